@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from .commands.sweep import sweep
     from .commands.validate import validate
     from .commands.warmup import warmup
-    from .inputs.scenarios import dumps, load
-    from .models.catastrophe import Catastrophe
-    from .models.custom import Custom
+    from .inputs.scenarios.files import dumps, load
     from .models.errors import GuaranteeError, InputError, LimitError, QueueboundsError
-    from .models.group_service import GroupService
-    from .models.multiserver import Multiserver
-    from .models.rates import Function
-    from .models.scenario import Scenario
-    from .models.skipping import Skipping
+    from .models.queues.catastrophe import Catastrophe
+    from .models.queues.custom import Custom
+    from .models.queues.group_service import GroupService
+    from .models.queues.multiserver import Multiserver
+    from .models.queues.skipping import Skipping
+    from .models.rates.forms import Function
+    from .models.scenarios.scenario import Scenario
     from .reports.result import Result
     from .reports.summary import load_summary
 
@@ -42,20 +42,20 @@ __all__ = [
 
 # Where each name lives, but for the commands: each of those has a module of its own name.
 _HOMES = {
-    "Catastrophe": "models.catastrophe",
-    "Custom": "models.custom",
-    "Function": "models.rates",
-    "GroupService": "models.group_service",
+    "Catastrophe": "models.queues.catastrophe",
+    "Custom": "models.queues.custom",
+    "Function": "models.rates.forms",
+    "GroupService": "models.queues.group_service",
     "GuaranteeError": "models.errors",
     "InputError": "models.errors",
     "LimitError": "models.errors",
-    "Multiserver": "models.multiserver",
+    "Multiserver": "models.queues.multiserver",
     "QueueboundsError": "models.errors",
     "Result": "reports.result",
-    "Scenario": "models.scenario",
-    "Skipping": "models.skipping",
-    "dumps": "inputs.scenarios",
-    "load": "inputs.scenarios",
+    "Scenario": "models.scenarios.scenario",
+    "Skipping": "models.queues.skipping",
+    "dumps": "inputs.scenarios.files",
+    "load": "inputs.scenarios.files",
     "load_summary": "reports.summary",
 }
 

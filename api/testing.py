@@ -1,14 +1,14 @@
 """One-line statistical tests of a simulator, for pytest or any other runner."""
 
 from .commands.check import judged as _judged
-from .inputs import samples as _samples
-from .inputs import scenarios as _scenarios
-from .inputs import simulators as _simulators
+from .inputs.samples import layouts as _samples
+from .inputs.samples import simulators as _simulators
+from .inputs.scenarios import files as _scenarios
 from .models import errors as _errors
-from .models import numbers as _numbers
-from .sim.replicate import Run as _Run
-from .validation import sizing as _sizing
-from .validation.levels import as_chance as _as_chance
+from .models.formulas import numbers as _numbers
+from .sim.runs.replicate import Run as _Run
+from .validation.statistics import sizing as _sizing
+from .validation.statistics.levels import as_chance as _as_chance
 
 __all__ = ["assert_matches", "replications_needed"]
 

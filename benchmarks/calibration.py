@@ -7,8 +7,8 @@ import numpy as np
 from scipy.stats import binom
 from trials import ALPHA, each, options, print_table, scenario
 
-from queuebounds.sim.replicate import sample_paths
-from queuebounds.validation.agreement import Reference
+from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.validation.statistics.agreement import Reference
 
 NAMES = ("catastrophe-5", "DSMTS 00003", "catastrophe-1")
 PATHS = (30, 1_000, 10_000)

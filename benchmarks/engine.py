@@ -15,10 +15,10 @@ from collections.abc import Callable
 import ciw
 import rebop
 
-from queuebounds.inputs.scenarios import load
-from queuebounds.models.scenario import Scenario
-from queuebounds.sim.replicate import tally
-from queuebounds.sim.workers import cores
+from queuebounds.inputs.scenarios.files import load
+from queuebounds.models.scenarios.scenario import Scenario
+from queuebounds.sim.runs.replicate import tally
+from queuebounds.sim.runs.workers import cores
 
 PAPERS = (
     *(f"catastrophe-{number}" for number in range(1, 9)),

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from trials import ALPHA, each, options, print_table
 
-from queuebounds.inputs.samples import read_samples
-from queuebounds.validation.agreement import Agreement, Reference
-from queuebounds.validation.finding import POWER
+from queuebounds.inputs.samples.layouts import read_samples
+from queuebounds.validation.statistics.agreement import Agreement, Reference
+from queuebounds.validation.statistics.finding import POWER
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "examples"))
 from faulty_simulators import FAULTS

@@ -9,10 +9,10 @@ from scipy.stats import binom
 from trials import ALPHA, each, options, print_table, scenario
 
 from queuebounds import Scenario
-from queuebounds.sim.replicate import sample_paths
-from queuebounds.validation.agreement import Reference
-from queuebounds.validation.finding import POWER, percent
-from queuebounds.validation.wording import stated_error
+from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.validation.statistics.agreement import Reference
+from queuebounds.validation.statistics.finding import POWER, percent
+from queuebounds.validation.statistics.wording import stated_error
 
 QUOTED = (
     ("unlimited servers", 30),

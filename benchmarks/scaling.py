@@ -10,16 +10,16 @@ import sys
 import timeit
 from collections.abc import Callable
 
-from queuebounds.analytic.solver import solve_scenario
-from queuebounds.inputs.scenarios import load
-from queuebounds.models.scenario import Scenario
-from queuebounds.sim.replicate import tally
+from queuebounds.analytic.solver.forward import solve_scenario
+from queuebounds.inputs.scenarios.files import load
+from queuebounds.models.scenarios.scenario import Scenario
+from queuebounds.sim.runs.replicate import tally
 
 # VmHWM is this process's own peak; getrusage would also count that of its parent.
 MANY_PATHS = """
 import pathlib, re, sys, time
 import queuebounds
-from queuebounds.inputs.scenarios import load
+from queuebounds.inputs.scenarios.files import load
 short = load("standard").replace(horizon=0.1, points=11)
 began = time.perf_counter()
 queuebounds.simulate(short, replications=int(sys.argv[1]))

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
-from queuebounds.analytic import operators
-from queuebounds.analytic.solver import solve_scenario
-from queuebounds.inputs.scenarios import load
+from queuebounds.analytic.solver import operators
+from queuebounds.analytic.solver.forward import solve_scenario
+from queuebounds.inputs.scenarios.files import load
 from queuebounds.models import chain as chains
-from queuebounds.models.scenario import Scenario
+from queuebounds.models.scenarios.scenario import Scenario
 
 TOLERANCE = 1e-6
 METHODS = ("RK45", "DOP853", "BDF", "LSODA")

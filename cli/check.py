@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Test another simulator's output against the equations."""
     from ..commands.check import check
-    from ..inputs.reading import as_pairs
+    from ..inputs.tables.reading import as_pairs
 
     result = check(
         scenario,

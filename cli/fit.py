@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..inputs.reading import as_pairs
+from ..inputs.tables.reading import as_pairs
 from . import options
 from .messages import tell
 from .printing import show

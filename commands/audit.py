@@ -4,22 +4,22 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 
-from ..inputs.scenarios import ScenarioLike, load
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, located, quoted, suggestion
-from ..models.numbers import as_whole
+from ..models.formulas.numbers import as_whole
 from ..models.progress import listening, progress
-from ..models.scenario import MAX_START, Scenario
+from ..models.scenarios.scenario import MAX_START, Scenario
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
-from ..validation.claim_entries import PAPERS, Entry, read_paper, scenario_entries
-from ..validation.claim_judging import (
+from ..validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
+from ..validation.claims.entries import PAPERS, Entry, read_paper, scenario_entries
+from ..validation.claims.judging import (
     FALSE_CONCLUSION,
     MISPRINT,
     UNMET_HYPOTHESIS,
     Auditor,
     Outcome,
 )
-from ..validation.verdict import HOLDS, INCONCLUSIVE, VIOLATED
 from .audit_report import claim_sections, paper_sections
 from .audit_tables import claims_table, counterexamples_table, reproduction
 

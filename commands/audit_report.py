@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..reports.content import Chart, Line, Section
-from ..validation.claim_entries import PAPERS, Entry, Figure, read_paper
-from ..validation.claim_judging import FALSE_CONCLUSION, MISPRINT, UNMET_HYPOTHESIS, Outcome, Trial
-from ..validation.claim_queues import Queues
-from ..validation.verdict import HOLDS, VIOLATED
+from ..validation.bounds.verdict import HOLDS, VIOLATED
+from ..validation.claims.entries import PAPERS, Entry, Figure, read_paper
+from ..validation.claims.judging import FALSE_CONCLUSION, MISPRINT, UNMET_HYPOTHESIS, Outcome, Trial
+from ..validation.claims.queues import Queues
 
 _MOST_CHARTS = 24
 _METHOD = (

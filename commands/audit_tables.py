@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..models.scenario import Scenario
-from ..validation.claim_evidence import evidence
-from ..validation.claim_judging import Outcome
-from ..validation.verdict import VIOLATED
+from ..models.scenarios.scenario import Scenario
+from ..validation.bounds.verdict import VIOLATED
+from ..validation.claims.evidence import evidence
+from ..validation.claims.judging import Outcome
 
 _COUNTEREXAMPLE_COLUMNS = ["claim", "start", "t", "value", "low", "high", "claimed"]
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from ..analytic.floquet import asymptotic_rate
-from ..inputs.scenarios import ScenarioLike, load
+from ..analytic.limiting.floquet import asymptotic_rate
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..reports.bound_sections import bound_remarks, bound_tables, bounds_section, bounds_sentence
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
-from ..validation.bound_checks import check_bounds, perturbation_of
+from ..validation.bounds.checks import check_bounds, perturbation_of
 
 
 def bounds(

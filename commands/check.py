@@ -6,18 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..inputs.paths import Samples
-from ..inputs.samples import SamplesLike, read_samples
-from ..inputs.scenarios import ScenarioLike, load
-from ..models.scenario import Scenario
+from ..inputs.samples.layouts import SamplesLike, read_samples
+from ..inputs.samples.paths import Samples
+from ..inputs.scenarios.files import ScenarioLike, load
+from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
 from ..reports.solution_sections import solution_figures, time_label
-from ..validation.agreement import Agreement, Reference
-from ..validation.confidence import estimates, with_heavy_tails
-from ..validation.levels import as_chance
-from ..validation.wording import stated_error
+from ..validation.statistics.agreement import Agreement, Reference
+from ..validation.statistics.confidence import estimates, with_heavy_tails
+from ..validation.statistics.levels import as_chance
+from ..validation.statistics.wording import stated_error
 
 
 def judged(scenario: Scenario, samples: Samples, alpha: float) -> tuple[Agreement, list[str]]:

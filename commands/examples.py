@@ -4,7 +4,7 @@ import tomllib
 
 import pandas as pd
 
-from ..inputs.scenarios import bundled, load
+from ..inputs.scenarios.files import bundled, load
 from ..models.errors import InputError, quoted, suggestion
 from ..reports.content import Section
 from ..reports.files import PathLike, check_folder

@@ -4,15 +4,15 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..inputs.arrivals import Choices, read_arrivals
-from ..inputs.fitting import fit_scenario
-from ..inputs.reading import Reading, check_choice
-from ..inputs.scenarios import dumps
-from ..inputs.tables import TableLike, open_table, source_name
-from ..models.clock import as_unit
+from ..inputs.fitting.arrivals import Choices, read_arrivals
+from ..inputs.fitting.model import fit_scenario
+from ..inputs.scenarios.files import dumps
+from ..inputs.tables.reading import Reading, check_choice
+from ..inputs.tables.table import TableLike, open_table, source_name
 from ..models.errors import InputError, located, quoted
-from ..models.numbers import as_positive
+from ..models.formulas.numbers import as_positive
 from ..models.queue import ServersLike
+from ..models.scenarios.clock import as_unit
 from ..reports.files import PathLike, check_file, check_folder, write_atomic
 from ..reports.result import Result
 from .fit_report import fit_result

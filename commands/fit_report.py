@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.assumptions import hazards
-from ..inputs.estimates import slot_limits, slot_variances
-from ..inputs.fitting import Fit, cycle_word
-from ..inputs.logs import Spells
-from ..inputs.moments import date_label
-from ..models.clock import SECONDS
-from ..models.demand import Demand
+from ..inputs.fitting.assumptions import hazards
+from ..inputs.fitting.estimates import slot_limits, slot_variances
+from ..inputs.fitting.logs import Spells
+from ..inputs.fitting.model import Fit, cycle_word
+from ..inputs.tables.moments import date_label
 from ..models.errors import quoted
+from ..models.scenarios.clock import SECONDS
+from ..models.scenarios.demand import Demand
 from ..reports.content import Chart, Line, Section
 from ..reports.result import Result
 

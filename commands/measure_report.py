@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..analytic.occupancy import QUANTILES
-from ..models.scenario import Scenario
+from ..analytic.service.occupancy import QUANTILES
+from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
 from ..reports.solution_sections import time_label
 from .planning import DAYS, length_in_words

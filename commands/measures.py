@@ -8,8 +8,8 @@ from functools import cache
 
 import pandas as pd
 
-from ..analytic.integrator import MAX_KEPT
-from ..analytic.occupancy import (
+from ..analytic.service.desk import Desk, service_at, service_over
+from ..analytic.service.occupancy import (
     listed,
     little,
     little_in_the_limit,
@@ -17,15 +17,15 @@ from ..analytic.occupancy import (
     servers_of,
     too_many_states,
 )
-from ..analytic.quadrature import MAX_NODES
-from ..analytic.service import Desk, service_at, service_over
-from ..analytic.solution import Solution
-from ..analytic.solver import solve_scenario
-from ..inputs.scenarios import ScenarioLike, load
+from ..analytic.service.quadrature import MAX_NODES
+from ..analytic.solver.forward import solve_scenario
+from ..analytic.solver.integrator import MAX_KEPT
+from ..analytic.solver.solution import Solution
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.arrays import Floats
 from ..models.errors import InputError, LimitError, QueueboundsError
-from ..models.multiserver import Multiserver
-from ..models.scenario import Scenario
+from ..models.queues.multiserver import Multiserver
+from ..models.scenarios.scenario import Scenario
 from ..reports.content import Section
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analytic.occupancy import ratio
-from ..analytic.service import Desk, Totals, shares
-from ..inputs.durations import as_duration, spoken
+from ..analytic.service.desk import Desk, Totals, shares
+from ..analytic.service.occupancy import ratio
+from ..inputs.tables.durations import as_duration, spoken
 from ..models.arrays import Floats
-from ..models.clock import SECONDS
 from ..models.errors import InputError, LimitError, located, quoted, suggestion
-from ..models.rates import Steps
-from ..models.scenario import Scenario
+from ..models.rates.forms import Steps
+from ..models.scenarios.clock import SECONDS
+from ..models.scenarios.scenario import Scenario
 
 DAYS = ("quiet", "typical", "busy")
 MAX_INTERVALS = 2_000

@@ -2,23 +2,23 @@
 
 import pandas as pd
 
-from ..analytic.solution import Solution
-from ..analytic.solver import solve_scenario
-from ..inputs.scenarios import ScenarioLike, load
+from ..analytic.solver.forward import solve_scenario
+from ..analytic.solver.solution import Solution
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, located
-from ..models.numbers import as_whole
-from ..models.scenario import Scenario
-from ..models.skipping import Skipping
+from ..models.formulas.numbers import as_whole
+from ..models.queues.skipping import Skipping
+from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
 from ..reports.solution_sections import time_label
-from ..sim.replicate import Run
-from ..sim.series import MAX_STATIONS, series_paths
+from ..sim.runs.replicate import Run
+from ..sim.runs.series import MAX_STATIONS, series_paths
 from ..sim.tally import Tally
-from ..validation.agreement import compare
-from ..validation.confidence import estimates
-from ..validation.levels import as_chance
+from ..validation.statistics.agreement import compare
+from ..validation.statistics.confidence import estimates
+from ..validation.statistics.levels import as_chance
 
 _DRAWN_STATIONS = 5
 

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.scenarios import ScenarioLike, load
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, LimitError, located
-from ..models.numbers import as_positive
-from ..models.scenario import Scenario
+from ..models.formulas.numbers import as_positive
+from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
 from ..reports.files import PathLike, check_file, check_folder, write_atomic
 from ..reports.result import Result
 from ..reports.solution_sections import time_label
-from ..sim.replicate import Run, sample_paths, tally
+from ..sim.runs.replicate import Run, sample_paths, tally
 from ..sim.tally import Tally
-from ..validation.confidence import cap, estimates, with_heavy_tails
-from ..validation.finding import rounded
-from ..validation.levels import as_chance
-from ..validation.wording import paths as in_words
+from ..validation.statistics.confidence import cap, estimates, with_heavy_tails
+from ..validation.statistics.finding import rounded
+from ..validation.statistics.levels import as_chance
+from ..validation.statistics.wording import paths as in_words
 
 DEFAULT_REPLICATIONS = {"compiled": 10_000, "simpy": 1_000}
 DEFAULT_WRITTEN = 1_000  # replications, if they go to a file
@@ -53,7 +53,7 @@ def _check_rows(model: Scenario, replications: int) -> None:
 
 def _check_work(model: Scenario, replications: int, engine: str) -> None:
     if replications > _SMALL_RUN:
-        from ..sim.work import expected_events  # brings in the compiled engine
+        from ..sim.runs.work import expected_events  # brings in the compiled engine
 
         events = replications * (expected_events(model) + len(model.times))
         if events > MAX_RUN_EVENTS[engine]:
@@ -71,7 +71,7 @@ def _to_precision(
     checkpoint: PathLike | None,
     run: dict[str, Any],
 ) -> tuple[Tally, int]:
-    from ..validation.sizing import run_to_precision  # brings in the solver
+    from ..validation.statistics.sizing import run_to_precision  # brings in the solver
 
     def stage(paths: range) -> Tally:
         # The stages of a seed are always the same, so each can resume from a file of its own.
@@ -154,7 +154,7 @@ def simulate(
     if paths is not None:
         _check_rows(model, size)
     if records:
-        from ..sim.stories import customer_records
+        from ..sim.stories.kinds import customer_records
 
         customers = customer_records(model, replications=size, seed=checked.seed)
         if records_file is None:

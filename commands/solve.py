@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..analytic.solution import Solution
-from ..analytic.solver import solve_scenario
-from ..inputs.scenarios import ScenarioLike, load
+from ..analytic.solver.forward import solve_scenario
+from ..analytic.solver.solution import Solution
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..reports.content import Section
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
@@ -52,7 +52,7 @@ def solve(
     if tolerance is not None:
         model = model.replace(tolerance=tolerance)
     if limiting:
-        from ..analytic.limiting import limiting_regime
+        from ..analytic.limiting.regime import limiting_regime
 
         solution = limiting_regime(model)
     else:

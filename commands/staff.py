@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..analytic.erlang import erlang_plan
-from ..analytic.service import Desk, service_over, shares
-from ..analytic.staffing import Planner, Target, schedule
-from ..inputs.durations import as_duration
-from ..inputs.scenarios import ScenarioLike, dumps, load
+from ..analytic.service.desk import Desk, service_over, shares
+from ..analytic.service.erlang import erlang_plan
+from ..analytic.service.staffing import Planner, Target, schedule
+from ..inputs.scenarios.files import ScenarioLike, dumps, load
+from ..inputs.tables.durations import as_duration
 from ..models.arrays import Floats
-from ..models.clock import SECONDS
 from ..models.errors import InputError, located
-from ..models.multiserver import Multiserver
-from ..models.numbers import as_number
-from ..models.scenario import Scenario
+from ..models.formulas.numbers import as_number
+from ..models.queues.multiserver import Multiserver
+from ..models.scenarios.clock import SECONDS
+from ..models.scenarios.scenario import Scenario
 from ..reports.content import Line, Section
 from ..reports.files import PathLike, check_file, check_folder, write_atomic
 from ..reports.result import Result

@@ -9,20 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.grids import Grid, GridLike, label
-from ..inputs.scenarios import ScenarioLike, load
+from ..inputs.scenarios.files import ScenarioLike, load
+from ..inputs.scenarios.grids import Grid, GridLike, label
 from ..models.errors import LimitError, QueueboundsError
 from ..models.progress import progress
-from ..models.scenario import Scenario
+from ..models.scenarios.scenario import Scenario
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
 from ..reports.sweeps import sweep_sections
-from ..sim.checkpoints import Checkpoint, fingerprint, kept
-from ..sim.partial import Partial
-from ..sim.replicate import Run, Simulator
-from ..sim.workers import spread
-from ..validation.confidence import estimates, with_heavy_tails
-from ..validation.levels import as_chance
+from ..sim.runs.checkpoints import Checkpoint, fingerprint, kept
+from ..sim.runs.partial import Partial
+from ..sim.runs.replicate import Run, Simulator
+from ..sim.runs.workers import spread
+from ..validation.statistics.confidence import estimates, with_heavy_tails
+from ..validation.statistics.levels import as_chance
 from .simulate import DEFAULT_REPLICATIONS
 
 MAX_ROWS = 5_000_000
@@ -50,7 +50,7 @@ class _Job:
         with _at(self.grid, number) as model:
             if self.engine is not None:
                 return Simulator(model, self.engine, self.seed).tally(number, paths)
-            from ..analytic.solver import solve_scenario
+            from ..analytic.solver.forward import solve_scenario
 
             return solve_scenario(model).table()
 

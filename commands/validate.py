@@ -4,20 +4,20 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..analytic.floquet import asymptotic_rate
-from ..inputs.scenarios import ScenarioLike, load
+from ..analytic.limiting.floquet import asymptotic_rate
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import GuaranteeError, InputError
-from ..models.multiserver import Multiserver
 from ..models.progress import progress
-from ..models.scenario import Scenario
+from ..models.queues.multiserver import Multiserver
+from ..models.scenarios.scenario import Scenario
 from ..reports.bound_sections import bound_remarks
 from ..reports.content import Section
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
 from ..reports.trial_sections import stacked, trial_sections, trial_tables
-from ..sim.replicate import Run
-from ..validation.bound_checks import perturbation_of
-from ..validation.levels import as_chance
+from ..sim.runs.replicate import Run
+from ..validation.bounds.checks import perturbation_of
+from ..validation.statistics.levels import as_chance
 from ..validation.trial import Trial, run_trial
 from .measures import measure_sections
 

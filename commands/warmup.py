@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..analytic.own_bounds import own_bounds
-from ..analytic.warmup import SHARPNESS, Warmup, warmup_time
-from ..inputs.scenarios import ScenarioLike, load
+from ..analytic.bounds.own import own_bounds
+from ..analytic.limiting.warmup import SHARPNESS, Warmup, warmup_time
+from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import located
-from ..models.numbers import as_positive
-from ..models.scenario import Scenario
+from ..models.formulas.numbers import as_positive
+from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
 from ..reports.files import PathLike, check_folder
 from ..reports.result import Result

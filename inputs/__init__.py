@@ -1,1 +1,5 @@
-"""Scenario files, tables and logs into model values; fitting."""
+"""Users' files into model values.
+
+`tables/` turns bytes into cells. From those, `scenarios/` reads a scenario, `samples/` the output
+of another simulator, and `fitting/` a model of arrivals.
+"""

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
+from .formulas.periods import common_period
 from .patterns import Pattern
-from .periods import common_period
-from .pieces import Pieces, piecewise
-from .rates import Rate, Steps, constant
+from .rates.forms import Rate, Steps, constant
+from .rates.pieces import Pieces, piecewise
 
 Terms = Mapping[str, tuple[Rate, Pattern]]
 

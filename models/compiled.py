@@ -23,7 +23,7 @@ def _sources(module: str, found: dict[str, str]) -> dict[str, str]:
     if module not in found and module in sys.modules:
         found[module] = getsource(sys.modules[module])
         for name in _RELATIVE_IMPORT.findall(found[module]):
-            _sources(resolve_name(name, module.rpartition(".")[0]), found)
+            _sources(resolve_name(name, sys.modules[module].__package__), found)
     return found
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from .chain import Chain
 from .errors import InputError, check_keys, located, quoted, suggestion
-from .numbers import as_parameters, as_whole
-from .parser import Parameters
-from .rates import Function, Rate, Steps, as_steps, constant
+from .formulas.numbers import as_parameters, as_whole
+from .formulas.parser import Parameters
+from .rates.forms import Function, Rate, Steps, as_steps, constant
 
 MAX_SERVERS = 10**18
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from numpy.typing import ArrayLike
 
 from ..models.arrays import Floats, Ints
-from ..models.clock import SECONDS, Clock
+from ..models.scenarios.clock import SECONDS, Clock
 from .content import Chart, Heatmap, Line
 from .text import one_line
 

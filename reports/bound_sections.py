@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..models.arrays import Floats
-from ..models.scenario import Scenario
-from ..validation.bound_checks import BoundCheck
-from ..validation.distances import Distance
-from ..validation.verdict import HOLDS, INCONCLUSIVE, VIOLATED, verdicts
+from ..models.scenarios.scenario import Scenario
+from ..validation.bounds.checks import BoundCheck
+from ..validation.bounds.distances import Distance
+from ..validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED, verdicts
 from .content import Chart, Line, Section
 from .solution_sections import time_label
 

@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..models.clock import Clock
+from ..models.scenarios.clock import Clock
 
 
 @dataclass(frozen=True, eq=False)

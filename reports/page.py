@@ -11,8 +11,8 @@ import pandas as pd
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from ..models.clock import Clock
 from ..models.progress import progress
+from ..models.scenarios.clock import Clock
 from .content import Chart, Heatmap, Section, walk
 from .reproduce import recipe
 from .tables import columns, common_clock

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.scenarios import bundled, dumps, load
-from ..models.scenario import Scenario
+from ..inputs.scenarios.files import bundled, dumps, load
+from ..models.scenarios.scenario import Scenario
 from .tables import jsonable
 from .text import unused
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from ..models.scenario import Scenario
+from ..models.scenarios.scenario import Scenario
 from .content import Section, walk
 from .files import PathLike
 from .versions import versions

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..analytic.solution import Solution
-from ..models.scenario import Scenario
+from ..analytic.solver.solution import Solution
+from ..models.scenarios.scenario import Scenario
 from .content import Chart, Heatmap, Line
 from .tables import readable_bound
 

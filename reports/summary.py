@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, StrictBool, ValidationError
 
-from ..inputs.document import check_format
-from ..inputs.scenarios import load
-from ..inputs.text import read_text
+from ..inputs.scenarios.document import check_format
+from ..inputs.scenarios.files import load
+from ..inputs.tables.text import read_text
 from ..models.errors import InputError, located
 from .files import PathLike
 from .result import Result

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..inputs.grids import Grid, label
+from ..inputs.scenarios.grids import Grid, label
 from .content import Chart, Line, Section
 
 _MOST_LINES = 6

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.clock import Clock
-from ..models.scenario import Scenario
+from ..models.scenarios.clock import Clock
+from ..models.scenarios.scenario import Scenario
 from .text import one_line, printable, readable
 
 _UPWARDS = decimal.Context(prec=3, rounding=decimal.ROUND_UP)

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from ..validation.confidence import estimates
+from ..validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
+from ..validation.statistics.confidence import estimates
 from ..validation.trial import Simulation, Trial
-from ..validation.verdict import HOLDS, INCONCLUSIVE, VIOLATED
 from .bound_sections import bound_tables, bounds_section, bounds_sentence
 from .content import Section
 from .solution_sections import error_sentence, solution_figures

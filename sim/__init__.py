@@ -1,1 +1,4 @@
-"""Thinning, the SimPy models, the compiled engine and replication."""
+"""Simulation. `stories/` has the SimPy models and `engine/` the compiled one; they never meet.
+
+Start at `runs/replicate.py`, which runs either and returns paths or their counts (`tally.py`).
+"""

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from queuebounds.analytic.balance import as_law, constant_change, padded
-from queuebounds.analytic.crossings import mean_rates
-from queuebounds.analytic.fixed_point import FixedPoint
-from queuebounds.analytic.forgetting import Residual
-from queuebounds.analytic.limiting import Regime
-from queuebounds.analytic.own_bounds import own_bounds
-from queuebounds.analytic.paper_bounds import paper_bounds
-from queuebounds.analytic.solver import evolve
-from queuebounds.analytic.warmup import warmup_time
-from queuebounds.inputs.scenarios import load
+from queuebounds.analytic.bounds.crossings import mean_rates
+from queuebounds.analytic.bounds.own import own_bounds
+from queuebounds.analytic.limiting.balance import as_law, constant_change, padded
+from queuebounds.analytic.limiting.fixed_point import FixedPoint
+from queuebounds.analytic.limiting.forgetting import Residual
+from queuebounds.analytic.limiting.regime import Regime
+from queuebounds.analytic.limiting.warmup import warmup_time
+from queuebounds.analytic.papers.kinds import paper_bounds
+from queuebounds.analytic.solver.forward import evolve
+from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import GuaranteeError
 
 KINDS = ("multiserver", "catastrophe", "skipping", "group-service", "custom")

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from queuebounds.analytic.limiting import limiting_regime
-from queuebounds.analytic.solver import solve_scenario
+from queuebounds.analytic.limiting.regime import limiting_regime
+from queuebounds.analytic.solver.forward import solve_scenario
 from queuebounds.models.errors import GuaranteeError, InputError
-from queuebounds.models.multiserver import Multiserver
-from queuebounds.models.rates import Function
-from queuebounds.models.scenario import Scenario
-from queuebounds.sim.replicate import sample_paths
-from queuebounds.sim.stories import customer_records
+from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.rates.forms import Function
+from queuebounds.models.scenarios.scenario import Scenario
+from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.sim.stories.kinds import customer_records
 
 PATHS = {"simpy": 1000, "compiled": 40_000}
 simulators = pytest.mark.parametrize("engine", PATHS)

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..analytic.solution import Solution
-from ..analytic.solver import solve_scenario
+from ..analytic.solver.forward import solve_scenario
+from ..analytic.solver.solution import Solution
 from ..models.arrays import Ints
 from ..models.errors import GuaranteeError, LimitError
-from ..models.scenario import Scenario
-from ..sim.coupling import coupled_paths
-from ..sim.replicate import ENGINES, Run, sample_paths, tally
-from ..sim.work import expected_events
-from .agreement import Agreement, Reference, compare_counts
-from .bound_checks import BoundCheck, check_bounds, with_simulation
-from .customers import CustomerCheck, compare_customers
-from .levels import LEAST_ALPHA
+from ..models.scenarios.scenario import Scenario
+from ..sim.runs.coupling import coupled_paths
+from ..sim.runs.replicate import ENGINES, Run, sample_paths, tally
+from ..sim.runs.work import expected_events
+from .bounds.checks import BoundCheck, check_bounds, with_simulation
+from .statistics.agreement import Agreement, Reference, compare_counts
+from .statistics.customers import CustomerCheck, compare_customers
+from .statistics.levels import LEAST_ALPHA
 
 # The shares of alpha. They sum to 1, with each of the first two spent on both engines.
 _LAWS, _STEPS, _BOUNDS, _CUSTOMERS = 0.2, 0.2, 0.1, 0.1

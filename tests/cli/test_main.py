@@ -13,7 +13,7 @@ import pytest
 
 from queuebounds.cli import messages
 from queuebounds.cli.main import run
-from queuebounds.inputs.scenarios import bundled, load
+from queuebounds.inputs.scenarios.files import bundled, load
 from queuebounds.models.errors import GuaranteeError, LimitError
 from queuebounds.models.progress import progress
 from queuebounds.reports.result import Result

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from queuebounds.cli.main import run
-from queuebounds.inputs.scenarios import dumps, load
+from queuebounds.inputs.scenarios.files import dumps, load
 
 
 @pytest.mark.parametrize(

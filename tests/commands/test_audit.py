@@ -11,8 +11,8 @@ from queuebounds.cli.main import run
 from queuebounds.commands.audit import audit
 from queuebounds.commands.audit_report import _redrawn
 from queuebounds.models.errors import InputError
-from queuebounds.validation.claim_entries import PAPERS, read_paper
-from queuebounds.validation.claim_judging import Auditor
+from queuebounds.validation.claims.entries import PAPERS, read_paper
+from queuebounds.validation.claims.judging import Auditor
 from support import ROOT
 
 ENTRIES = {entry.name: entry for paper in PAPERS for entry in read_paper(paper).entries}

@@ -108,7 +108,7 @@ def test_a_checkpoint_spares_the_work_and_knows_its_scenario(command, monkeypatc
     first = simulate("q.toml", checkpoint="kept", **size)
     assert first.table.equals(simulate("q.toml", **size).table)
     assert command("simulate busier.toml --checkpoint kept")[0] == 2
-    monkeypatch.delattr("queuebounds.sim.replicate.Simulator")
+    monkeypatch.delattr("queuebounds.sim.runs.replicate.Simulator")
     assert simulate("q.toml", checkpoint="kept", **size).table.equals(first.table)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from queuebounds.cli.main import run
 from queuebounds.commands.fit import fit
-from queuebounds.inputs.scenarios import load
+from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError, LimitError
 from support import shared
 

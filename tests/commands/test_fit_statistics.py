@@ -6,10 +6,10 @@ import pytest
 from scipy import stats
 
 from queuebounds.commands.fit import fit
-from queuebounds.inputs.estimates import total_limits
-from queuebounds.models.multiserver import Multiserver
-from queuebounds.models.scenario import Scenario
-from queuebounds.sim.stories import customer_records
+from queuebounds.inputs.fitting.estimates import total_limits
+from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.scenarios.scenario import Scenario
+from queuebounds.sim.stories.kinds import customer_records
 
 HOURLY = np.array([6.0, 20, 50, 35, 15])
 

@@ -9,10 +9,10 @@ from scipy import stats
 
 from queuebounds.cli.main import run
 from queuebounds.commands.measures import measure_sections, measures
-from queuebounds.inputs.scenarios import dumps
+from queuebounds.inputs.scenarios.files import dumps
 from queuebounds.models.errors import InputError
-from queuebounds.models.multiserver import Multiserver
-from queuebounds.models.scenario import Scenario
+from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.scenarios.scenario import Scenario
 
 DEMAND = {"quiet": 0.8, "busy": 1.3, "low": 0.95, "high": 1.05, "warnings": ["Days differ."]}
 

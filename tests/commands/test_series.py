@@ -9,9 +9,9 @@ from scipy.linalg import expm
 from queuebounds.cli.main import run
 from queuebounds.commands.series import series
 from queuebounds.models.errors import InputError
-from queuebounds.models.scenario import Scenario
-from queuebounds.models.skipping import Skipping
-from queuebounds.sim.skipping import SkippingStory
+from queuebounds.models.queues.skipping import Skipping
+from queuebounds.models.scenarios.scenario import Scenario
+from queuebounds.sim.stories.skipping import SkippingStory
 
 PMF = [0.5, 0.2, 0.3]
 LINE = Scenario(Skipping(arrival=3, service=1, batch={"pmf": PMF}), start=2, horizon=3, points=4)

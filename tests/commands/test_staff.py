@@ -6,15 +6,15 @@ import json
 import numpy as np
 import pytest
 
-from queuebounds.analytic.staffing import least
+from queuebounds.analytic.service.staffing import least
 from queuebounds.cli.main import run
 from queuebounds.commands.measures import measures
 from queuebounds.commands.staff import staff
-from queuebounds.inputs.scenarios import dumps, load
+from queuebounds.inputs.scenarios.files import dumps, load
 from queuebounds.models.errors import GuaranteeError, InputError, LimitError
-from queuebounds.models.multiserver import Multiserver
-from queuebounds.models.scenario import Scenario
-from queuebounds.sim.stories import customer_records
+from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.scenarios.scenario import Scenario
+from queuebounds.sim.stories.kinds import customer_records
 
 
 def shop(run=None, **changes):

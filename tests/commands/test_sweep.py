@@ -10,7 +10,7 @@ from queuebounds.cli.main import run
 from queuebounds.commands import sweep as module
 from queuebounds.commands.simulate import simulate
 from queuebounds.commands.sweep import sweep
-from queuebounds.inputs.scenarios import dumps, load
+from queuebounds.inputs.scenarios.files import dumps, load
 from queuebounds.models.errors import InputError
 from queuebounds.models.progress import listening
 

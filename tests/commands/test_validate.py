@@ -9,9 +9,10 @@ from queuebounds import Multiserver, Scenario, Skipping, bounds, load, solve, va
 from queuebounds.cli.main import run
 from queuebounds.models.chain import Chain
 from queuebounds.models.patterns import move
-from queuebounds.sim import stories
-from queuebounds.validation import bound_checks, trial
-from queuebounds.validation.verdict import judge
+from queuebounds.sim.stories import kinds as stories
+from queuebounds.validation import trial
+from queuebounds.validation.bounds import checks as bound_checks
+from queuebounds.validation.bounds.verdict import judge
 from support import shared
 
 QUICK = {"replications": 400, "workers": 1}

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 from queuebounds.cli.main import run
 from queuebounds.commands.warmup import warmup
-from queuebounds.inputs.scenarios import load
+from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import GuaranteeError, InputError, LimitError
 from support import reference_laws
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import poisson
 
-from queuebounds.inputs.scenarios import load
+from queuebounds.inputs.scenarios.files import load
 from queuebounds.reports.content import Chart, Heatmap, Line, Section
 from queuebounds.reports.result import Result
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from queuebounds.inputs.scenarios import load
-from queuebounds.models.clock import Clock
+from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError
+from queuebounds.models.scenarios.clock import Clock
 from queuebounds.reports.content import Chart, Heatmap, Line, Section
 from queuebounds.reports.plotting import inline_svg
 from queuebounds.reports.reproduce import recipe

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from queuebounds.inputs.scenarios import load
+from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError
-from queuebounds.models.multiserver import Multiserver
-from queuebounds.models.scenario import Scenario
+from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.reports.summary import MAX_STORED_CELLS, load_summary
 from support import ROOT
 

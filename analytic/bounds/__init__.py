@@ -1,0 +1,4 @@
+"""Our bounds on convergence and perturbation, which never use the solver.
+
+Start at `own.py`. The method is in `lognorm.py`, and reads the rates through `timeline.py`.
+"""

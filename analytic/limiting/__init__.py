@@ -1,0 +1,4 @@
+"""The limiting regime, and how soon it is reached. Start at `regime.py`.
+
+`stability.py` proves that there is one, and `fixed_point.py` finds it.
+"""

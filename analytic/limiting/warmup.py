@@ -1,0 +1,151 @@
+"""The time after which the queue stays close to its limiting regime.
+
+The l1 distance between two solutions never grows, so it is enough to prove it small at one time.
+"""
+
+import math
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.errors import LimitError
+from ...models.patterns import Move
+from ...models.progress import progress
+from ...models.scenarios.scenario import Scenario
+from ..bounds.crossings import mean_rates
+from ..bounds.far_states import far_move, mean_pull
+from ..bounds.timeline import Course
+from ..solver.accuracy import closest_run
+from ..solver.integrator import MAX_KEPT
+from .fixed_point import LONG_TAIL, FixedPoint
+from .regime import Regime, out_of_reach
+
+SHARPNESS = 1.25
+MAX_DESCENT_WORK = 3e9  # events times the states that the law spreads over
+_DEVIATIONS = 14
+_SHARES = (1e-2, 1e-3, 1e-5, 1e-8)  # of the error, for the limiting regime's own, tried in turn
+_RESOLUTION = 1e-3
+_POINTS = 48
+_ROUNDS = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Warmup:
+    """The true time lies from `earliest` to `time`.
+
+    At each of `times` the l1 distance to the limiting regime lies from `low` to `high`.
+    """
+
+    time: float
+    earliest: float
+    times: Floats
+    low: Floats
+    high: Floats
+    guaranteed: bool
+
+    @property
+    def sharp(self) -> bool:
+        """Whether `time` is shown to be at most `SHARPNESS` times the true one."""
+        return self.time <= SHARPNESS * self.earliest
+
+
+def _distances(
+    regime: Regime, point: FixedPoint, times: Floats, laws: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
+    """The distance from each law to the limiting regime at its time, and the regime's error."""
+    limit = regime.at(point, times, tolerance)
+    shared = min(laws.shape[1], limit.probabilities.shape[1])
+    distances = np.abs(laws[:, :shared] - limit.probabilities[:, :shared]).sum(axis=1)
+    distances += laws[:, shared:].sum(axis=1) + limit.probabilities[:, shared:].sum(axis=1)
+    return distances, limit.l1_error + limit.unlisted + 1e-14
+
+
+def _next_span(times: Floats, distances: Floats, error: float) -> float:
+    """As long again, or less if the distance keeps falling as fast as it lately did."""
+    middle = len(times) // 2
+    if not 0 < distances[-1] < distances[middle]:
+        return float(times[-1])
+    speed = math.log(distances[middle] / distances[-1]) / (times[-1] - times[middle])
+    needed = 1.1 * math.log(distances[-1] / error) / max(speed, 1e-300)
+    return float(np.clip(needed, times[-1] / 16, times[-1]))
+
+
+def _rounded_up(time: float) -> float:
+    """To three significant digits."""
+    return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(time))
+
+
+def _search(
+    regime: Regime, point: FixedPoint, start: int, error: float, tolerance: float
+) -> Warmup:
+    """Double the time until the distance is small, then look ever closer at the last step."""
+    law: int | Floats = start
+    begin, carried, time, earliest, seen = 0.0, 0.0, math.inf, 0.0, []
+    span = 1 / max(float(regime.course.timeline.high.max()), 1e-300)
+    count = int(np.clip(MAX_KEPT // (4 * max(start, len(point.law))), 4, _POINTS))
+    for _ in range(_ROUNDS):
+        times = np.linspace(begin, begin + span, count)
+        run, _ = closest_run(regime.chain, law, times, tolerance, begin)
+        errors = carried + run.l1_error + run.unlisted
+        distances, doubt = _distances(regime, point, times, run.probabilities, tolerance)
+        low, high = distances - errors - doubt, np.minimum(distances + errors + doubt, 2.0)
+        seen.append((times, np.maximum(low, 0.0), high))
+        earliest = max(earliest, times[low > error].max(initial=0.0))
+        progress("Warming up", math.log(2 / max(high[-1], error)), math.log(4 / error))
+        row = count - 1
+        if (high <= error).any():
+            row = int(np.argmax(high <= error)) - 1
+            time = min(time, float(times[row + 1]))
+        elif time < math.inf or errors[-1] + doubt[-1] >= error:
+            break
+        span = _next_span(times, distances, error) if time == math.inf else time - times[row]
+        if row < 0 or span <= _RESOLUTION * time < math.inf:
+            break
+        begin, law, carried = float(times[row]), run.probabilities[row], float(errors[row])
+    table = np.hstack(seen)
+    table = table[:, np.unique(table[0], return_index=True)[1]]
+    return Warmup(
+        _rounded_up(time), float(earliest), table[0], table[1], table[2], regime.guaranteed
+    )
+
+
+def _check_descent(course: Course, start: int, reach: int) -> None:
+    """Raise LimitError if following the queue down from `start` to `reach` is too much work."""
+    if start <= 2 * reach:
+        return
+    states, rates = np.geomspace(reach, start, 200).round(), mean_rates(course)
+    pulls = mean_pull(rates, states)
+    speeds = sum(rate * p.outflow(start + 1)[states.astype(int)] for p, rate in rates.items())
+    events = float(np.trapezoid(np.where(pulls > 0, speeds / np.maximum(pulls, 1e-300), 0), states))
+    shifts = [far_move(p, reach) if isinstance(p, Move) else None for p in rates]
+    compact = all(far is not None and far.shortest == far.longest for far in shifts)
+    work = events * (min(start, _DEVIATIONS * math.sqrt(events)) if compact else start)
+    if work > MAX_DESCENT_WORK:
+        raise LimitError(
+            f"start: following the queue down from {start:,} takes about {work:.0e} updates of a "
+            f"state, past the limit of {MAX_DESCENT_WORK:.0e}; lower it, or see `bounds`"
+        )
+
+
+def warmup_time(scenario: Scenario, error: float) -> Warmup:
+    """When the l1 distance from the scenario's start to its limiting regime falls to `error`.
+
+    Raises GuaranteeError where there is no limiting regime, or it cannot be found that accurately.
+    """
+    regime, found = Regime(scenario), None
+    floor, obstacle = regime.tail_floor(), LONG_TAIL
+    for share in _SHARES if floor < error else ():
+        goal = max(share * error, floor)
+        point = regime.start(goal, 5 * goal)
+        floor, obstacle = point.l1_error if point.l1_error > 5 * goal else floor, point.obstacle
+        if point.l1_error < error:
+            _check_descent(regime.course, scenario.start, len(point.law))
+            result = _search(regime, point, scenario.start, error, regime.tolerance_beside(goal))
+            found = result if found is None or result.time <= found.time else found
+        if found is None or found.sharp or floor >= goal:
+            break
+    if found is None or found.time == math.inf:
+        raise out_of_reach(f"an error of {error:g}", 5 * max(floor, error), obstacle)
+    return found

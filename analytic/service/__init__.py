@@ -1,0 +1,1 @@
+"""What customers meet: queues, waits and staffing. Start at `desk.py`, then `staffing.py`."""

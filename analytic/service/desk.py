@@ -1,0 +1,125 @@
+"""The service that a multiserver queue gives: at each time, and averaged over intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.chain import Chain
+from ...models.queues.multiserver import Multiserver
+from ...models.scenarios.scenario import Scenario
+from ..solver.solution import Solution
+from .occupancy import averaging_tolerance, busy, cuts_of, in_blocks, listed, ratio
+from .outlook import Outlook
+from .quadrature import integrate
+from .waiting import Found, waits
+
+# What is summed over arrivals, and then what is summed over time.
+TOTALS = ("arrivals", "delayed", "blocked", "answered", "abandoned", "waited", "busy")
+_DROPPED = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Desk:
+    """A multiserver queue as its customers meet it.
+
+    `within` is the target time. Unless `whole`, waits are followed no further than that.
+    """
+
+    queue: Multiserver
+    chain: Chain
+    outlook: Outlook
+    tolerance: float
+    within: float | None
+    whole: bool = True
+
+    @classmethod
+    def of(cls, scenario: Scenario, within: float | None) -> "Desk":
+        """The desk of a multiserver scenario."""
+        assert isinstance(scenario.queue, Multiserver)
+        outlook = Outlook.of(scenario.queue, scenario.horizon)
+        return cls(scenario.queue, scenario.chain, outlook, averaging_tolerance(scenario), within)
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Expected `TOTALS` by interval, the law at the end, and the last time that they depend on."""
+
+    sums: dict[str, Floats]
+    law: Floats
+    reach: float
+
+
+def _met(desk: Desk, times: Floats, laws: Floats) -> tuple[list[Found], Floats]:
+    """What arrivals join, less negligible tails, and [time, (delayed, blocked, busy)]."""
+    servers, room = desk.outlook.servers(times), desk.queue.capacity
+    joined = laws[:, :room]
+    delayed = (joined * (np.arange(joined.shape[1]) >= servers[:, None])).sum(axis=1)
+    seen = np.column_stack([delayed, laws[:, joined.shape[1] :].sum(axis=1), busy(laws, servers)])
+    lows = (np.cumsum(joined, axis=1) < _DROPPED).sum(axis=1)
+    highs = (np.cumsum(joined[:, ::-1], axis=1) >= _DROPPED).sum(axis=1)
+    found = [
+        Found(low, law[low:high].copy()) if low < high else Found(0, np.zeros(1))
+        for law, low, high in zip(joined, lows.tolist(), highs.tolist(), strict=True)
+    ]
+    return found, seen
+
+
+def shares(sums: dict[str, Floats]) -> dict[str, Floats]:
+    """The measures, from totals. All are per arrival, but the mean wait is per admitted arrival."""
+    arrivals = sums["arrivals"]
+    admitted = arrivals - sums["blocked"]
+    return {
+        "p_wait": ratio(sums["delayed"], arrivals),
+        "service_level": ratio(sums["answered"], arrivals),
+        "mean_wait": ratio(sums["waited"], np.where(admitted > 1e-6 * arrivals, admitted, 0.0)),
+        "p_abandon": ratio(sums["abandoned"], arrivals),
+        "p_blocked": ratio(sums["blocked"], arrivals),
+    }
+
+
+def _per_arrival(
+    desk: Desk, times: Floats, found: list[Found], seen: Floats
+) -> tuple[Floats, float, float]:
+    """[time, TOTALS] for one arrival, the error that the waits add, and their reach."""
+    fate = waits(desk.outlook, times, found, desk.within, desk.whole)
+    columns = [np.ones(len(times)), *seen.T[:2], fate.answered, fate.abandoned, fate.waited]
+    return np.column_stack([*columns, seen[:, 2]]), fate.error + 2 * _DROPPED, fate.reach
+
+
+def service_at(desk: Desk, times: Floats, laws: Floats) -> tuple[dict[str, Floats], float, float]:
+    """The measures for an arrival at each time, the error added to the laws', and the reach."""
+    values, error, reach = _per_arrival(desk, times, *_met(desk, times, laws))
+    return shares(dict(zip(TOTALS, values.T, strict=True))), error, reach
+
+
+def service_over(desk: Desk, law: int | Floats, edges: Floats) -> Totals:
+    """Totals for the arrivals of each interval, from a state or law at the first edge."""
+    begin, end, outlook = float(edges[0]), float(edges[-1]), desk.outlook
+    last, reach = np.empty(0), end
+
+    def solve(times: Floats) -> tuple[list[Found], Floats]:
+        nonlocal last
+        found, seen = [], []
+        wanted = times if len(last) else np.r_[times, end]
+        block: Solution
+        for block in in_blocks(desk.chain, law, begin, wanted, desk.tolerance, outlook.horizon):
+            joined, counted = _met(desk, block.times, listed(block))
+            found += joined
+            seen.append(counted)
+        last = last if len(last) else block.probabilities[-1].copy()
+        return found[: len(times)], np.vstack(seen)[: len(times)]
+
+    def integrand(times: Floats) -> Floats:
+        nonlocal reach
+        values, _, looked = _per_arrival(desk, times, *solve(times))
+        reach, rate = max(reach, looked), np.maximum(desk.queue.arrival(times), 0.0)[:, None]
+        values[:, :-1] = np.where(rate > 0, values[:, :-1], 0.0) * rate
+        return values
+
+    cuts = cuts_of(desk.chain, begin, end, outlook.horizon)
+    if desk.within is not None:
+        deadlines = np.r_[outlook.servers.breaks(end + desk.within), outlook.cut]
+        cuts = np.r_[cuts, deadlines - desk.within]
+    sums = integrate(integrand, edges, cuts)
+    return Totals(dict(zip(TOTALS, sums.T, strict=True)), last, reach)

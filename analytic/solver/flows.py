@@ -1,0 +1,174 @@
+"""Kernels that apply one term of the generator to a vector.
+
+Each adds to `new` the change that `flow` (rate times probability, by state) causes within the
+window of states low <= n < high. What would land outside is measured in `spill` instead.
+Loops run over slices from index 0, which lets the compiler use vector instructions. It may
+not reorder or fuse any arithmetic: that would make the last bits differ from process to process.
+"""
+
+import math
+
+from ...models.arrays import Floats
+from ...models.compiled import inner
+from .operators import COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Operators
+
+# Places in `spill`: absolute flow past the top, past the bottom, and into batches that are not
+# kept; and the sum of all three, each weighted by the state where it lands.
+ABOVE, BELOW, UNKEPT, WEIGHTED = range(4)
+_LARGEST_DIRECT_GROUP = 256
+
+
+@inner
+def add_scaled(out: Floats, factor: float, values: Floats) -> None:
+    for n in range(len(out)):
+        out[n] += factor * values[n]
+
+
+@inner
+def folded_sum(values: Floats) -> float:
+    """The sum, by folding the array in half again and again, which destroys it."""
+    count = len(values)
+    while count > 16:
+        half = count // 2
+        add_scaled(values[:half], 1.0, values[count - half : count])
+        count -= half
+    total = 0.0
+    for n in range(count):
+        total += values[n]
+    return total
+
+
+@inner
+def _withdraw(new: Floats, weights: Floats, flow: Floats, moved: Floats) -> None:
+    for n in range(len(new)):
+        amount = weights[n] * flow[n]
+        moved[n] = amount
+        new[n] -= amount
+
+
+@inner
+def _spill(spill: Floats, amount: float, target: float, high: int) -> None:
+    spill[ABOVE if target >= high else BELOW] += abs(amount)
+    spill[WEIGHTED] += abs(amount) * target
+
+
+@inner
+def _shift(
+    new: Floats,
+    weights: Floats,
+    flow: Floats,
+    step: int,
+    first: int,
+    last: int,
+    low: int,
+    high: int,
+    spill: Floats,
+) -> None:
+    """The states from a to b both send and receive, which takes one pass; the ends follow."""
+    a = min(max(first, first + step), last)
+    b = max(min(last, last + step), a)
+    out, sent, sending = new[a:b], flow[a:b], weights[a:b]
+    received, receiving = flow[a - step : b - step], weights[a - step : b - step]
+    for n in range(len(out)):
+        out[n] += receiving[n] * received[n] - sending[n] * sent[n]
+    for index in range(last - first - (b - a)):
+        n = first + index + (b - a if first + index >= a else 0)
+        new[n] -= weights[n] * flow[n]
+        source = last - 1 - (n - first)  # the ends that only receive mirror those that only send
+        if low <= source + step < high:
+            new[source + step] += weights[source] * flow[source]
+        else:
+            _spill(spill, weights[source] * flow[source], float(source + step), high)
+
+
+@inner
+def _replace(new: Floats, flow: Floats, last: int, chances: Floats) -> None:
+    """State k receives P(batch = k) times the flow of all lower states, summed as Kahan does."""
+    below = lost = 0.0
+    for k in range(1, len(chances)):
+        if k <= last:
+            addend = flow[k - 1] - lost
+            larger = below + addend
+            below, lost = larger, (larger - below) - addend
+        new[k] += chances[k] * below
+
+
+@inner
+def _far_groups(new: Floats, flow: Floats, high: int, most: int, sums: Floats) -> None:
+    """Invariant: partial[r] is the sum of z[r]^k flow[n + k] over k from 1 to `most`."""
+    weight, z, last_z, partial, shares = sums[0], sums[1], sums[2], sums[3], sums[4]
+    for r in range(NODES):
+        partial[r] = 0.0
+    for n in range(high - 2, -1, -1):
+        near = flow[n + 1]
+        far = flow[n + 1 + most] if n + 1 + most < high else 0.0
+        for r in range(NODES):
+            partial[r] = z[r] * (partial[r] + near) - last_z[r] * far
+            shares[r] = weight[r] * partial[r]
+        new[n] += folded_sum(shares)
+
+
+@inner
+def apply(
+    table: Operators,
+    m: int,
+    flow: Floats,
+    new: Floats,
+    low: int,
+    high: int,
+    spill: Floats,
+    moved: Floats,
+) -> None:
+    """Apply term m. `flow` is read on its sources only; only a shift allows `low` above 0.
+
+    `moved` is working memory, for what leaves each state.
+    """
+    first, last = max(low, table.sources[m, 0]), min(high, table.sources[m, 1])
+    kind, number, weights = table.kind[m], table.number[m], table.outflow[m]
+    if kind == SHIFT:
+        _shift(new, weights, flow, number, first, last, low, high, spill)
+        return
+    _withdraw(new[first:last], weights[first:last], flow[first:last], moved[first:last])
+    if kind == COLLAPSE:
+        total = folded_sum(moved[first:last])
+        if number < high:
+            new[number] += total
+        else:
+            _spill(spill, total, float(number), high)
+    elif kind == SCATTER:
+        for n in range(first, last):
+            target = table.detail[m, n]
+            if target < high:
+                new[int(target)] += moved[n]
+            else:
+                _spill(spill, moved[n], target, high)
+    elif kind == REPLACE:
+        _replace(new, flow, last, table.detail[m, : number + 1])
+        size = 0.0
+        for n in range(last):
+            size += abs(flow[n])
+        if size > 0:
+            spill[UNKEPT] += size * table.lost[m, 0]
+            spill[WEIGHTED] += size * table.lost[m, 1]
+    elif min(number, high) > _LARGEST_DIRECT_GROUP:
+        _far_groups(new, flow, high, number, table.exponentials[m])
+    else:
+        for k in range(1, min(number, high - 1) + 1):
+            add_scaled(new[: high - k], table.detail[m, k], flow[k:high])
+
+
+@inner
+def additions(table: Operators, m: int, width: int, heaviest: float) -> float:
+    """How many roundings a number can meet in `apply`, for the rounding allowance."""
+    kind = table.kind[m]
+    if kind == SHIFT:
+        return 2.0
+    if kind == REPLACE:
+        return 10.0
+    if kind == SCATTER:
+        return 2.0 + width
+    if kind == COLLAPSE:
+        return 20.0 + math.log2(width)
+    if min(table.number[m], width) > _LARGEST_DIRECT_GROUP:
+        return NODES + 3 * width / heaviest
+    return 6.0 + min(table.number[m], width)

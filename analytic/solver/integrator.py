@@ -1,0 +1,189 @@
+"""The solver's working state: it finds room for the kernels and holds them to the limits."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from ...models.chain import Chain
+from ...models.errors import GuaranteeError, LimitError
+from ...models.patterns import Replace
+from ...models.patterns.batches import Batch
+from ...models.progress import progress
+from ...models.rates.pieces import Pieces
+from . import march as kernel
+from .march import Cells, Legs, Rules
+from .operators import SHIFT, Operators, operators
+from .series import LARGEST_THETA, ROWS, space_for
+
+MAX_STATES = 4_000_000
+MAX_KEPT = 30_000_000  # times by states
+MAX_WORK = 1e12  # a unit is one term applied to one state
+MAX_EXPLOSIVE_WORK = 1e9
+_MAX_TABLE_CELLS = 100_000_000
+_CALL_WORK = 3e7
+_WORK_BEFORE_FORECAST = 5e8
+_PYTHON_WORK = 1e5  # what a call costs, in the same unit
+
+# Shares of the tolerance. Light tails are cheap to follow, which also keeps the moments sharp.
+_STOPPING, _LEAK, _MISFIT, _LIGHT_BATCHES, _HEAVY_BATCHES = 0.01, 0.002, 0.1, 0.001, 0.5
+_CHEAP_STATES = 5_000
+
+
+@lru_cache(maxsize=16)
+def _tails(laws: tuple[Batch, ...], most: int) -> tuple[Floats, Floats]:
+    """Sizes to choose from, and each law's chance of a batch above each."""
+    largest = [law.largest for law in laws if law.largest and law.largest < most]
+    sizes = np.union1d(np.geomspace(1, most - 1, 400).round(), largest)
+    return sizes, np.array([law.tail(sizes + 1) for law in laws])
+
+
+def _largest_batch(chain: Chain, pieces: Pieces, span: Floats, tolerance: float, most: int) -> int:
+    """The batch size past which the whole run leaks only a share of the tolerance."""
+    laws = {(m, p.batch) for mode in chain.modes for m, p in enumerate(mode) if type(p) is Replace}
+    if not laws:
+        return 0
+    counts = np.diff(pieces.integral(span)[0], axis=0)[0]
+    sizes, tails = _tails(tuple(law for _, law in laws), most)
+    leak = counts[[m for m, _ in laws]] @ tails
+    fits = leak <= tolerance * np.where(sizes < _CHEAP_STATES, _LIGHT_BATCHES, _HEAVY_BATCHES)
+    if not fits.any():
+        raise GuaranteeError(
+            f"the batch law's tail is too heavy for a tolerance of {tolerance:g} within the limit "
+            f"of {most:,} states; raise the tolerance to {2 * leak[-1] / _HEAVY_BATCHES:.1g}"
+        )
+    return int(min(sizes[fits.argmax()], np.inf if chain.top is None else chain.top))
+
+
+class Integrator:
+    """Carries a vector through time. `records` and `probabilities` get a row per output time."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        pieces: Pieces,
+        law: Floats,
+        begin: float,
+        times: Floats,
+        tolerance: float,
+    ) -> None:
+        self.chain, self.tolerance, self.begin, self.end = chain, tolerance, begin, float(times[-1])
+        self.pieces = pieces
+        self.cells = Cells(self.pieces.edges, self.pieces.coefficients, self.pieces.error)
+        self.most = min(MAX_STATES, _MAX_TABLE_CELLS // (5 * len(chain.rates) + ROWS + 3))
+        span = np.array([begin, self.end])
+        self.batch = _largest_batch(chain, self.pieces, span, tolerance, self.most)
+        rate = tolerance / (self.end - begin) if self.end > begin else tolerance
+        self.rules = Rules(_STOPPING * rate, _LEAK * rate, _MISFIT * rate, 0, self.batch + 1)
+        occupied = np.flatnonzero(law) if law.any() else np.zeros(1, np.int64)
+        self.state = np.zeros(kernel.FEED + 1)
+        self.state[kernel.LOW] = occupied[0]
+        self.state[kernel.HIGH] = high = max(int(occupied[-1]), self.batch) + 1
+        self.state[[kernel.THETA, kernel.GAIN]] = LARGEST_THETA, 1.0
+        self.records = np.zeros((len(times), kernel.ERRORS + 4))
+        self.probabilities = np.zeros((len(times), 1))
+        self.earlier_error, self.explosive = 0.0, False
+        self._resize(law[:high], high)
+
+    @property
+    def law(self) -> Floats:
+        """The vector now, up to its last occupied state."""
+        return self.space.law[: int(self.state[kernel.HIGH])]
+
+    @property
+    def work(self) -> float:
+        """The work done so far."""
+        return float(self.state[kernel.WORK])
+
+    def _resize(self, law: Floats, needed: int) -> None:
+        if needed > self.most:
+            raise LimitError(
+                f"the queue reaches past the solver's limit of {self.most:,} states; "
+                "shorten the horizon or lower the rates"
+            )
+        size = max(64, 1 << needed.bit_length()) if needed < 2**16 else int(1.25 * needed)
+        size = min(size, self.most, self.most if self.chain.top is None else self.chain.top + 1)
+        size = max(size, needed)
+        self.space = space_for(size, len(self.chain.rates))
+        self.space.law[: len(law)] = law
+        self.tables: dict[int, Operators] = {}
+        old = self.probabilities
+        self.probabilities = np.zeros((len(old), max(1, min(size, MAX_KEPT // len(old)))))
+        self.probabilities[:, : old.shape[1]] = old
+
+    def _table(self, mode: int) -> Operators:
+        if mode not in self.tables:
+            size = len(self.space.law)
+            if 8 * len(self.tables) * size * len(self.chain.rates) > _MAX_TABLE_CELLS:
+                self.tables.clear()
+            self.tables[mode] = operators(self.chain.modes[mode], size, self.batch)
+        return self.tables[mode]
+
+    def fastest_exit(self, states: int) -> float:
+        """An upper bound on the rate of leaving any state below `states`."""
+        tables = map(self._table, range(len(self.chain.modes)))
+        weights = [table.outflow[:, :states].max(axis=1) for table in tables]
+        return float(np.max(weights, axis=0) @ self.pieces.high.max(axis=0))
+
+    def take_errors(self) -> Floats:
+        """Return L1, MEAN, GAIN and FEED, and count from zero again."""
+        errors = self.state[kernel.L1 :].copy()
+        self.state[kernel.L1 :] = 0.0, 0.0, 1.0, 0.0
+        self.earlier_error += errors[0]
+        return errors
+
+    def run(self, legs: Legs, modes: Ints, phase: float, origin: float) -> None:
+        """March from `phase` through the legs. Model time is `origin` plus the phase."""
+        self.state[kernel.TIME] = phase
+        leg = 0
+        for last in [*(np.flatnonzero(modes[1:] != modes[:-1]) + 1).tolist(), len(modes)]:
+            while leg < last:
+                table = self._table(int(modes[leg]))
+                sliding = (table.kind == SHIFT).all()
+                if not sliding:
+                    self.state[kernel.LOW] = 0
+                rules = self.rules._replace(highest_low=self.most if sliding else 0)
+                outputs = self.probabilities, self.records
+                leg, cramped = kernel.march(
+                    table, self.cells, legs, leg, last, rules, self.space, self.state,
+                    *outputs, _CALL_WORK,
+                )  # fmt: skip
+                self.state[kernel.WORK] += _PYTHON_WORK
+                self._supervise(table, origin + self.state[kernel.TIME])
+                if cramped:
+                    self._resize(self.law, len(self.space.law) + 1)
+
+    def _supervise(self, table: Operators, time: float) -> None:
+        work, share = self.work, 1.0
+        if self.end > self.begin:
+            share = max((time - self.begin) / (self.end - self.begin), 1e-30)
+        if work > _CALL_WORK:
+            progress("Solving", share, 1.0)
+        error = self.earlier_error + self.state[kernel.L1]
+        self.explosive = self.chain.top is None and any(
+            math.isinf(level) and type(pattern) is not Replace
+            for level, pattern in zip(table.drift[:, 0], self.chain.modes[0], strict=True)
+        )
+        if self.explosive and (work > MAX_EXPLOSIVE_WORK or not error <= self.tolerance):
+            raise GuaranteeError(
+                f"the chain may be explosive: its upward drift grows faster than n, and by "
+                f"t = {time:.3g} it outruns the solver's limit of work; shorten the horizon or "
+                "cap the weights"
+            )
+        if work > _WORK_BEFORE_FORECAST and work / share > MAX_WORK:
+            raise LimitError(
+                f"solving would take about {work / share:.0e} updates of a state, past the limit "
+                f"of {MAX_WORK:.0e}; shorten the horizon or lower the rates"
+            )
+        self.check(error, share)
+
+    def check(self, error: float, share: float = 1.0) -> None:
+        """Raise GuaranteeError if `error`, made in a `share` of the run, passes the tolerance."""
+        if not error <= self.tolerance:
+            leak = self.state[kernel.LEAKED] > error / 2
+            raise GuaranteeError(
+                f"a tolerance of {self.tolerance:g} is past the limit that "
+                f"{'truncation' if leak else 'rounding'} sets for these rates and this horizon; "
+                f"raise it to about {3 * error / share:.0e} or shorten the horizon"
+            )

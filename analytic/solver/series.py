@@ -1,0 +1,281 @@
+"""One step of the solver: a power series with a proven residual (docs/theory.md derives it).
+
+With y in [0, 1] along the step and theta the step's length times the fastest exit rate, the law
+is exp(theta (1 - y)) times the sum of u[k] y^k. The forward equations give
+
+    (k + 1) u[k + 1] = theta u[k] + sum over terms m and degrees j of c[m, j] A[m] u[k - j],
+
+where c[m, j] are the rate's coefficients times the step's length. For constant rates this is
+uniformization. A defect r in equation k adds |r| reach[k] to the l1 error, where reach[k] is the
+integral of y^k exp(theta (1 - y)). That covers stopping, truncation and rounding alike.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import EPS, Floats, Ints
+from ...models.compiled import aligned, fused, inner
+from ...models.rates.pieces import DEGREE
+from .flows import ABOVE, BELOW, UNKEPT, WEIGHTED, additions, apply, folded_sum
+from .operators import Operators
+
+ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
+ROWS = DEGREE + 2
+LARGEST_THETA = 250.0
+_MOST_TERMS = 500
+_PADDED = 15  # coefficients, in whole passes of `_mix`
+_BLOCK, _VECTOR = 384, 16
+_NEGLIGIBLE = 1e-280  # smaller numbers become 0, since subnormal arithmetic can be very slow
+
+
+class Rates(NamedTuple):
+    """The rates on one step: c[m, j], their degrees, and their errors times the step's length."""
+
+    c: Floats
+    degree: Ints
+    error: Floats
+
+
+class Space(NamedTuple):
+    """Working memory, so that no kernel allocates. `terms` is a ring of the latest u[k]."""
+
+    law: Floats
+    flows: Floats
+    total: Floats
+    spare: Floats
+    terms: Floats
+    reach: Floats
+    norms: Floats
+    bounds: Floats
+    spill: Floats
+    order: Ints
+    rates: Rates
+
+
+def space_for(size: int, terms: int) -> Space:
+    """Working memory for `size` states and a generator of so many `terms`."""
+    # Rows begin at a line of the cache, and not a power of two apart, where they would compete.
+    padded = size // 8 * 8 + 24
+    return Space(
+        law=np.zeros(size),
+        flows=aligned((terms, padded)),
+        total=aligned((size,)),
+        spare=aligned((size,)),
+        terms=aligned((ROWS, padded)),
+        reach=np.zeros(_MOST_TERMS + DEGREE + 1),
+        norms=np.zeros(_MOST_TERMS + 1),
+        bounds=np.zeros((2, DEGREE + 1)),
+        spill=np.zeros(4),
+        order=np.zeros(_PADDED, np.int64),
+        rates=Rates(np.zeros((terms, _PADDED)), np.zeros(terms, np.int64), np.zeros(terms)),
+    )
+
+
+class Step(NamedTuple):
+    """The outcome: the window that `total` fills, the work done and the errors made."""
+
+    status: int
+    low: int
+    high: int
+    work: float
+    inside: float
+    leaked: float
+    leaked_mean: float
+
+
+@inner
+def _scale(out: Floats, factor: float, values: Floats) -> None:
+    for n in range(len(out)):
+        out[n] = factor * values[n]
+
+
+@inner
+def _mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int) -> None:
+    """out = the sum of c[j] u[k - j] for j up to `top`, from state `first` on.
+
+    u[k - j] is row `order[j]` of the ring. Memory traffic is what costs, so seven degrees share a
+    pass; c is zero past the degree, and so are the rows of a negative k - j.
+    """
+    last = first + len(out)
+    if top == 0:
+        _scale(out, c[0], ring[order[0], first:last])
+    for j in range(1, top + 1, 7):
+        u0, c0 = ring[order[0], first:last], c[0]
+        u1, u2 = ring[order[j], first:last], ring[order[j + 1], first:last]
+        u3, u4 = ring[order[j + 2], first:last], ring[order[j + 3], first:last]
+        u5, u6 = ring[order[j + 4], first:last], ring[order[j + 5], first:last]
+        u7 = ring[order[j + 6], first:last]
+        c1, c2, c3, c4, c5, c6, c7 = (
+            c[j],
+            c[j + 1],
+            c[j + 2],
+            c[j + 3],
+            c[j + 4],
+            c[j + 5],
+            c[j + 6],
+        )
+        if j == 1:
+            for n in range(len(out)):
+                near = fused(c3, u3[n], fused(c2, u2[n], fused(c1, u1[n], c0 * u0[n])))
+                out[n] = near + fused(c7, u7[n], fused(c6, u6[n], fused(c5, u5[n], c4 * u4[n])))
+        else:
+            for n in range(len(out)):
+                out[n] += c1 * u1[n] + c2 * u2[n] + c3 * u3[n] + c4 * u4[n] + c5 * u5[n]
+
+
+@inner
+def _fill_flows(table: Operators, space: Space, k: int, rows: int, low: int, high: int) -> None:
+    """Each term's flow for equation k, block by block so that the ring stays in the fast cache."""
+    rates, order, newest = space.rates, space.order, k % rows
+    for j in range(len(order)):
+        order[j] = newest if j >= rows - 1 else newest - j + (rows if j > newest else 0)
+    for block in range(low // _VECTOR * _VECTOR, high, _BLOCK):
+        for m in range(len(rates.degree)):
+            first = max(block, table.sources[m, 0])
+            last = min(block + _BLOCK, high, table.sources[m, 1])
+            if first < last:
+                # Whole, aligned vectors are faster; what they compute past the ends is never read.
+                first, last = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
+                flow = space.flows[m, first:last]
+                _mix(flow, space.terms, order, rates.c[m], rates.degree[m], first)
+
+
+@inner
+def _keep(new: Floats, factor: float, total: Floats, sizes: Floats) -> float:
+    """Scale the new term, add it to the total, and return its l1 norm."""
+    for n in range(len(new)):
+        value = factor * new[n]
+        value = 0.0 if abs(value) < _NEGLIGIBLE else value
+        new[n] = value
+        total[n] += value
+        sizes[n] = abs(value)
+    return folded_sum(sizes)
+
+
+@inner
+def _clear(space: Space, rows: int, first: int, last: int) -> None:
+    for n in range(first, last):
+        space.total[n] = 0.0
+    for row in range(rows):
+        for n in range(first, last):
+            space.terms[row, n] = 0.0
+
+
+@inner
+def _fill_reach(reach: Floats, theta: float, count: int) -> None:
+    """Upper bounds on reach[k], by parts from the top down."""
+    reach[count] = 1 / (count + 1 - theta)
+    for k in range(count - 1, -1, -1):
+        reach[k] = (1 + theta * reach[k + 1]) / (k + 1)
+
+
+@inner
+def heaviest(table: Operators, m: int, low: int, high: int) -> float:
+    """The largest outflow of term m in the window."""
+    most = 0.0
+    for weight in table.outflow[m, low:high]:
+        most = max(most, weight)
+    return most
+
+
+@inner
+def _norms(table: Operators, rates: Rates, theta: float, low: int, high: int, out: Floats) -> float:
+    """Bound, for each degree j, the norm of what multiplies u[k - j] (out[0]) and its rounding
+    (out[1]). Returns a bound on the norm of the generator's error times the step's length."""
+    count, misfit = len(rates.degree), 0.0
+    for j in range(DEGREE + 1):
+        out[0, j] = theta if j == 0 else 0.0
+        out[1, j] = EPS * (count + 12) * out[0, j]
+    for m in range(count):
+        most = heaviest(table, m, low, high)
+        misfit += 2 * most * rates.error[m]
+        roundings = (
+            rates.degree[m] + 2 * count + 4 + additions(table, m, high - low, max(most, 1.0))
+        )
+        for j in range(rates.degree[m] + 1):
+            out[0, j] += 2 * most * abs(rates.c[m, j])
+            out[1, j] += EPS * roundings * most * abs(rates.c[m, j])
+    return misfit
+
+
+@inner
+def _unfinished(bounds: Floats, norms: Floats, reach: Floats, k: int) -> float:
+    """The error of stopping at u[k]: equations k and later are left without their left side."""
+    error = 0.0
+    for j in range(DEGREE + 1):
+        if bounds[j] > 0:
+            for i in range(max(k - j, 0), k + 1):
+                error += bounds[j] * norms[i] * reach[i + j]
+    return error
+
+
+@inner(inline="always")
+def take_step(
+    table: Operators,
+    theta: float,
+    space: Space,
+    low: int,
+    high: int,
+    stop_budget: float,
+    leak_budget: float,
+) -> Step:
+    """Sum the series from `law` into `total`, widening the window whenever too much spills."""
+    rates, reach, norms = space.rates, space.reach, space.norms
+    bounds, spill, size, rows = space.bounds, space.spill, len(space.law), np.int64(2)
+    for degree in rates.degree:
+        rows = max(rows, degree + 2)
+    most = min(int(theta + 12 * math.sqrt(theta)) + 60, _MOST_TERMS)
+    _fill_reach(reach, theta, most + DEGREE)
+    _clear(space, rows, low, high)
+    _scale(space.terms[0, low:high], math.exp(-theta), space.law[low:high])
+    norms[0] = _keep(space.terms[0, low:high], 1.0, space.total[low:high], space.spare[low:high])
+    misfit = _norms(table, rates, theta, low, high, bounds)
+    leaked = leaked_mean = work = 0.0
+    k, growth, widened = np.int64(0), 0, False
+    while True:
+        if k > theta and theta * norms[k] * reach[k] <= stop_budget:
+            if widened:
+                misfit, widened = _norms(table, rates, theta, low, high, bounds), False
+            if _unfinished(bounds[0], norms, reach, k) <= stop_budget:
+                break
+        if k == most or not norms[k] * reach[k] < 1e6 * norms[0] * reach[0] + 1e-300:
+            return Step(TOO_LONG, low, high, work, 0.0, 0.0, 0.0)
+        new = space.terms[(k + 1) % rows]
+        _scale(new[low:high], theta, space.terms[k % rows, low:high])
+        _fill_flows(table, space, k, rows, low, high)
+        for place in range(4):
+            spill[place] = 0.0
+        for m in range(len(rates.degree)):
+            first, last = max(low, table.sources[m, 0]), min(high, table.sources[m, 1])
+            if first < last and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
+                apply(table, m, space.flows[m], new, low, high, spill, space.spare)
+                work += last - first + 200
+        allowed = leak_budget / (most * reach[k])
+        if max(spill[ABOVE], spill[BELOW]) > allowed:
+            growth, widened = max(2 * growth, 4 + (high - low) // 64), True
+            if spill[BELOW] > allowed:
+                _clear(space, rows, max(low - growth, 0), low)
+                low = max(low - growth, 0)
+            elif high == size:
+                return Step(NEEDS_ROOM, low, high, work, 0.0, 0.0, 0.0)
+            else:
+                _clear(space, rows, high, min(high + growth, size))
+                high = min(high + growth, size)
+            continue
+        leaked += reach[k] * (spill[ABOVE] + spill[BELOW] + spill[UNKEPT])
+        leaked_mean += reach[k] * spill[WEIGHTED]
+        k, growth = k + 1, 0
+        norms[k] = _keep(new[low:high], 1 / k, space.total[low:high], space.spare[low:high])
+    mass = summed = rounding = 0.0
+    for i in range(k + 1):
+        mass += norms[i] * reach[i]
+        summed += norms[i]
+        for j in range(DEGREE + 1):
+            rounding += bounds[1, j] * norms[i] * reach[i + j]
+    # Terms that cancel heavily are a sign of a step too long for the change in the rates.
+    status = TOO_LONG if mass > 2 * norms[0] * math.exp(theta) else ACCEPTED
+    inside = _unfinished(bounds[0], norms, reach, k) + misfit * mass + rounding
+    inside += EPS * (k / 2 + 2) * summed + _NEGLIGIBLE * (high - low) * (k + 1) * reach[0]
+    return Step(status, low, high, work, inside, leaked, leaked_mean)

@@ -1,0 +1,194 @@
+"""From a table of any kind to the arrivals of one cycle, and whatever else it shows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...models.errors import InputError, located, quoted
+from ...models.scenarios.clock import SECONDS
+from ..tables.columns import Column
+from ..tables.durations import as_duration, is_bare, written_seconds
+from ..tables.moments import DAY, WEEK
+from ..tables.rate_tables import per_seconds, rate_steps
+from ..tables.roles import content, load_roles
+from ..tables.table import Table
+from ..tables.timeline import Timeline, read_timeline
+from .arrival_columns import find_form
+from .counts import grid_columns, read_counts
+from .folding import Folded, coarser, default_interval, fold_counts, fold_log, omits_zeros
+from .logs import Log, read_log, resolution
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The options of `fit` that say how to read and fold the data. None leaves each to the data."""
+
+    columns: Mapping[str, str] | None = None
+    outcomes: Mapping[str, str] | None = None
+    unit: str | None = None
+    duration_unit: str | None = None
+    timezone: str | None = None
+    fold: str | float | None = None
+    interval: str | float | None = None
+    missing: str | None = None
+    repeats: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    """Folded arrivals, with the `kind` of their timeline and the scenario's `unit`.
+
+    `columns` names the column of each role. `log` is there if the data had a row per customer.
+    """
+
+    form: str
+    folded: Folded
+    kind: str
+    unit: str | None
+    rows: int
+    columns: Mapping[str, str]
+    log: Log | None = None
+    left_out: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+def seconds_of(given: object, unit: str | None) -> float:
+    """A length of time above zero, in seconds; or as it stands, where there is no unit."""
+    if unit is None and written_seconds(str(given)) is not None:
+        raise InputError(
+            f"{quoted(given)} has a unit, but the data's times have none; give theirs with --unit"
+        )
+    length = as_duration(given, unit) * SECONDS.get(unit or "", 1.0)
+    if not 1e-9 <= length <= 1e15:
+        raise InputError(f"{quoted(given)} is outside the limits of 1e-9 to 1e15; check it")
+    return length
+
+
+def _period(line: Timeline, fold: object, unit: str | None) -> float | None:
+    """The cycle in seconds. By default a day; a week for weekdays; none for short or bare times."""
+    if fold is None:
+        if line.kind == "number":
+            return DAY if unit and line.runs is None and line.seconds.max() >= 2 * DAY else None
+        return WEEK if line.kind == "weekday" else DAY
+    if fold == "none":
+        return None
+    with located("fold"):
+        if fold == "week" and line.kind == "clock" and line.seconds.max() <= DAY:
+            raise InputError("the data shows no dates or weekdays; fold by day")
+        length = f"1{fold}" if fold in ("day", "week") else fold
+        if not is_bare(length) and written_seconds(str(length)) is None:
+            raise InputError(f"{quoted(fold)} is not known; use day, week, none or a length")
+        return seconds_of(length, unit)
+
+
+def _scenario_unit(line: Timeline, choices: Choices) -> str | None:
+    return choices.unit or (line.unit if line.kind == "number" else "minute")
+
+
+def _width(choices: Choices, unit: str | None) -> float | None:
+    with located("interval"):
+        return None if choices.interval is None else seconds_of(choices.interval, unit)
+
+
+def _from_log(columns: dict[str, Column], choices: Choices) -> Arrivals:
+    rows, names = len(columns["time"]), _names(columns)
+    log = read_log(
+        columns,
+        unit=choices.unit,
+        zone=choices.timezone,
+        duration_unit=choices.duration_unit,
+        outcomes=choices.outcomes,
+    )
+    line, unit = log.line, _scenario_unit(log.line, choices)
+    if line.kind != "number" and not line.own.timed:
+        raise InputError("its dates show no time of day; name the times with --column time=NAME")
+    period = _period(line, choices.fold, unit)
+    step = resolution(line.seconds) if len(line.seconds) >= 20 else 0.0
+    width = _width(choices, unit) or max(default_interval(line, period), step)
+    if width < step:
+        raise InputError(f"its times are rounded to {step:g} s; lengthen --interval to match")
+    folded = fold_log(line, period, width)
+    left_out = dict(log.left_out)
+    if folded.strays:
+        left_out["arrival rates", "in hours that were closed or not recorded"] = folded.strays
+    notes = (*line.notes, *log.notes)
+    return Arrivals("log", folded, line.kind, unit, rows, names, log, left_out, notes)
+
+
+def _from_counts(columns: Mapping[str, Column], choices: Choices) -> Arrivals:
+    counts = read_counts(columns, choices.unit, choices.timezone, choices.repeats)
+    line, unit = counts.line, _scenario_unit(counts.line, choices)
+    period = _period(line, choices.fold, unit)
+    folded = fold_counts(counts, period, zeros=choices.missing == "zero")
+    if choices.missing is None and omits_zeros(folded):
+        raise InputError(
+            "it lacks some intervals and never shows a count of 0, so they may have had no "
+            "arrivals; say which with --missing zero or --missing unobserved"
+        )
+    if width := _width(choices, unit):
+        folded = coarser(folded, width)
+    blank = 0 if choices.missing == "zero" else int(np.isnan(counts.values).sum())
+    left_out = {("everything", "no count"): blank} if blank else {}
+    form = "counts" if "count" in columns else "rates"
+    notes = (*line.notes, *_rate_note(columns, line.kind))
+    rows = len(columns["time"])
+    return Arrivals(form, folded, line.kind, unit, rows, _names(columns), None, left_out, notes)
+
+
+def _rate_note(columns: Mapping[str, Column], kind: str) -> tuple[str, ...]:
+    if "rate" not in columns or kind == "number" or per_seconds(columns["rate"].name):
+        return ()
+    return (
+        f"The rates in {quoted(columns['rate'].name)} were taken to be per hour; a heading such "
+        "as 'rate per minute' says otherwise.",
+    )
+
+
+def _from_rates(columns: Mapping[str, Column], line: Timeline, choices: Choices) -> Arrivals:
+    """A table of one cycle's rates, which is taken as it stands."""
+    period = _period(line, choices.fold, choices.unit or line.unit) if choices.fold else None
+    per = "hour" if line.kind != "number" and not per_seconds(columns["rate"].name) else None
+    table = rate_steps(columns, choices.unit, per=per)
+    size = SECONDS.get(table.unit or "", 1.0)
+    starts, rates = np.array(table.spec["steps"]).T * [[size], [1 / size]]
+    if line.kind != "number":
+        starts, period = np.round(starts), table.spec["period"] * size
+    if table.end is None and period is None and len(starts) < 2:
+        raise InputError("one rate shows no length of time; give it with --fold")
+    end = table.end * size if table.end else period or 2 * starts[-1] - starts[-2]
+    if period and period <= starts[-1]:
+        raise InputError("fold: the cycle ends before the table does; lengthen it")
+    inside = starts < end * (1 - 1e-12)
+    lengths = np.diff(np.r_[starts[inside], end])
+    means, origin = (np.minimum(rates[inside], 1e100) * lengths)[None], line.seconds[:1]
+    if not 0 < means.sum() < 1e15:
+        raise InputError("its rates are all 0, or past the limit of 1e15 arrivals; check them")
+    folded = Folded(
+        starts[inside], lengths, means, np.ones_like(means), origin, period, whole=False
+    )
+    if width := _width(choices, table.unit):
+        folded = coarser(folded, width)
+    notes = _rate_note(columns, line.kind)
+    return Arrivals(
+        "rates", folded, line.kind, table.unit, len(line.seconds), _names(columns), notes=notes
+    )
+
+
+def _names(columns: Mapping[str, Column]) -> dict[str, str]:
+    return {role: column.name for role, column in columns.items() if column.name}
+
+
+def read_arrivals(table: Table, choices: Choices) -> Arrivals:
+    """Read interval counts, a rate table or a log, whichever the table holds, and fold it."""
+    form, found = find_form(table, choices.columns, choices.unit, choices.timezone)
+    columns = grid_columns(table) if form == "grid" else load_roles(table, found)
+    if form == "log":
+        return _from_log(columns, choices)
+    if choices.outcomes:
+        raise InputError("--outcome is for a log with a row per customer; leave it out")
+    if form == "rates" and "date" not in columns and content(columns["time"]) != "date":
+        line = read_timeline(columns["time"], unit=choices.unit, zone=choices.timezone)
+        if line.kind != "date":
+            return _from_rates(columns, line, choices)
+    return _from_counts(columns, choices)

@@ -1,0 +1,120 @@
+"""Arrivals counted by interval, from a long table or from a grid of days and times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...models.arrays import Floats
+from ...models.errors import InputError, quoted
+from ..tables.columns import Column, stacked
+from ..tables.moments import DAY
+from ..tables.rate_tables import interval_lengths, per_seconds
+from ..tables.roles import content, unassigned
+from ..tables.table import Table
+from ..tables.timeline import Timeline, read_timeline
+from .arrival_columns import across
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """The arrivals in the intervals that start at `line.seconds`; NaN where a cell is blank.
+
+    `whole` is False for means or rates, which say nothing of Poisson variation.
+    """
+
+    line: Timeline
+    lengths: Floats
+    values: Floats
+    whole: bool
+    time: Column
+
+
+def grid_columns(table: Table) -> dict[str, Column]:
+    """A grid with days down and times across, or the reverse, as the columns of a long table."""
+    indices = across(table)
+    taken = {str(index): index for index in indices}
+    top = table.header(indices)
+    if content(top) == "clock":
+        sides = unassigned(table, taken, "date") or unassigned(
+            table, taken, "weekday", "text", "number"
+        )
+    else:
+        sides = unassigned(table, taken, "clock") or unassigned(table, taken, "number")
+    if not sides:
+        raise InputError("its header holds times or days, but no column holds the other; add it")
+    side, *cells = table.load([sides[0], *indices])
+    count = replace(stacked(cells), name="")
+    down = side[np.repeat(np.arange(len(side)), len(top))]
+    along = top[np.tile(np.arange(len(top)), len(side))]
+    time, date = (along, down) if content(top) == "clock" else (down, along)
+    return {"time": time, "date": date, "count": count}
+
+
+def _even_length(line: Timeline, time: Column) -> float:
+    """The spacing of the starts, all of which must lie on one grid."""
+    starts = np.unique(line.seconds)
+    if len(starts) < 2:
+        raise InputError("one time shows no interval; add rows, or write it like 07:00-07:30")
+    gaps = np.diff(starts)
+    usual = float(pd.Series([float(f"{gap:.9g}") for gap in gaps[:100_000]]).mode().iloc[0])
+    offsets = line.seconds - starts[np.abs(gaps - usual).argmin()]
+    time.refuse(
+        np.abs(offsets / usual - np.round(offsets / usual)) > 1e-3,
+        "is off the even spacing of the other times; fix it, add a column of ends, or say "
+        "--column count= if each row is one arrival",
+    )
+    return usual
+
+
+def _keys(line: Timeline) -> pd.MultiIndex:
+    runs = np.zeros(len(line.seconds)) if line.runs is None else line.runs
+    ahead = runs if line.own.offsets is None else np.nan_to_num(line.own.offsets)
+    return pd.MultiIndex.from_arrays([runs, line.seconds, ahead])
+
+
+def read_counts(
+    columns: Mapping[str, Column], unit: str | None, zone: str | None, repeats: str | None
+) -> Counts:
+    """Read `time`, `count` or `rate`, and perhaps `date` and `end`. `repeats` may be "sum"."""
+    time, column = columns["time"], columns.get("count") or columns["rate"]
+    line = read_timeline(time, columns.get("date"), unit=unit, zone=zone)
+    if line.kind != "number":
+        line = replace(line, seconds=np.round(line.seconds))
+    values = replace(column, counts="count" in columns).numbers()
+    column.refuse(values < 0, "is negative; it must be 0 or more, or empty if unobserved")
+    column.refuse(values > 1e12, "is past the limit of 1e12 for a count; check it")
+    if np.isnan(values).all():
+        raise InputError(f"the column {quoted(column.name)} is empty; fill it, or name another")
+    lengths = interval_lengths(line.seconds, line, columns.get("end"))
+    if lengths is None:
+        lengths = np.full(len(time), _even_length(line, time))
+    whole = "count" in columns and not (values % 1 > 0).any()
+    if "count" not in columns:
+        values = values * lengths / (per_seconds(column.name) or _rate_unit(line))
+    elif 0 < np.mean(values % 1 > 0) < 0.5 and np.ptp(line.seconds) >= DAY:
+        column.refuse(
+            values % 1 > 0,
+            "is not a whole count, as most are; round it",
+        )
+    keys = _keys(line)
+    if repeats == "sum":
+        values = (
+            pd.Series(values).groupby(keys.factorize()[0]).transform("sum", min_count=1).to_numpy()
+        )
+        first = ~keys.duplicated()
+        runs = None if line.runs is None else line.runs[first]
+        line = replace(line, seconds=line.seconds[first], runs=runs)
+        return Counts(line, lengths[first], values[first], whole, time[first])
+    time.refuse(
+        keys.duplicated(),
+        "repeats an earlier row's interval; remove it, name the dates with --column date=NAME, "
+        "or add such rows up with --repeats sum",
+    )
+    return Counts(line, lengths, values, whole, time)
+
+
+def _rate_unit(line: Timeline) -> float:
+    """The seconds that a rate is for if its heading does not say: an hour, or the times' unit."""
+    return line.scale.size if line.kind == "number" and line.scale else 3600.0

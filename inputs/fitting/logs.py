@@ -1,0 +1,250 @@
+"""A log with a row for each customer: its arrivals, and what it shows of service and patience."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...models.arrays import Floats, Ints
+from ...models.errors import InputError, quoted
+from ..tables.columns import Column, Flags, distinct
+from ..tables.moments import DAY
+from ..tables.timeline import Timeline, read_timeline
+from .log_times import after_arrival, check_readable, read_lengths
+from .outcomes import ABANDONED, BLOCKED, IGNORE, PRESENT, SERVED, UNKNOWN, read_outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class Spells:
+    """Lengths in seconds. Those that have not `ended` are censored: the true one is longer."""
+
+    lengths: Floats
+    ended: Flags
+
+    @property
+    def mean(self) -> float:
+        """The time at risk for each ending, which is the mean of an exponential law."""
+        return float(self.lengths.sum() / self.ended.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Arrivals, spells if the log shows them, and rows counted by (left out of what, why)."""
+
+    line: Timeline
+    service: Spells | None
+    patience: Spells | None
+    left_out: dict[tuple[str, str], int]
+    notes: list[str]
+
+
+def resolution(seconds: Floats) -> float:
+    """The coarsest usual step to which all these times are rounded, or 0."""
+    some = seconds[:: len(seconds) // 5000 + 1]
+    steps = (3600, 900, 300, 60, 6, 1, 0.6, 0.1, 0.01, 0.001)
+    return next((s for s in steps if (np.abs(some / s - np.round(some / s)) < 1e-3).all()), 0.0)
+
+
+class _Rows:
+    """Which rows still count as arrivals, and why the others were left out."""
+
+    def __init__(self, size: int) -> None:
+        self.kept = np.ones(size, bool)
+        self.left_out: dict[tuple[str, str], int] = {}
+
+    def count(self, rows: Flags, part: str, reason: str) -> None:
+        if number := int((rows & self.kept).sum()):
+            self.left_out[part, reason] = number
+
+    def drop(self, rows: Flags, reason: str) -> None:
+        self.count(rows, "everything", reason)
+        self.kept &= ~rows
+
+
+def _repeats(line: Timeline, ids: Column) -> Flags:
+    """Rows with the identifier and the arrival time of an earlier row."""
+    keys = pd.DataFrame({"id": distinct(ids.cells)[0], "time": line.seconds})
+    if line.runs is not None:
+        keys["run"] = line.runs
+    return keys.duplicated().to_numpy() & ~ids.blank
+
+
+def _time_left(line: Timeline, offsets: list[Floats]) -> Floats:
+    """Seconds from each arrival to where records stop: the last event of its day, or of all."""
+    latest = line.seconds
+    for offset in offsets:
+        latest = np.fmax(latest, line.seconds + offset)
+    if line.kind == "number":
+        return np.nanmax(latest) - line.seconds
+    days = np.nan_to_num(line.seconds // DAY)
+    return pd.Series(latest).groupby(days).transform("max").to_numpy() - line.seconds
+
+
+def _spells(
+    lengths: Floats, ended: Flags, used: Flags, so_far: Floats, unfinished: Flags
+) -> tuple[Spells | None, Flags]:
+    """The spells of rows `used`, and of `unfinished` ones that the log's end can have cut short."""
+    known = used & (lengths >= 0)
+    if not (known & ended).any() or not lengths[known].any():
+        return None, known
+    longest = max(lengths[known].max(), 15 * Spells(lengths[known], ended[known]).mean)
+    cut = unfinished & np.isnan(lengths) & (so_far >= 0) & (so_far <= longest)
+    rows = known | cut
+    return Spells(np.where(cut, so_far, lengths)[rows], (ended & ~cut)[rows]), rows
+
+
+def _zeros_are_rounded(lengths: Floats) -> bool:
+    """Whether lengths of 0 are short ones rounded down: no commoner than those of one step."""
+    step = resolution(lengths[lengths > 0])
+    shortest = np.count_nonzero(np.isclose(lengths, step)) if step else 0
+    return bool(step) and (lengths == 0).sum() <= shortest + 3 * np.sqrt(shortest + 1)
+
+
+def _service(
+    lengths: Floats, outcomes: Ints, so_far: Floats, unstarted: Flags, rows: _Rows
+) -> Spells | None:
+    begun = ~np.isnan(np.fmax(lengths, so_far))
+    served = rows.kept & ((outcomes == SERVED) | ((outcomes == PRESENT) & begun))
+    zero = served & (lengths == 0)
+    # A log that gives a length of 0 to a service that never started uses 0 to mean "none".
+    if not (zero & unstarted).any() and _zeros_are_rounded(lengths[served]):
+        zero &= outcomes == PRESENT
+    spells, used = _spells(lengths, outcomes == SERVED, served & ~zero, so_far, served)
+    rows.count(served & (lengths < 0), "service time", "service ends before it starts")
+    rows.count(served & ~used & ~(lengths < 0), "service time", "served, but with no service time")
+    return spells
+
+
+def _patience(waits: Floats, outcomes: Ints, so_far: Floats, rows: _Rows) -> Spells | None:
+    gave_up = outcomes == ABANDONED
+    waited = rows.kept & (waits > 0) & (outcomes != BLOCKED)
+    at_once = rows.kept & gave_up & (waits == 0)
+    if (waited & gave_up).any():
+        hazard = 1 / Spells(waits[waited], gave_up[waited]).mean
+        rounded_to_zero = (waited | at_once).sum() * resolution(waits[waited]) * hazard
+        if at_once.sum() > 2 * rounded_to_zero + 3 * np.sqrt(rounded_to_zero):
+            rows.drop(at_once, "gave up before joining the queue")
+    used = rows.kept & (outcomes != BLOCKED)
+    spells, known = _spells(waits, gave_up, used, so_far, used & (outcomes == PRESENT))
+    if spells is not None:
+        rows.count(used & ~known, "patience", "a missing or negative wait")
+    return spells
+
+
+def _settled(outcomes: Ints, started: Flags | None, left: Flags, waits: Floats | None) -> Ints:
+    """Outcomes, with those that the log does not name taken from its times."""
+    if started is None:
+        return outcomes
+    implied = np.where(started, SERVED, np.where(left, ABANDONED, PRESENT))
+    outcomes = np.where(outcomes == UNKNOWN, implied, outcomes)
+    if waits is None:
+        return outcomes
+    return np.where((outcomes == BLOCKED) & (waits > 0), ABANDONED, outcomes)
+
+
+def _arrivals(
+    columns: Mapping[str, Column], unit: str | None, zone: str | None
+) -> tuple[Timeline, _Rows]:
+    time = columns["time"]
+    line = read_timeline(time, columns.get("date"), unit=unit, zone=zone, lenient=True)
+    check_readable(time, line.own.seconds, "a time")
+    lacking = np.isnan(line.seconds)
+    if "date" in columns:
+        check_readable(
+            columns["date"], np.where(np.isnan(line.own.seconds), 0, line.seconds), "a date"
+        )
+        if columns["date"].blank.mean() > 0.5 and line.own.kind != "date":
+            columns["date"].refuse(
+                columns["date"].blank, "stands for a date; give each row its own"
+            )
+    rows = _Rows(len(time))
+    rows.drop(time.blank, "no arrival time")
+    if (bad := lacking & rows.kept).any():
+        rows.drop(bad, f"no readable date or time (first in row {time.rows[bad.argmax()]})")
+    if "id" in columns:
+        rows.drop(_repeats(line, columns["id"]), "repeats an earlier row's identifier and time")
+    return line, rows
+
+
+def read_log(
+    columns: dict[str, Column],
+    *,
+    unit: str | None,
+    zone: str | None,
+    duration_unit: str | None,
+    outcomes: Mapping[str, str] | None,
+) -> Log:
+    """Read the columns of a log, by their roles. They are taken out of `columns` to free memory."""
+    line, rows = _arrivals(columns, unit, zone)
+    notes: list[str] = []
+    fates: Ints = np.full(len(rows.kept), UNKNOWN, np.int64)
+    if "outcome" in columns:
+        fates, ignored, unknown = read_outcomes(columns.pop("outcome"), outcomes)
+        rows.drop(fates == IGNORE, f"not a customer (outcome {', '.join(ignored)})")
+        if unknown:
+            notes.append(
+                f"The outcomes {', '.join(map(quoted, unknown[:8]))} were judged by their rows' "
+                "times; --outcome VALUE=served|abandoned|blocked|present|ignore says otherwise."
+            )
+    elif outcomes:
+        raise InputError("it has no column of outcomes; name it with --column outcome=NAME")
+    if not rows.kept.any():
+        raise InputError("none of its rows is an arrival with a time; check the columns")
+    for role in ("time", "date", "id"):
+        columns.pop(role, None)
+    later: dict[str, Floats] = {
+        r: after_arrival(columns.pop(r), line) for r in ("start", "end", "quit") if r in columns
+    }
+    service, patience = _lengths(columns, later, line, fates, rows, duration_unit, notes)
+    runs = None if line.runs is None else line.runs[rows.kept]
+    line = replace(line, seconds=line.seconds[rows.kept], runs=runs)
+    return Log(line, service, patience, rows.left_out, notes)
+
+
+def _lengths(
+    columns: Mapping[str, Column],
+    later: Mapping[str, Floats],
+    line: Timeline,
+    fates: Ints,
+    rows: _Rows,
+    unit: str | None,
+    notes: list[str],
+) -> tuple[Spells | None, Spells | None]:
+    """Service and patience, from the times `later` than arrival and the columns of lengths."""
+    nothing = np.full(len(fates), np.nan)
+    start, end = later.get("start"), later.get("end")
+    leaving = later.get("quit", nothing)
+    leaving = leaving if end is None else np.where(np.isnan(leaving), end, leaving)
+    implied = {
+        "service": None if start is None or end is None else end - start,
+        "wait": None if start is None else np.where(np.isnan(start), leaving, start),
+    }
+    lengths = read_lengths(columns, implied, line, unit)
+    service, waits = lengths["service"], lengths["wait"]
+    if service is None and end is not None:
+        service = np.where(fates == ABANDONED, np.nan, end if waits is None else end - waits)
+        if waits is None:
+            notes.append(
+                "The log shows no start of service, so the whole time from arrival to end was "
+                "taken for service. Any waiting in it makes the service time too long."
+            )
+    if waits is None and service is not None and end is not None and "service" in columns:
+        waits = np.round(end - np.nan_to_num(service), 6)
+    started = ~np.isnan(start) if start is not None else None if service is None else service > 0
+    if start is None and waits is None and service is not None:
+        started = np.ones(len(fates), bool)
+    fates = _settled(fates, started, ~np.isnan(nothing if waits is None else waits), waits)
+    remaining = _time_left(line, list(later.values()))
+    began = start if start is not None else waits if waits is not None else 0.0
+    in_service = remaining - began if end is not None else nothing
+    patience = None if waits is None else _patience(waits, fates, remaining, rows)
+    if patience is None and (rows.kept & (fates == ABANDONED)).any():
+        notes.append(
+            "The log has abandonments but not how long they waited, so it gives no patience; "
+            "name the waits with --column wait=NAME, or give --patience."
+        )
+    if service is None:
+        return None, patience
+    unstarted = np.zeros(len(fates), bool) if start is None else np.isnan(start)
+    return _service(service, fates, in_service, unstarted, rows), patience

@@ -1,0 +1,215 @@
+"""A multiserver scenario from arrivals that have been read and folded."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError, located
+from ...models.queue import ServersLike
+from ...models.queues.multiserver import Multiserver
+from ...models.scenarios.clock import SECONDS
+from ...models.scenarios.scenario import Scenario
+from ..tables.durations import is_bare, spoken
+from ..tables.moments import DAY, WEEK
+from ..tables.timeline import clock_text
+from . import assumptions
+from .arrivals import Arrivals, seconds_of
+from .assumptions import Finding
+from .estimates import Days, days_of, demand_of, mean_limits
+from .folding import Folded
+from .logs import Spells
+
+_FEWEST_POINTS, _MOST_POINTS = 48, 2016
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A mean length in seconds. One that the user gave has no limits and no `events`."""
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+    events: int = 0
+    censored: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A scenario with the evidence behind it. A finding is rejected at a p-value below `level`."""
+
+    scenario: Scenario
+    arrivals: Arrivals
+    days: Days
+    service: Mean
+    patience: Mean | None
+    findings: Sequence[Finding]
+    level: float
+    notes: Sequence[str]
+
+
+def cycle_word(arrivals: Arrivals) -> str:
+    """What one cycle of the data is called."""
+    return {DAY: "day", WEEK: "week", None: "run"}.get(arrivals.folded.period, "cycle")
+
+
+def length_text(seconds: float, unit: str | None) -> str:
+    """A length of time for reading."""
+    return spoken(seconds) if unit else f"{seconds:.4g}"
+
+
+def _rounded(value: float, digits: int = 8) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _arrival_steps(folded: Folded, size: float) -> dict[str, Any]:
+    ends = folded.starts + folded.lengths
+    following = np.r_[folded.starts[1:], folded.period or ends[-1]]
+    steps = {0.0: 0.0} | dict.fromkeys(ends[ends < following * (1 - 1e-9)], 0.0)
+    steps |= dict(zip(folded.starts, folded.means / folded.lengths * size, strict=True))
+    pairs = [[_rounded(t / size, 15), _rounded(rate)] for t, rate in sorted(steps.items())]
+    return {"steps": pairs} | ({"period": folded.period / size} if folded.period else {})
+
+
+def _grid(folded: Folded, size: float) -> dict[str, Any]:
+    """Times from opening to closing that include the intervals' edges, where those are even."""
+    end = float(folded.starts[-1] + folded.lengths[-1])
+    cells = end / max(folded.lengths.min(), 1e-9 * end)
+    count = round(cells) if abs(cells - round(cells)) < 1e-6 else 100
+    count *= next((k for k in (1, 2, 3, 4, 6, 12) if k * count >= _FEWEST_POINTS), _FEWEST_POINTS)
+    return {"horizon": _rounded(end / size, 15), "points": min(count, _MOST_POINTS) + 1}
+
+
+def _clock(arrivals: Arrivals) -> str | None:
+    folded = arrivals.folded
+    if arrivals.kind == "number":
+        return None
+    long = (folded.period or folded.starts[-1] + folded.lengths[-1]) > DAY
+    return clock_text(folded.origins[0] % WEEK, long and arrivals.kind != "clock")
+
+
+def _mean(
+    name: str,
+    given: object,
+    spells: Spells | None,
+    unit: str | None,
+    alpha: float,
+    notes: list[str],
+) -> Mean | None:
+    """The mean length that the user gave, or else the log's."""
+    if given is None:
+        if spells is None:
+            return None
+        events = int(spells.ended.sum())
+        censored = int((~spells.ended & (spells.lengths > 0)).sum())
+        return Mean(spells.mean, *mean_limits(spells, alpha), events, censored)
+    if name == "patience" and given in ("inf", "none", math.inf):
+        return None
+    with located(name):
+        seconds = seconds_of(given, unit)
+    if unit and is_bare(given):
+        notes.append(f"The {name} of {given} shows no unit, and was read in {unit}s.")
+    if spells is not None:
+        notes.append(f"The {name} is the one given; the log's is {length_text(spells.mean, unit)}.")
+    return Mean(seconds)
+
+
+def _findings(arrivals: Arrivals, days: Days) -> list[Finding]:
+    folded, log, word = arrivals.folded, arrivals.log, cycle_word(arrivals)
+    found = [assumptions.between_days(folded, days, word)]
+    if log is not None:
+        found.append(assumptions.within_intervals(log.line, float(folded.lengths[0])))
+        found += [assumptions.exponential_service(log.service)] if log.service else []
+        found += [assumptions.exponential_patience(log.patience)] if log.patience else []
+    return [finding for finding in found if finding is not None]
+
+
+def _coverage_notes(arrivals: Arrivals, days: Days, alpha: float) -> list[str]:
+    """What the data leaves unobserved or untested."""
+    folded, word, notes = arrivals.folded, cycle_word(arrivals), []
+    gaps = [f"{folded.missing:,} {word}(s) without data"] if folded.missing else []
+    gaps += [f"{folded.unobserved:,} absent or closed interval(s)"] if folded.unobserved else []
+    if gaps:
+        note = f"Taken as unobserved, not as zero demand: {' and '.join(gaps)}."
+        notes.append(
+            note + f" The fitted {word} is one without such gaps." * bool(folded.unobserved)
+        )
+    if not folded.whole:
+        notes.append("Means and rates cannot show whether arrivals are Poisson; that is assumed.")
+    elif len(folded.counts) == 1:
+        notes.append(
+            f"One {word} cannot show how {word}s differ, so the limits assume Poisson counts."
+        )
+    if arrivals.log is None or arrivals.log.service is None:
+        notes.append("The data holds no service times, so that they are exponential is untested.")
+    daily = folded.period == DAY and arrivals.kind == "date"
+    if daily and assumptions.weekdays_differ(days, alpha):
+        notes.append("Demand depends on the day of the week; --fold week keeps the days apart.")
+    return notes
+
+
+def fit_scenario(
+    arrivals: Arrivals,
+    *,
+    name: str,
+    service_time: object,
+    patience: object,
+    servers: ServersLike | None,
+    alpha: float,
+) -> Fit:
+    """Estimate what the user has not given, test the assumptions, and build the scenario."""
+    folded, log, unit = arrivals.folded, arrivals.log, arrivals.unit
+    size, notes = SECONDS.get(unit or "", 1.0), list[str]()
+    service = _mean("service time", service_time, log.service if log else None, unit, alpha, notes)
+    waiting = _mean("patience", patience, log.patience if log else None, unit, alpha, notes)
+    if service is None:
+        raise InputError(
+            "it shows no service times; give their mean with --service-time (such as 3min)"
+            + (", or name their column with --column service=NAME" if log else "")
+        )
+    if waiting is None and patience is None:
+        notes.append("Nobody gives up waiting in this scenario; --patience sets a mean patience.")
+    if servers is None:
+        load = float((folded.means / folded.lengths).max() * service.value)
+        servers = math.ceil(load + math.sqrt(load))
+        notes.append(
+            f"No staffing was given, so {servers:,} servers were assumed throughout: the peak load "
+            f"of {load:,.1f} plus its square root. Give --servers, or let `staff` find a schedule."
+        )
+    days = days_of(folded)
+    findings = _findings(arrivals, days)
+    level = alpha / max(len(findings), 1)
+    warnings = tuple(finding.failure for finding in findings if finding.p_value < level)
+    queue = Multiserver(
+        arrival=_arrival_steps(folded, size),
+        service=_rounded(size / service.value),
+        servers=servers,
+        abandonment=_rounded(size / waiting.value) if waiting else None,
+    )
+    scenario = Scenario(
+        queue,
+        name=name,
+        description=_description(arrivals, service, waiting),
+        unit=unit,
+        clock=_clock(arrivals),
+        demand=replace(demand_of(days, alpha, folded.whole), warnings=warnings),
+        **_grid(folded, size),
+    )
+    notes = [*warnings, *arrivals.notes, *_coverage_notes(arrivals, days, alpha), *notes]
+    return Fit(scenario, arrivals, days, service, waiting, findings, level, notes)
+
+
+def _description(arrivals: Arrivals, service: Mean, patience: Mean | None) -> str:
+    folded, word = arrivals.folded, cycle_word(arrivals)
+    total, cycles = folded.means.sum(), len(folded.counts)
+    text = f"{total:,.0f}" if total >= 1000 else f"{total:.4g}"
+    if folded.unobserved:
+        text += f" arrivals in a {word} that is open throughout, from {cycles:,} {word}s with gaps"
+    else:
+        text += f" arrivals a {word}" + (f", on average over {cycles:,} {word}s" * (cycles > 1))
+    text += f". Mean service time {length_text(service.value, arrivals.unit)}"
+    if patience:
+        text += f", mean patience {length_text(patience.value, arrivals.unit)}"
+    return text + "."

@@ -1,0 +1,1 @@
+"""Another simulator's paths, from a table (start at `layouts.py`) or from a function."""

@@ -1,0 +1,109 @@
+"""The grid of a sweep, from text such as `servers=1,2,3` or `load=0.5:0.9:5`."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError, LimitError, located, quoted, suggestion
+from ...models.formulas.numbers import as_number, as_whole
+from ...models.scenarios.scenario import Scenario
+
+MAX_GRID = 10_000
+_FORMS = "write NAME=1,2,3 or NAME=start:stop:count"
+
+GridLike = Mapping[str, str | float | Iterable[float]] | Sequence[str] | str
+
+
+def _number(given: object) -> float:
+    if str(given).strip().lower() == "inf":
+        return math.inf
+    number = as_number(given)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _values(given: object) -> tuple[float, ...]:
+    if isinstance(given, str) and ":" in given:
+        if given.count(":") != 2:
+            raise InputError(f"{quoted(given)} is no range; {_FORMS}")
+        first, last, count = given.split(":")
+        with located("the count in start:stop:count"):
+            size = as_whole(count, 2, MAX_GRID)
+        # Rounding keeps 0.1:0.5:5 from holding 0.30000000000000004.
+        ends = as_number(first), as_number(last)
+        spaced = np.linspace(*ends, size)
+        spaced[np.abs(spaced) < 1e-15 * max(map(abs, ends))] = 0.0
+        given = [float(f"{value:.15g}") for value in spaced]
+    elif isinstance(given, str):
+        given = given.split(",") if given.strip() else []
+    items = itertools.islice(given, MAX_GRID + 1) if isinstance(given, Iterable) else [given]
+    values = tuple(map(_number, items))
+    if not values:
+        raise InputError(f"there are no values; {_FORMS}")
+    if len(set(values)) < len(values):
+        raise InputError("a value stands twice; give each once")
+    return values
+
+
+def _pairs(given: GridLike) -> list[tuple[str, object]]:
+    if isinstance(given, Mapping):
+        return [(str(name), values) for name, values in given.items()]
+    texts: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    for text in texts:
+        if not isinstance(text, str) or "=" not in text:
+            raise InputError(f"cannot read {quoted(text)}; {_FORMS}")
+    return [(name.strip(), values) for name, values in (text.split("=", 1) for text in texts)]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of the `axes`' values, on a scenario. The last axis changes fastest.
+
+    A name is one of the scenario's parameters, or else a key of its queue, or `start`.
+    """
+
+    scenario: Scenario
+    axes: Mapping[str, tuple[float, ...]]
+
+    @classmethod
+    def read(cls, scenario: Scenario, given: GridLike) -> "Grid":
+        """Raises InputError for an unknown name or bad values, and LimitError for too many."""
+        known = {*scenario.queue.parameters, *scenario.queue.known_keys(), "start"}
+        known -= {"jumps", "batch"} - scenario.queue.parameters.keys()
+        axes: dict[str, tuple[float, ...]] = {}
+        with located("vary"):
+            for name, values in _pairs(given):
+                if name not in known:
+                    raise InputError(f"unknown parameter {quoted(name)}; {suggestion(name, known)}")
+                if name in axes:
+                    raise InputError(f"{name} is varied twice; give all its values at once")
+                with located(name):
+                    axes[name] = _values(values)
+            if not axes:
+                raise InputError(f"nothing is varied; {_FORMS}")
+            if math.prod(map(len, axes.values())) > MAX_GRID:
+                raise LimitError(f"the grid is past the limit of {MAX_GRID:,} points; thin it")
+        return cls(scenario, axes)
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def point(self, number: int) -> dict[str, float]:
+        """The values at a point."""
+        places = np.unravel_index(number, [len(values) for values in self.axes.values()])
+        return {name: self.axes[name][k] for name, k in zip(self.axes, places, strict=True)}
+
+    def scenario_at(self, number: int) -> Scenario:
+        """The scenario at a point."""
+        queue, keys = self.scenario.queue, self.point(number)
+        changes: dict[str, Any] = {"start": keys.pop("start")} if "start" in keys else {}
+        parameters = {name: keys.pop(name) for name in queue.parameters if name in keys}
+        return self.scenario.replace(queue=queue.replace(parameters=parameters, **keys), **changes)
+
+
+def label(point: Mapping[str, float]) -> str:
+    """A point in words."""
+    return ", ".join(f"{name} = {value:.12g}" for name, value in point.items())

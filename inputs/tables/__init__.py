@@ -1,0 +1,4 @@
+"""Bytes into cells, and cells into numbers and times. Start at `table.py`, which opens them all.
+
+`roles.py` decides which column is which, and `reading.py` holds the options that overrule it.
+"""

@@ -1,0 +1,91 @@
+"""Proof that a rate is finite and non-negative over a horizon, and that a period is one."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, LimitError
+from ..formulas.periods import common_period
+from .forms import Formula, Rate, Steps
+
+MAX_RATE = 1e12
+_MAX_OPEN_CELLS = 200_000
+_PARTS = np.linspace(0, 1, 9)
+
+
+def _check_values(times: Floats, values: Floats, allowance: Floats | float) -> None:
+    for bad, remedy in (
+        (~np.isfinite(values), "it must be a finite number"),
+        (values < -allowance, "a negative rate has no meaning, so keep it at 0 or more"),
+    ):
+        if bad.any():
+            first = np.argmin(np.where(bad, times, np.inf))
+            raise InputError(f"the rate is {values[first]:g} at t = {times[first]:.10g}; {remedy}")
+    if values.max() > MAX_RATE:
+        peak = values.argmax()
+        raise LimitError(
+            f"the rate is {values[peak]:g} at t = {times[peak]:.10g}, past the limit of "
+            f"{MAX_RATE:g}; use a shorter unit of time"
+        )
+
+
+def check_rate(rate: Rate, end: float) -> None:
+    """Raise InputError, naming a time, if the rate is negative or not finite on [0, end].
+
+    Cells are split until their enclosure settles the matter or a bad value is met. A rate that
+    touches zero passes, because a dip no deeper than rounding is allowed.
+    """
+    if isinstance(rate, Steps):
+        _check_values(np.array(rate.times), np.array(rate.values), 0.0)
+        return
+    end = min(end, rate.period or end)
+    edges = np.linspace(0, end, 257)
+    if not isinstance(rate, Formula):
+        _check_values(edges, rate(edges), 0.0)
+        return
+    values = np.abs(rate(edges))
+    peak = float(np.max(values, where=np.isfinite(values), initial=0.0))
+    left, right = edges[:-1], edges[1:]
+    while len(left):
+        if len(left) > _MAX_OPEN_CELLS:
+            raise LimitError(
+                f"the rate nears zero too often to check its sign within the limit of "
+                f"{_MAX_OPEN_CELLS:,} cells; wrap it in max(0, ...) or shorten the horizon"
+            )
+        times = np.r_[left, right]
+        allowance = 1e-13 * peak + 4 * np.fmin(rate.fit(times, times, 1).error, 1e-7 * peak)
+        _check_values(times, rate(times), allowance)
+        fit = rate.fit(left, right, 3)
+        wild = (fit.high > MAX_RATE) | (fit.low < -MAX_RATE)
+        tiny = right - left <= 16 * np.spacing(np.maximum(right, 1e-30 * end))
+        if (wild & tiny).any():
+            raise InputError(
+                f"the rate is not finite near t = {left[wild & tiny][0]:.10g}; remove the pole"
+            )
+        split = ~tiny & (wild | (fit.low < -2 * allowance[: len(left)]))
+        parts = left[split, None] + (right - left)[split, None] * _PARTS
+        parts[:, -1] = right[split]
+        left, right = parts[:, :-1].ravel(), parts[:, 1:].ravel()
+
+
+def check_period(rate: Rate, period: float, horizon: float) -> None:
+    """Raise InputError if the rate is seen not to repeat after `period`."""
+    if common_period([rate.period, period]) == period:
+        return
+    if isinstance(rate, Steps):
+        end = 2 * max(rate.period or rate.times[-1], period)
+    else:
+        end = max(horizon, period) if rate.guaranteed else horizon - period
+    if end <= 0:
+        return
+    breaks = rate.breaks(end + period) if rate.guaranteed else np.empty(0)
+    edges = np.unique(np.clip(np.r_[np.linspace(0, end, 1001), breaks, breaks - period], 0, end))
+    times = (edges[:-1] + 0.381966 * np.diff(edges))[np.diff(edges) > 1e-12 * end]
+    now, later = rate(times), rate(times + period)
+    finite = np.abs(now[np.isfinite(now)])
+    differs = ~np.isclose(now, later, rtol=0, atol=1e-9 * finite.max(initial=0.0))
+    if differs.any():
+        k = differs.argmax()
+        raise InputError(
+            f"it is {now[k]:.10g} at t = {times[k]:g} but {later[k]:.10g} one period of "
+            f"{period:g} later; correct the period or leave it out"
+        )

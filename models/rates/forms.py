@@ -1,0 +1,279 @@
+"""Rates: non-negative functions of time, as steps, formulas or Python functions."""
+
+import math
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError, LimitError, check_keys, located, quoted
+from ..formulas.expression import Expression
+from ..formulas.numbers import as_number, as_positive
+from ..formulas.parser import Parameters, parse
+from ..formulas.periods import period_of
+from ..formulas.taylor import Fit, fit_expression, flat
+
+MAX_CELLS = 500_000
+
+
+class Rate(ABC):
+    """A rate. `period` is 0.0 for a constant and None where no period can be shown."""
+
+    period: float | None
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether `fit` proves its errors and ranges, rather than estimating them."""
+        return True
+
+    @property
+    def constant(self) -> float | None:
+        """The value, if it is known never to change."""
+        return None
+
+    @abstractmethod
+    def __call__(self, times: ArrayLike) -> Floats:
+        """The rate at each time."""
+
+    @abstractmethod
+    def scalar(self) -> Callable[[float], float]:
+        """Return a fast function of one time."""
+
+    @abstractmethod
+    def fit(self, left: Floats, right: Floats, degree: int) -> Fit:
+        """Polynomials, errors and ranges on the cells [left, right), which span no break."""
+
+    def breaks(self, end: float) -> Floats:
+        """Times in (0, end) that no cell may span."""
+        return np.empty(0)
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "Rate":
+        """This rate times a number."""
+
+    @abstractmethod
+    def spec(self) -> Any:
+        """The rate as a scenario file writes it."""
+
+
+@dataclass(frozen=True)
+class Steps(Rate):
+    """Values that each hold from their time on. `times` starts at 0; `repeat` is the cycle."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    repeat: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "period", 0.0 if len(set(self.values)) == 1 else self.repeat)
+
+    @property
+    def constant(self) -> float | None:
+        return self.values[0] if self.period == 0 else None
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats]:
+        return np.array(self.times, dtype=float), np.array(self.values, dtype=float)
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        starts, values = self._arrays
+        phase = np.asarray(times, dtype=float)
+        if self.period:
+            # A time that is a break but for rounding belongs to the step that starts there.
+            phase = np.mod(phase + 4 * np.spacing(phase), self.period)
+        return values[np.searchsorted(starts, phase, side="right") - 1]
+
+    def scalar(self) -> Callable[[float], float]:
+        times, values, period = self.times, self.values, self.period or math.inf
+        return lambda t: values[bisect_right(times, t % period) - 1]
+
+    def fit(self, left: Floats, right: Floats, degree: int) -> Fit:
+        values = self((left + right) / 2)
+        return flat(values, values, degree)
+
+    def breaks(self, end: float) -> Floats:
+        times = self._arrays[0] if self.period != 0 else np.empty(0)
+        if self.period:
+            if end / self.period * len(times) > MAX_CELLS:
+                raise LimitError(
+                    f"the steps change past the limit of {MAX_CELLS:,} times; shorten the horizon"
+                )
+            times = (self.period * np.arange(math.ceil(end / self.period))[:, None] + times).ravel()
+        return times[(times > 0) & (times < end)]
+
+    def scaled(self, factor: float) -> "Steps":
+        return Steps(self.times, tuple(factor * value for value in self.values), self.repeat)
+
+    def spec(self) -> Any:
+        if len(self.values) == 1:
+            return self.values[0]
+        steps = [list(step) for step in zip(self.times, self.values, strict=True)]
+        return {"steps": steps} | ({"period": self.repeat} if self.repeat else {})
+
+
+@dataclass(frozen=True)
+class Formula(Rate):
+    """An expression in t."""
+
+    expression: Expression
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "period", period_of(self.expression))
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        return self.expression(times)
+
+    def scalar(self) -> Callable[[float], float]:
+        return self.expression.scalar()
+
+    def fit(self, left: Floats, right: Floats, degree: int) -> Fit:
+        return fit_expression(self.expression, left, right, degree)
+
+    def scaled(self, factor: float) -> "Formula":
+        text, tree = self.expression.text, self.expression.tree
+        return Formula(Expression(f"{float(factor)!r} * ({text})", ("*", float(factor), tree)))
+
+    def spec(self) -> str:
+        return self.expression.text
+
+
+@dataclass(frozen=True)
+class Function(Rate):
+    """A Python function of time as a rate.
+
+    It can only be sampled, so every error that rests on it is an estimate. `bound` is a value
+    that it never passes, `period` its period, and `jumps` the times at which it jumps.
+    A value that is negative, not finite or above `bound` raises InputError.
+    """
+
+    function: Callable[[float], float]
+    bound: float | None = None
+    period: float | None = None
+    jumps: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise InputError(f"{quoted(self.function)} is not a function of time")
+        for key in ("bound", "period"):
+            if getattr(self, key) is not None:
+                with located(key):
+                    object.__setattr__(self, key, as_positive(getattr(self, key)))
+        object.__setattr__(self, "jumps", tuple(as_number(time) for time in self.jumps))
+
+    @property
+    def guaranteed(self) -> bool:
+        return False
+
+    def _value(self, time: float) -> float:
+        value = float(self.function(time))
+        if not -1e-12 <= value < math.inf:
+            raise InputError(f"the rate is {value:g} at t = {time:g}; it must be finite and >= 0")
+        if self.bound is not None and value > self.bound:
+            raise InputError(
+                f"the rate is {value:g} at t = {time:g}, above its declared bound of "
+                f"{self.bound:g}; raise the bound"
+            )
+        return max(value, 0.0)
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        points = np.asarray(times, dtype=float)
+        return np.array([self._value(t) for t in points.ravel().tolist()]).reshape(points.shape)
+
+    def scalar(self) -> Callable[[float], float]:
+        return self._value
+
+    def fit(self, left: Floats, right: Floats, degree: int) -> Fit:
+        """Interpolate at Chebyshev points, and measure the misfit between them and at the ends."""
+        x = np.cos(np.linspace(0, np.pi, 2 * degree + 3))
+        times = (left + right) / 2 + (right - left) / 2 * x[:, None]
+        inside = np.nextafter(left, right), np.nextafter(right, left)
+        values = self(np.clip(times, np.minimum(*inside), np.maximum(*inside)))
+        centre, powers = values[degree + 1], polynomial.polyvander(x, degree)
+        coefficients = np.linalg.solve(powers[1::2], values[1::2] - centre)
+        coefficients[0] += centre
+        error = 2 * np.abs(powers @ coefficients - values).max(axis=0)
+        reach = np.abs(coefficients[1:]).sum(axis=0) + error
+        high = np.minimum(coefficients[0] + reach, self.bound or np.inf)
+        return Fit(coefficients, error, np.maximum(coefficients[0] - reach, 0.0), high)
+
+    def breaks(self, end: float) -> Floats:
+        """The declared jumps, and a grid, since a wide cell could hide a feature."""
+        times = np.union1d(np.linspace(0, end, 257), self.jumps)
+        return times[(times > 0) & (times < end)]
+
+    def scaled(self, factor: float) -> "Function":
+        bound = self.bound and factor * self.bound * (1 + 1e-15)
+        return Function(lambda t: factor * self._value(t), bound or None, self.period, self.jumps)
+
+    def spec(self) -> dict[str, str]:
+        return {"function": getattr(self.function, "__qualname__", type(self.function).__name__)}
+
+
+RateLike = Rate | float | str | Mapping[str, Any] | Callable[[float], float]
+
+
+def constant(value: float) -> Steps:
+    """A value that never changes."""
+    return Steps((0.0,), (value,))
+
+
+def as_steps(
+    given: Mapping[str, Any], read: Callable[[object], float], parameters: Parameters
+) -> Steps:
+    """Read `{steps = [[time, value], ...], period = ...}`; `read` checks each value."""
+    check_keys(given, ("steps", "period"), ("steps",))
+    rows = given["steps"].tolist() if isinstance(given["steps"], np.ndarray) else given["steps"]
+    pairs = isinstance(rows, list | tuple) and all(
+        isinstance(row, list | tuple) and len(row) == 2 for row in rows
+    )
+    if not pairs or not rows:
+        raise InputError("write steps as pairs of a time and a value, like [[0, 2], [60, 1]]")
+    times, values = [], []
+    for number, (time, value) in enumerate(rows, 1):
+        with located(f"step {number}"):
+            times.append(as_number(time, parameters))
+        with located(f"the step at t = {times[-1]:g}"):
+            values.append(read(value))
+    if times[0] != 0:
+        raise InputError(f"the first step is at t = {times[0]:g}; add one at t = 0")
+    for earlier, later in pairwise(times):
+        if later <= earlier:
+            raise InputError(f"the step at t = {later:g} follows t = {earlier:g}; times must rise")
+    period = given.get("period")
+    if period is not None:
+        with located("period"):
+            period = as_positive(period, parameters)
+            if period <= times[-1]:
+                raise InputError(f"{period:g} must be later than the last step, {times[-1]:g}")
+    return Steps(tuple(times), tuple(values), period)
+
+
+def as_rate(given: object, parameters: Parameters | None = None) -> Rate:
+    """Turn any form of rate into a Rate. A scenario checks formulas over its horizon."""
+
+    def level(value: object) -> float:
+        number = as_number(value, parameters)
+        if number < 0:
+            raise InputError(f"the rate is negative ({number:g}); it must be 0 or more")
+        return number
+
+    if isinstance(given, Rate):
+        return given
+    if isinstance(given, Mapping):
+        return as_steps(given, level, parameters or {})
+    if callable(given):
+        return Function(given)
+    if isinstance(given, str):
+        expression = parse(given, "t", parameters)
+        if expression.constant is None:
+            return Formula(expression)
+    with located("at t = 0"):
+        return constant(level(given))

@@ -1,0 +1,33 @@
+"""Elementary functions for bounds: they round upwards, and survive 0, inf and overflow."""
+
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Floats
+
+UPWARD = 1 + 1e-11  # a factor that covers the rounding of any short calculation
+
+
+def log_of(values: ArrayLike) -> Floats:
+    """The logarithm, which is -inf at 0 and below."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(values, 0.0))
+
+
+def exp_above(logs: ArrayLike) -> Floats:
+    """An upper bound on the exponential: inf for an overflow or nan, and 0 only for -inf."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.maximum(np.exp(logs) * UPWARD, 1e-300)
+    return np.where(np.isneginf(logs), 0.0, np.where(np.isnan(values), np.inf, values))
+
+
+def product(first: float, second: float) -> float:
+    """The product, in which 0 times inf is 0."""
+    return first * second if first and second else 0.0
+
+
+def rounded_up(value: float, digits: int) -> float:
+    """The least number of so many significant digits that is not below `value`."""
+    return float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(float(value))))

@@ -1,0 +1,173 @@
+"""A scenario: a queue, its start, and the times to look at."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..chain import Chain
+from ..errors import InputError, LimitError, check_keys, located, quoted
+from ..formulas.numbers import as_number, as_positive, as_whole
+from ..formulas.parser import Parameters
+from ..queue import Queue, plain
+from ..rates.admissible import check_period, check_rate
+from .claims import Claim, as_claim
+from .clock import Clock, as_unit
+from .demand import Demand, as_demand
+
+FORMAT = 1
+MAX_START = 1_000_000
+MAX_POINTS = 1_000_000
+HORIZONS = (1e-12, 1e12)
+RUN_KEYS = ("start", "horizon", "points", "times", "period", "tolerance", "unit", "clock")
+
+
+def _grid(horizon: object, points: object, times: object, parameters: Parameters) -> Floats:
+    if times is None:
+        if horizon is None:
+            raise InputError("give a horizon (and perhaps points), or a list of times")
+        with located("horizon"):
+            end = as_positive(horizon, parameters)
+        with located("points"):
+            count = as_whole(101 if points is None else points, 2, MAX_POINTS, parameters)
+        with np.errstate(over="ignore"):
+            grid = np.r_[end * np.arange(count - 1) / (count - 1), end]
+    elif horizon is not None or points is not None:
+        raise InputError("times stands in place of horizon and points; give one or the other")
+    else:
+        with located("times"):
+            if not isinstance(times, list | tuple | range | np.ndarray) or len(times) == 0:
+                raise InputError("give a list of numbers, like [1, 2.5, 16]")
+            if len(times) > MAX_POINTS:
+                raise LimitError(f"{len(times):,} are past the limit of {MAX_POINTS:,}")
+            grid = np.array([as_number(time, parameters) for time in times])
+            if grid[0] < 0 or grid[-1] <= 0 or (np.diff(grid) <= 0).any():
+                raise InputError("they must rise, from 0 or later, and end after 0")
+    if not HORIZONS[0] <= grid[-1] <= HORIZONS[1]:
+        raise LimitError(
+            f"horizon: {grid[-1]:g} is outside the limits of {HORIZONS[0]:g} to {HORIZONS[1]:g}; "
+            "change the unit of time"
+        )
+    grid.flags.writeable = False
+    return grid
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Scenario:
+    """A queue with the settings of `[run]` in a scenario file. Raises InputError if unsound.
+
+    Give `horizon` (and `points`, 101 by default), or else `times`. The attribute `period` is the
+    given or the proven period: 0.0 for constant rates, None if there is none.
+    """
+
+    queue: Queue
+    name: str
+    description: str
+    start: int
+    times: Floats = field(repr=False)
+    period: float | None
+    tolerance: float
+    unit: str | None
+    clock: Clock | None
+    claims: tuple[Claim, ...]
+    demand: Demand | None
+    chain: Chain = field(repr=False)
+    _given: Mapping[str, Any] = field(repr=False)
+
+    def __init__(
+        self,
+        queue: Queue,
+        *,
+        name: str = "",
+        description: str = "",
+        start: int | str = 0,
+        horizon: float | str | None = None,
+        points: int | None = None,
+        times: Sequence[float] | Floats | None = None,
+        period: float | str | None = None,
+        tolerance: float = 1e-8,
+        unit: str | None = None,
+        clock: str | None = None,
+        claims: Sequence[Claim | Mapping[str, Any]] = (),
+        demand: Demand | Mapping[str, Any] | None = None,
+    ) -> None:
+        if not isinstance(queue, Queue):
+            raise InputError(f"{quoted(queue)} is not a queue; build one, such as Multiserver(...)")
+        numbers = queue.parameters
+        grid = _grid(horizon, points, times, numbers)
+        values: dict[str, Any] = {"queue": queue, "times": grid}
+        values |= {"name": str(name) or queue.kind, "description": str(description)}
+        with located("start"):
+            values["start"] = as_whole(start, 0, MAX_START, numbers)
+        with located("tolerance"):
+            values["tolerance"] = as_positive(tolerance)
+            if values["tolerance"] > 1:
+                raise InputError("an l1 error above 1 says next to nothing; lower it")
+        with located("unit"):
+            values["unit"] = None if unit is None else as_unit(unit)
+        with located("clock"):
+            if clock is not None and unit is None:
+                raise InputError('a clock needs a unit of time; add, say, unit = "minute"')
+            values["clock"] = None if clock is None else Clock.read(clock, values["unit"])
+        with located("claims"):
+            values["claims"] = tuple(as_claim(claim, numbers) for claim in claims)
+        with located("demand"):
+            values["demand"] = None if demand is None else as_demand(demand)
+        for key, rate in queue.rates().items():
+            with located(key):
+                check_rate(rate, float(grid[-1]))
+        chain = values["chain"] = queue.chain(values["start"])
+        values["period"] = chain.period
+        if period is not None:
+            with located("period"):
+                values["period"] = as_positive(period, numbers)
+                servers = getattr(queue, "servers", chain.schedule)
+                for key, rate in {**queue.rates(), "servers": servers}.items():
+                    with located(f"{key} does not repeat"):
+                        check_period(rate, values["period"], float(grid[-1]))
+        if times is not None:
+            times = grid if isinstance(times, np.ndarray | range) else tuple(times)
+        run = (start, horizon, points, times, period, tolerance, unit, clock)
+        values["_given"] = dict(zip(RUN_KEYS, run, strict=True)) | {
+            key: values[key] for key in ("queue", "name", "description", "claims", "demand")
+        }
+        for key, value in values.items():
+            object.__setattr__(self, key, value)
+
+    @property
+    def horizon(self) -> float:
+        """The last time."""
+        return float(self.times[-1])
+
+    def replace(self, **changes: Any) -> "Scenario":
+        """A copy with other arguments. A new `times` displaces `horizon` and `points`, and back."""
+        check_keys(changes, self._given)
+        given = dict(self._given)
+        if "times" in changes:
+            given |= {"horizon": None, "points": None}
+        elif given["times"] is not None and changes.keys() & {"horizon", "points"}:
+            given |= {"times": None, "horizon": self.horizon}
+        return Scenario(**given | changes)
+
+    def spec(self) -> dict[str, Any]:
+        """The whole scenario as a file holds it. A Python function appears by its name alone."""
+        document = {
+            "format": FORMAT,
+            "name": self.name,
+            "description": self.description or None,
+            "parameters": self.queue.parameters or None,
+            "queue": self.queue,
+            "run": {key: self._given[key] for key in RUN_KEYS},
+            "demand": self.demand,
+            "claims": self.claims or None,
+        }
+        return dict(plain(document))
+
+    def __eq__(self, other: object) -> bool:
+        same_queue = isinstance(other, Scenario) and self.queue == other.queue
+        return same_queue and isinstance(other, Scenario) and self.spec() == other.spec()
+
+    def __hash__(self) -> int:
+        return hash((self.queue, self.start, self.horizon))

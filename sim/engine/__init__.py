@@ -1,0 +1,4 @@
+"""The compiled engine. Start at `driver.py`, which feeds the kernel in `lanes.py`.
+
+The kernel reads the rates from `timetable.py` and the patterns from `jumps.py`.
+"""

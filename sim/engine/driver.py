@@ -1,0 +1,158 @@
+"""The compiled engine: exact paths of any chain, and the limits on their length."""
+
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from ...models.chain import Chain
+from ...models.compiled import aligned
+from ...models.errors import InputError, LimitError, located
+from ...models.progress import progress
+from ...models.scenarios.scenario import Scenario
+from ..tally import Tally
+from .jumps import MAX_STATE, Jumps, jumps_of
+from .lanes import WORK, advance, begin
+from .machine import LANES
+from .outputs import Counter, outputs_at, paint
+from .rows import MAX_TOTAL_RATE, RUNAWAY, new_cache
+from .streams import key_of
+from .timetable import Survey, Timetable
+
+MAX_STEPS = 10**9  # candidates on one path
+_JUDGED_AFTER = 2**21  # a burst at the start says little of the rest of a path
+_SLICE = 2**21  # effort between returns to Python
+_PILOT_PATHS, _PILOT_TIMES, _TYPICAL_STATES = 32, 16, 16
+_HIGHEST_TYPICAL = 2**20
+
+_own = threading.local()
+
+
+@dataclass(frozen=True, eq=False)
+class Engine:
+    """A chain laid out for the kernel. A path depends only on this, its seed and its number."""
+
+    chain: Chain = field(repr=False)
+    starts: tuple[int, int]
+    jumps: Jumps = field(repr=False)
+    timetable: Timetable = field(repr=False)
+
+    def _workspace(self) -> tuple[Any, Any]:
+        """This thread's lanes and cache, kept for as long as it runs the same engine."""
+        if getattr(_own, "engine", None) is not self:
+            _own.work = aligned((1,), WORK)
+            _own.cache = new_cache(len(self.chain.rates), len(self.jumps.instructions))
+            _own.engine = self
+        _own.cache.ledger["fault"] = 0
+        return _own.work[0], _own.cache
+
+    def slices(self, times: Floats, paths: range, seed: int) -> Iterator[tuple[Any, Any]]:
+        """Run the paths. After each short stretch of work, show the lanes and the new stays."""
+        (work, cache), outputs = self._workspace(), outputs_at(times)
+        begin(work, key_of(seed), self.starts, paths, outputs)
+        while work["alive"]:
+            advance(work, cache, self.jumps, self.timetable, outputs, _SLICE)
+            if cache.ledger["fault"][0]:
+                _own.engine = None  # or the next run would find the faulty row ready, and use it
+                self._refuse(cache.ledger[0])
+            yield work, outputs.log[: work["logged"]]
+
+    def _refuse(self, ledger: Any) -> None:
+        state, term = int(ledger["state"]), int(ledger["term"])
+        if ledger["fault"] == RUNAWAY:
+            what, limit = ("state", MAX_STATE) if state > MAX_STATE else ("rate", MAX_TOTAL_RATE)
+            raise LimitError(
+                f"a path's {what} passed the limit of {limit:.0e}: the chain explodes, or its "
+                "batches are too heavy to simulate; shorten the horizon or tame them"
+            )
+        with located(self.chain.names[term]):
+            if state <= 4 * _HIGHEST_TYPICAL:
+                self.chain.modes[ledger["mode"]][term].outflow(state + 1)  # words the fault
+            raise InputError(
+                f"a path reached n = {state}, where the weight is not a finite number of 0 or more "
+                "or the target is not a state; correct the jump"
+            )
+
+    def run(self, times: Floats, paths: range, seed: int, read: Callable[[Any], None]) -> int:
+        """Hand the stays of the paths to `read`, some at a time, and return the changes of state.
+
+        Raises LimitError as soon as a long path's pace shows that it would pass MAX_STEPS.
+        """
+        events, rounds, clock = 0, 0, np.zeros(LANES)
+        for work, stays in self.slices(times, paths, seed):
+            read(stays)
+            progress("Simulating", work["begun"] - np.count_nonzero(work["row"]), len(paths))
+            if work["rounds"] > _JUDGED_AFTER:
+                steps = steps_needed(work, rounds, clock, float(times[-1]))
+                long = (work["rounds"] - work["born"] > _JUDGED_AFTER) & (steps > MAX_STEPS)
+                if long.any():
+                    raise LimitError(
+                        f"at its pace near t = {work['time'][long][0]:.6g}, a path would pass the "
+                        f"limit of {MAX_STEPS:.0e} events: the rates are too high for the horizon, "
+                        "or the chain explodes; lower them or shorten it"
+                    )
+            events, rounds, clock = int(work["events"]), int(work["rounds"]), work["time"].copy()
+        return events
+
+    def paths(self, times: Floats, paths: range, seed: int, copies: int = 1) -> Ints:
+        """The states [copy, path, time]."""
+        states = np.empty((copies, len(paths), len(times)), dtype=np.int64)
+        self.run(times, paths, seed, lambda stays: paint(stays, states))
+        return states
+
+    def tally(self, times: Floats, paths: range, seed: int) -> Tally:
+        """The same paths, counted."""
+        counter = Counter(times)
+        return counter.tally(self.run(times, paths, seed, counter.add))
+
+
+def steps_needed(work: Any, rounds: int, clock: Floats, horizon: float) -> Floats:
+    """Each lane's candidates in all, at its pace since the round `rounds`, when it read `clock`."""
+    pace = (work["rounds"] - rounds) / np.maximum(work["time"] - clock, 1e-100)
+    steps = work["rounds"] - work["born"] + pace * (horizon - work["time"])
+    return np.where(work["row"] > 0, steps, 0.0)
+
+
+def _weights(chain: Chain, states: Ints) -> Floats:
+    states = np.minimum(states, _HIGHEST_TYPICAL)
+    with np.errstate(all="ignore"):
+        try:
+            table = [pattern.outflow(states.max() + 1)[states] for pattern in chain.modes[-1]]
+        except InputError:  # at a state that paths may never reach; the kernel will tell
+            return np.ones((1, len(chain.rates)))
+    return np.minimum(np.transpose(table), 1e100)
+
+
+def _build(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
+    """A short pilot run, the same for every seed, shows which states the spans should suit."""
+    survey, jumps = Survey(chain, horizon), jumps_of(chain)
+    seen = np.array([starts[0], starts[1] + 1])
+    engine = Engine(chain, starts, jumps, survey.timetable(_weights(chain, seen)))
+    if chain.period == 0:
+        return engine
+    # Times at golden-ratio steps fall on no one phase of a period.
+    times = np.r_[np.sort(np.arange(1, _PILOT_TIMES) * 0.618034 % 1), 1.0] * horizon
+    try:
+        work, stays = next(engine.slices(times, range(_PILOT_PATHS), 0))
+    except InputError:
+        return engine
+    unfinished = _own.cache.rows["states"][work["row"][work["row"] > 0], 0]
+    states = np.r_[np.repeat(stays["state"], stays["last"] - stays["first"]), unfinished]
+    seen = np.array([part.mean() for part in np.array_split(np.sort(states), _TYPICAL_STATES)])
+    typical = _weights(chain, np.ceil(seen).astype(np.int64))
+    return Engine(chain, starts, jumps, survey.timetable(typical))
+
+
+_remembered = lru_cache(maxsize=4)(_build)
+
+
+def engine_for(scenario: Scenario, other_start: int | None = None) -> Engine:
+    """The engine of a scenario; with `other_start`, of a coupled pair."""
+    starts = scenario.start, scenario.start if other_start is None else other_start
+    chain = scenario.chain if max(starts) == scenario.start else scenario.queue.chain(max(starts))
+    # A Python function may answer differently next time, so its engine is never kept.
+    return (_remembered if chain.guaranteed else _build)(chain, scenario.horizon, starts)

@@ -1,0 +1,125 @@
+"""What the engine remembers of the states that paths have met.
+
+A row stands for a pair of states within one span. Rows are made when first needed and are linked
+to those that their jumps lead to. They are only a cache: no result depends on what it holds.
+
+A link is one word: the row's *gap*, the mean time between its candidates, with the row's index in
+place of the last bits. Row 0 is nobody's, so a link of 0 means "not known".
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.compiled import aligned
+from .jumps import MAX_STATE, MOVE, weigh
+from .machine import bits_of, float_of, inlined, part
+from .pairs import OFFER, joint_weight
+from .squeeze import PAST_TERMS, PICKS, SQUEEZED
+
+UNSOUND, RUNAWAY = 1, 2
+_MOST_ROWS, _MOST_OFFERS = 2**18, 2**20
+MAX_TOTAL_RATE = 1e100
+
+_INDEX = np.uint64(_MOST_ROWS - 1)
+
+ROW = np.dtype([("states", np.int64, 2), ("span", np.int64), ("link", np.uint64)], align=True)
+# Each row also has a switch of 64 bytes, all that most candidates need: four shares in single
+# precision (PICKS * gap * weight), then from this word on the link for each column.
+LINKS, SWITCH = 2, 8
+LEDGER = np.dtype(
+    [(name, np.int64) for name in ("used", "effort", "fault", "term", "mode", "state")], align=True
+)
+
+
+class Cache(NamedTuple):
+    """`rows` with their switches and `offers[row, term]`, and `slots`, a hash table of rows.
+
+    `shares` and `links` are two flat views of the switches.
+
+    `ledger[0]` counts the rows used and the effort spent, and notes a state that is at fault.
+    """
+
+    rows: Any
+    shares: Any
+    links: Any
+    offers: Any
+    slots: Any
+    ledger: Any
+    stack: Floats
+
+
+def new_cache(terms: int, depth: int) -> Cache:
+    """An empty cache. Its memory is taken only as it fills."""
+    count = min(_MOST_ROWS, _MOST_OFFERS // terms)
+    ledger = np.zeros(1, LEDGER)
+    ledger["used"] = 1
+    rows, offers = np.zeros(count, ROW), np.zeros((count, terms), OFFER)
+    links, slots = aligned((count * SWITCH,), np.dtype(np.uint64)), np.zeros(2**19, np.uint32)
+    return Cache(rows, links.view(np.float32), links, offers, slots, ledger, np.zeros(depth + 1))
+
+
+@inlined
+def index_of(link: Any) -> Any:
+    """The row that a link leads to."""
+    return np.uint32(link & _INDEX)
+
+
+@inlined
+def gap_of(link: Any) -> float:
+    """The gap of that row. Cutting it short only raises the bound, which stays valid."""
+    return float_of(link & ~_INDEX)
+
+
+@part
+def _new_row(cache: Cache, jumps: Any, spans: Any, corners: Floats, at: int, x: int, y: int) -> int:
+    ledger, span = cache.ledger[0], spans[at]
+    index = ledger.used
+    row, offers = cache.rows[index], cache.offers[index]
+    ledger.used += 1
+    ledger.effort += 32 + (span.last - span.first) * len(offers) // 4
+    row.span, row.states[0], row.states[1] = at, x, y
+    bound = 1e-40
+    for term in range(len(offers)):
+        pattern, offer = jumps.patterns[span.mode, term], offers[term]
+        weight, target = 0.0, x
+        for copy in range(2):
+            state = row.states[copy]
+            if copy == 0 or x != y:
+                weight, target = weigh(
+                    pattern, jumps.instructions, jumps.levels, state, cache.stack
+                )
+            if weight != weight:
+                ledger.fault, ledger.state = UNSOUND, state
+                ledger.term, ledger.mode = term, span.mode
+            offer.own[copy], offer.target[copy] = weight, target
+        ledger.effort += pattern.last - pattern.first if pattern.kind == MOVE else 1
+        offer.weight = joint_weight(pattern, offer, x, y)
+        bound = max(bound, 1e-25 * offer.weight)  # keeps the shares within single precision
+    for corner in range(span.first, span.last):
+        total = 0.0
+        for term in range(len(offers)):
+            total += corners[corner, term] * offers[term].weight
+        bound = max(bound, total)
+    if max(x, y) > MAX_STATE or bound > MAX_TOTAL_RATE:
+        ledger.fault, ledger.state = RUNAWAY, max(x, y)
+    row.link = (bits_of(1 / bound) & ~_INDEX) | np.uint64(index)
+    for column in range(SQUEEZED):
+        term = column % 2 if len(offers) <= 2 else column
+        weight = offers[term].weight if term < len(offers) else 0.0
+        cache.shares[2 * SWITCH * index + column] = PICKS * gap_of(row.link) * weight
+        cache.links[SWITCH * index + LINKS + column] = 0
+    cache.links[SWITCH * index + LINKS + PAST_TERMS] = row.link * np.uint64(len(offers) <= SQUEEZED)
+    return index
+
+
+@inlined
+def find_row(cache: Cache, jumps: Any, timetable: Any, span: int, x: int, y: int) -> int:
+    """The row of the pair (x, y) in a span, made if it is not at hand."""
+    slot = np.uint64((x + 324_029 * span + 200_261 * (y - x)) & (len(cache.slots) - 1))
+    index = cache.slots[slot]
+    row, current = cache.rows[index], 0 < index < cache.ledger[0].used
+    if not (current and row.span == span and row.states[0] == x and row.states[1] == y):
+        cache.slots[slot] = _new_row(cache, jumps, timetable.spans, timetable.corners, span, x, y)
+    return cache.slots[slot]

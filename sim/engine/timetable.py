@@ -1,0 +1,175 @@
+"""The rates as the compiled engine reads them, over one cycle: a period, or else the horizon.
+
+Time is cut in three ways. *Pieces* hold the rates themselves, as polynomials. *Cells* are many and
+equal, and hold ranges that settle most candidates without a polynomial. *Spans* are few: within
+one the mode is fixed, and each state has one bound on its total rate. A span's *corners* are rates
+that no moment of it exceeds all at once, so rates that peak at different times share a bound.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.arrays import EPS, Floats, Ints
+from ...models.chain import Chain
+from ...models.compiled import aligned
+from ...models.errors import LimitError
+from ...models.rates.pieces import Pieces
+from .machine import inlined, part
+from .squeeze import SQUEEZED, squeezed_terms
+
+MAX_PULSE = 10**13  # here the rounding of times changes a pulse's mean count by 2e-7 of itself
+_CELLS_PER_SWING = 1024
+_MOST_CELLS = 2**17
+_CORNERS = 128
+_CROSSING = 4.7  # the cost of passing to the next span, in candidates
+
+SPAN = np.dtype(
+    [("end", np.float64), ("mode", np.int64), ("first", np.int64), ("last", np.int64)], align=True
+)
+
+
+class Timetable(NamedTuple):
+    """`curves[piece, term]` is the low, the high and the coefficients; `ranges` is by cell.
+
+    A span lasts until `end` within the cycle, and has the `corners[first:last]`.
+    """
+
+    cycle: float
+    edges: Floats
+    curves: Floats
+    ranges: Any
+    spans: Any
+    corners: Floats
+
+
+def _enclosed(pieces: Pieces, edges: Floats) -> tuple[Floats, Floats]:
+    """Low and high rates [part, term] between `edges`, which include those of the pieces.
+
+    A curve stays within (step^2 / 8) times its largest second derivative of its chord.
+    """
+    piece = np.searchsorted(pieces.edges, edges[:-1], side="right") - 1
+    left, half = pieces.edges[piece], np.diff(pieces.edges)[piece] / 2
+    x = (np.stack([edges[:-1], edges[1:]]) - left)[..., None] / half[:, None] - 1
+    values = np.zeros((2, len(piece), pieces.low.shape[1]))
+    degrees = np.arange(pieces.coefficients.shape[2])
+    for degree in degrees[::-1]:
+        values *= x
+        values += pieces.coefficients[piece, :, degree]
+    sizes = np.abs(pieces.coefficients)
+    bend = (sizes * degrees * (degrees - 1)).sum(axis=2)[piece]
+    slack = (x[1] - x[0]) ** 2 / 8 * bend + 64 * EPS * sizes.sum(axis=2)[piece]
+    limits = pieces.low[piece], pieces.high[piece]
+    return np.clip(values.min(0) - slack, *limits), np.clip(values.max(0) + slack, *limits)
+
+
+def _cell_count(pieces: Pieces) -> int:
+    """A power of two that grows with how often the rates sweep their range."""
+    low, high = pieces.low, pieces.high
+    moves = (high - low).sum(axis=0) + np.abs(np.diff((low + high) / 2, axis=0)).sum(axis=0)
+    swings = (moves / np.maximum(high.max(axis=0), 1e-300))[:SQUEEZED].max()
+    most = _MOST_CELLS * SQUEEZED / max(low.shape[1], SQUEEZED)
+    return 2 ** int(math.log2(min(max(_CELLS_PER_SWING * swings, 1), most)))
+
+
+def _halved(values: Floats, combine: np.ufunc) -> Floats:
+    return combine.reduceat(values, np.arange(0, len(values), 2))
+
+
+def _span_starts(widths: Floats, high: Floats, modes: Ints, typical: Floats) -> Ints:
+    """The parts that begin spans: the halving of the cycle that costs typical states the least."""
+    lengths, changes = [widths], np.flatnonzero(np.diff(modes)) + 1
+    while len(lengths[-1]) > 1:
+        lengths.append(_halved(lengths[-1], np.add))
+    candidates = [np.zeros(len(length)) for length in lengths]
+    for weights in typical:
+        peaks = (high * weights).sum(axis=1)
+        for total, length in zip(candidates, lengths, strict=True):
+            total += peaks * length / len(typical)
+            peaks = _halved(peaks, np.maximum)
+    best, whole = candidates[0] + _CROSSING, []
+    for total in candidates[1:]:
+        split = _halved(best, np.add)
+        whole.append(total + _CROSSING <= split)
+        best = np.minimum(total + _CROSSING, split)
+    if candidates[-1][0] <= best[0]:  # a single span is never crossed
+        return np.r_[0, changes]
+    starts, nodes = [changes], np.zeros(1, dtype=np.int64)
+    for level in range(len(whole), 0, -1):
+        starts.append(nodes << level)
+        nodes = (2 * nodes[~whole[level - 1][nodes], None] + np.arange(2)).ravel()
+        nodes = nodes[nodes < len(lengths[level - 1])]
+    return np.unique(np.concatenate([*starts, nodes]))
+
+
+def _check_resolution(pieces: Pieces, horizon: float) -> None:
+    """Refuse rates that change faster, or pulses that are higher, than floats can time."""
+    pieces.check_cycles(horizon)
+    peaks = pieces.high[:, (pieces.low < pieces.high.max(axis=0) / 2).any(axis=0)]
+    latest = horizon if pieces.period else pieces.edges[1:, None]
+    if (peaks * latest > MAX_PULSE).any():
+        raise LimitError(
+            f"a changing rate times the time passes the limit of {MAX_PULSE:.0e}, where the clock "
+            "of a simulation is too coarse for it; lower its peak or shorten the horizon"
+        )
+
+
+class Survey:
+    """A chain's rates up to a horizon, enclosed on short parts of the cycle."""
+
+    def __init__(self, chain: Chain, horizon: float) -> None:
+        pieces = self._pieces = chain.pieces(horizon)
+        cycle = self._cycle = float(pieces.edges[-1])
+        _check_resolution(pieces, horizon)
+        cells = np.linspace(0, cycle, _cell_count(pieces) + 1)
+        edges = self._edges = np.union1d(cells, pieces.edges)
+        low, self._high = _enclosed(pieces, edges)
+        middles = chain.mode_at((pieces.edges[:-1] + pieces.edges[1:]) / 2)
+        self._modes = middles[np.searchsorted(pieces.edges, edges[:-1], side="right") - 1]
+        first, terms = np.searchsorted(edges, cells[:-1]), min(low.shape[1], SQUEEZED)
+        self._ranges = aligned((len(first), 2, squeezed_terms(terms)), np.dtype(np.float32))
+        self._ranges[:, 0, :terms] = np.minimum.reduceat(low[:, :terms], first)
+        self._ranges[:, 1, :terms] = np.maximum.reduceat(self._high[:, :terms], first)
+
+    def timetable(self, typical: Floats) -> Timetable:
+        """Choose spans that suit the weights `typical[state, term]`. Any choice is exact."""
+        pieces, parts = self._pieces, len(self._high)
+        starts = _span_starts(np.diff(self._edges), self._high, self._modes, typical)
+        groups = np.union1d(starts, np.arange(0, parts, max(parts // _CORNERS, 1)))
+        spans = np.zeros(len(starts), SPAN)
+        spans["end"] = self._edges[np.r_[starts[1:], parts]] if len(starts) > 1 else np.inf
+        spans["mode"] = self._modes[starts]
+        spans["first"] = np.searchsorted(groups, starts)
+        spans["last"] = np.r_[spans["first"][1:], len(groups)]
+        curves = np.dstack([pieces.low, pieces.high, pieces.coefficients])
+        corners = np.maximum.reduceat(self._high, groups)
+        return Timetable(self._cycle, pieces.edges, curves, self._ranges, spans, corners)
+
+
+@inlined
+def phase_of(time: float, frequency: float) -> float:
+    """How far through its cycle a time is, from 0 up to 1."""
+    cycles = time * frequency
+    return cycles - np.floor(cycles)
+
+
+@part
+def term_at(edges: Floats, curves: Floats, offers: Any, position: float, value: float) -> int:
+    """The first term at which the running sum of rate times weight passes `value`, or else -1."""
+    piece, after = 0, len(edges) - 1
+    while after - piece > 1:
+        middle = (piece + after) >> 1
+        piece, after = (middle, after) if edges[middle] <= position else (piece, middle)
+    x = 2 * (position - edges[piece]) / (edges[after] - edges[piece]) - 1
+    for term in range(len(offers)):
+        rate, high = curves[piece, term, 0], curves[piece, term, 1]
+        if rate < high:
+            curve = 0.0
+            for index in range(curves.shape[2] - 1, 1, -1):
+                curve = curve * x + curves[piece, term, index]
+            rate = min(max(curve, rate), high)
+        value -= rate * offers[term].weight
+        if value < 0:
+            return term
+    return -1

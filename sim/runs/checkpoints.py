@@ -1,0 +1,138 @@
+"""Finished work on disk, so that an interrupted run can go on.
+
+A checkpoint is an SQLite file, which makes each save whole or absent. Its `user_version` is the
+format. The table `run` says what the work is for, and `pieces` holds NumPy .npz archives.
+"""
+
+import hashlib
+import io
+import json
+import os
+import sqlite3
+import time
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError, quoted
+from ...models.queue import plain
+from ...models.scenarios.scenario import Scenario
+
+FORMAT = 1
+_APPLICATION = 0x51424E44  # "QBND"
+_SECONDS_BETWEEN_SAVES = 1.0
+
+Arrays = Mapping[str, Any]
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """A digest of all that decides a scenario's paths. A Python function is known by its values."""
+    probes = np.linspace(0, scenario.horizon, 1009)
+    values = [rate(probes) for rate in scenario.chain.rates if not rate.guaranteed]
+    facts = [scenario.queue, scenario.queue.parameters, scenario.start, scenario.times, values]
+    return hashlib.sha256(json.dumps(plain(facts), sort_keys=True).encode()).hexdigest()
+
+
+def _nearest_folder(path: Path) -> Path:
+    return next(folder for folder in path.absolute().parents if os.path.lexists(folder))
+
+
+class Checkpoint:
+    """Numbered pieces of a run. The file is made at the first save.
+
+    Raises InputError if there is a file already and it is not a checkpoint of the same `run`.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], run: Mapping[str, Any]) -> None:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise InputError(f"checkpoint: {quoted(path)} is not a path; name a file")
+        self.path = Path(path)
+        self._unsaved: dict[int, Arrays] = {}
+        self._due = 0.0
+        self._run = {key: json.dumps(value) for key, value in run.items()}
+        if os.path.lexists(self.path):
+            with self._opened():
+                pass
+        elif not os.access(folder := _nearest_folder(self.path), os.W_OK) or not folder.is_dir():
+            raise self._refusal(f"cannot write in {folder}; name another file")
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"checkpoint {self.path}: {cause}")
+
+    @contextmanager
+    def _opened(self) -> Iterator[sqlite3.Connection]:
+        """One transaction."""
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with closing(sqlite3.connect(self.path.absolute())) as database, database:
+                database.execute("BEGIN IMMEDIATE")
+                self._check(database)
+                yield database
+        except (OSError, sqlite3.OperationalError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise self._refusal(f"cannot use it: {cause}; fix that or name another file") from None
+        except (sqlite3.DatabaseError, zipfile.BadZipFile):
+            raise self._refusal("it is damaged or is no checkpoint; name another file") from None
+
+    def _check(self, database: sqlite3.Connection) -> None:
+        if self.path.stat().st_size == 0:
+            database.execute(f"PRAGMA application_id = {_APPLICATION}")
+            database.execute(f"PRAGMA user_version = {FORMAT}")
+            database.execute("CREATE TABLE run (key TEXT PRIMARY KEY, value TEXT)")
+            database.execute("CREATE TABLE pieces (number INTEGER PRIMARY KEY, arrays BLOB)")
+            database.executemany("INSERT INTO run VALUES (?, ?)", self._run.items())
+        if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+            raise sqlite3.DatabaseError
+        [version] = database.execute("PRAGMA user_version").fetchone()
+        if version != FORMAT:
+            raise self._refusal(f"its format is {version}, not {FORMAT}; upgrade queuebounds")
+        stored = dict(database.execute("SELECT key, value FROM run"))
+        for key, value in self._run.items():
+            if stored.get(key) != value:
+                cause = f"it belongs to a run with another {key}; delete it or name another file"
+                raise self._refusal(cause)
+
+    def pieces(self) -> dict[int, Arrays]:
+        """Everything that has been saved."""
+        if not os.path.lexists(self.path):
+            return {}
+        with self._opened() as database:
+            found = database.execute("SELECT number, arrays FROM pieces")
+            return {number: dict(np.load(io.BytesIO(data))) for number, data in found}
+
+    def put(self, number: int, arrays: Arrays) -> None:
+        """Replace a piece. It reaches the disk with the next save, which follows soon."""
+        self._unsaved[number] = arrays
+        if time.monotonic() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        """Write the pieces that wait. A slow save puts off the next, so saving never dominates."""
+        if not self._unsaved:
+            return
+        began = time.monotonic()
+        with self._opened() as database:
+            for number, arrays in self._unsaved.items():
+                archive = io.BytesIO()
+                np.savez(archive, **arrays)
+                database.execute("REPLACE INTO pieces VALUES (?, ?)", (number, archive.getvalue()))
+        self._unsaved.clear()
+        now = time.monotonic()
+        self._due = now + max(_SECONDS_BETWEEN_SAVES, 20 * (now - began))
+
+
+@contextmanager
+def kept(
+    path: str | os.PathLike[str] | None, run: Mapping[str, Any]
+) -> Iterator[Checkpoint | None]:
+    """The checkpoint at `path`, if there is one, saved once more however the work inside ends."""
+    checkpoint = None if path is None else Checkpoint(path, run)
+    try:
+        yield checkpoint
+    finally:
+        if checkpoint is not None:
+            checkpoint.save()

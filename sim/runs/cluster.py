@@ -1,0 +1,94 @@
+"""Chunks of work on a Dask cluster. Dask itself repeats those of a worker that is lost."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from ...models.errors import InputError, quoted
+from .workers import Job, Pool, can_travel, timed
+
+PATIENCE = 5  # seconds to wait for the scheduler, and then for its first worker
+
+
+def _refusal(address: str, cause: str) -> InputError:
+    return InputError(f"scheduler {quoted(address)}: {cause}")
+
+
+async def _greet(address: str) -> None:
+    """Ask who is there. A client would wait for ever on a server that accepts and says nothing."""
+    from distributed import Security, rpc
+
+    options = Security().get_connection_args("client")
+    async with rpc(address, timeout=PATIENCE, connection_args=options) as remote:
+        if (await asyncio.wait_for(remote.identity(), PATIENCE))["type"] != "Scheduler":
+            raise ValueError
+
+
+def _connected(address: str) -> Any:
+    try:
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+    except ImportError:
+        raise _refusal(
+            address, "Dask is not installed; install queuebounds with its extra 'cluster'"
+        ) from None
+    try:
+        if not 0 < get_address_host_port(address)[1] < 2**16:
+            raise ValueError
+        with ThreadPoolExecutor(1) as thread:  # in a notebook, this thread's event loop is taken
+            thread.submit(asyncio.run, _greet(address)).result()
+        return Client(address, timeout=PATIENCE, set_as_default=False)
+    except OSError:
+        cause = f"no answer within {PATIENCE} s; check the address, or start `dask scheduler`"
+    except Exception:  # whatever else is there may answer with any bytes
+        cause = "this is not the address of a Dask scheduler; write it like tcp://HOST:8786"
+    raise _refusal(address, cause)
+
+
+def _held(job: Job) -> Job:
+    """As a task, this sends a job once; unlike scattered data, it outlives any worker."""
+    return job
+
+
+def _finished(futures: list[Any]) -> list[Any]:
+    """Dask's own `wait` needs a default client, and ours must not displace the user's."""
+    for _ in range(40):
+        if done := [future for future in futures if future.done()]:
+            return done
+        time.sleep(0.005)
+    return []
+
+
+@contextmanager
+def cluster(job: Job, address: str) -> Iterator[Pool]:
+    """A pool on the scheduler at `address`. Raises InputError if it cannot do the work."""
+    client = _connected(address)
+    from distributed import KilledWorker
+
+    def width() -> int:
+        if client.status != "running":
+            raise ConnectionError
+        return max(sum(client.nthreads().values()), 1)
+
+    try:
+        if not can_travel(job):
+            raise _refusal(address, "a rate cannot be sent to workers; write it as an expression")
+        try:
+            client.wait_for_workers(1, timeout=PATIENCE)
+        except TimeoutError:
+            raise _refusal(address, "it has no workers; start `dask worker` with it") from None
+        held = client.submit(_held, job, pure=False)
+        yield Pool(width, lambda chunk: client.submit(timed, held, chunk, pure=False), _finished)
+    except ImportError as error:
+        raise _refusal(address, f"{error}; install the same packages on the cluster") from None
+    except KilledWorker:
+        raise _refusal(
+            address, "the same work killed several workers; give them more memory"
+        ) from None
+    except (CancelledError, OSError):
+        raise _refusal(address, "the connection was lost; restart it and run again") from None
+    finally:
+        client.close(timeout=1)

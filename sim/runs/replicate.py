@@ -1,0 +1,183 @@
+"""Many paths of a scenario, from either engine, on any number of cores or on a cluster.
+
+Path i of a seed is the same whatever the workers, the chunks and the other paths asked for.
+"""
+
+import os
+from contextlib import closing
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ...models.arrays import Ints
+from ...models.errors import InputError, LimitError, located, quoted, suggestion
+from ...models.formulas.numbers import as_whole
+from ...models.progress import progress
+from ...models.scenarios.scenario import Scenario
+from ..tally import Tally
+from .checkpoints import fingerprint, kept
+from .partial import Partial
+from .workers import MAX_WORKERS, Chunk, spread
+
+ENGINES = ("compiled", "simpy")
+MAX_REPLICATIONS = 10**12
+MAX_SEED = 2**64
+MAX_SAMPLES = 10**8  # states that are kept, rather than counted
+MAX_COUNTED_POINTS = 200_000
+_HELD_SAMPLES = 2**20
+
+
+@dataclass(frozen=True)
+class Run:
+    """The checked options of a simulation."""
+
+    engine: str
+    paths: range
+    seed: int
+    workers: int | None
+    scheduler: str | None
+
+    @classmethod
+    def of(
+        cls,
+        engine: str = "compiled",
+        replications: int = 1,
+        seed: int = 0,
+        first: int = 0,
+        workers: int | None = None,
+        scheduler: str | None = None,
+    ) -> "Run":
+        """Raises InputError, naming the option, for a value that makes no sense."""
+        if not isinstance(engine, str) or engine not in ENGINES:
+            hint = suggestion(str(engine), ENGINES)
+            raise InputError(f"engine: unknown engine {quoted(engine)}; {hint}")
+        with located("replications"):
+            count = as_whole(replications, 1, MAX_REPLICATIONS)
+        with located("first"):
+            first = as_whole(first, 0, 1000 * MAX_REPLICATIONS)
+        with located("seed"):
+            rounded = as_whole(seed, 0, MAX_SEED)
+        with located("workers"):
+            workers = None if workers is None else as_whole(workers, 1, MAX_WORKERS)
+        if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+            raise InputError(
+                f"scheduler: {quoted(scheduler)} is not an address; write it like tcp://HOST:8786"
+            )
+        seed = int(seed) if isinstance(seed, Integral) else rounded
+        return cls(engine, range(first, first + count), seed, workers, scheduler)
+
+    def spread(self, job: Any, todo: list[Chunk], task: str | None = None) -> Any:
+        """`workers.spread` with these options, as a context that stops the workers on leaving."""
+        options: dict[str, Any] = {"workers": self.workers, "scheduler": self.scheduler}
+        task = task or f"Simulating ({self.engine})"
+        return closing(spread(task, job, todo, threads=self.engine == "compiled", **options))
+
+
+class Simulator:
+    """One engine, ready for one scenario and seed. Its methods are jobs for `workers.spread`."""
+
+    def __init__(self, scenario: Scenario, engine: str, seed: int, other_start: int | None = None):
+        self._times, self._seed, self._copies = scenario.times, seed, 1 + (other_start is not None)
+        self._model: Any = scenario
+        if engine == "compiled":
+            from ..engine.driver import engine_for
+
+            self._model = engine_for(scenario, other_start)
+
+    def _told(self, paths: range) -> tuple[Ints, int]:
+        from ..stories.kinds import run_paths
+
+        return run_paths(self._model, self._seed, paths.start, len(paths))
+
+    def states(self, _: int, paths: range) -> Ints:
+        """The states [copy, path, time]."""
+        if isinstance(self._model, Scenario):
+            return self._told(paths)[0][None]
+        return np.asarray(self._model.paths(self._times, paths, self._seed, self._copies))
+
+    def tally(self, _: int, paths: range) -> Tally:
+        """The same paths, counted."""
+        if len(self._times) > MAX_COUNTED_POINTS:
+            raise LimitError(
+                f"points: {len(self._times):,} are past the limit of {MAX_COUNTED_POINTS:,} for a "
+                "simulation; use fewer"
+            )
+        if not isinstance(self._model, Scenario):
+            return self._model.tally(self._times, paths, self._seed)
+        size = max(_HELD_SAMPLES // len(self._times), 1)
+        total = Tally.of(self._times, *self._told(paths[:size]))
+        for first in range(size, len(paths), size):
+            total += Tally.of(self._times, *self._told(paths[first : first + size]))
+            progress("Simulating", first, len(paths))
+        return total
+
+
+def gathered(scenario: Scenario, run: Run, other_start: int | None = None) -> Ints:
+    """The states [copy, replication, time] of a run; with `other_start`, of coupled pairs."""
+    shape = (1 + (other_start is not None), len(run.paths), len(scenario.times))
+    if shape[0] * shape[1] * shape[2] > MAX_SAMPLES:
+        raise LimitError(
+            f"{shape[1]:,} paths of {shape[2]:,} points pass the limit of {MAX_SAMPLES:,} states "
+            "kept at once; use fewer replications or points"
+        )
+    states = np.empty(shape, dtype=np.int64)
+    job = Simulator(scenario, run.engine, run.seed, other_start).states
+    with run.spread(job, [(0, run.paths)]) as results:
+        for (_, paths), part in results:
+            states[:, paths.start - run.paths.start : paths.stop - run.paths.start] = part
+    return states
+
+
+def sample_paths(
+    scenario: Scenario,
+    *,
+    engine: str = "compiled",
+    replications: int,
+    seed: int = 0,
+    first: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Ints:
+    """The states [replication, time] of the paths numbered from `first` on."""
+    return gathered(scenario, Run.of(engine, replications, seed, first, workers, scheduler))[0]
+
+
+def tally(
+    scenario: Scenario,
+    *,
+    engine: str = "compiled",
+    replications: int,
+    seed: int = 0,
+    first: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Tally:
+    """The paths of `sample_paths`, counted, in memory that does not grow with their number.
+
+    Finished work is kept in the file `checkpoint`. A later call with the same scenario, engine,
+    seed and `first` simulates only what is missing there, so it may also ask for more paths.
+    """
+    run = Run.of(engine, replications, seed, first, workers, scheduler)
+    identity: dict[str, Any] = {"command": "simulate"}
+    if checkpoint is not None:
+        identity |= {"scenario": fingerprint(scenario), "engine": engine, "seed": run.seed}
+    with kept(checkpoint, identity | {"first path": run.paths.start}) as store:
+        pieces = store.pieces() if store else {}
+        partial = Partial.read(scenario.times, pieces[0]) if pieces else Partial()
+        if partial.done and partial.done[-1].stop > run.paths.stop:
+            raise InputError(
+                f"checkpoint {checkpoint}: it reaches {partial.done[-1].stop - run.paths.start:,} "
+                "replications; ask for at least as many, or name another file"
+            )
+        todo = [(0, paths) for paths in partial.missing(run.paths)]
+        if todo:
+            with run.spread(Simulator(scenario, engine, run.seed).tally, todo) as results:
+                for (_, paths), part in results:
+                    partial = partial.plus(paths, part)
+                    if store:
+                        store.put(0, partial.arrays())
+    assert partial.tally is not None
+    return partial.tally

@@ -1,0 +1,100 @@
+"""The SimPy model of each kind of queue, and runs of it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import simpy
+
+from ...models.arrays import Ints
+from ...models.errors import LimitError, located
+from ...models.formulas.numbers import as_whole
+from ...models.progress import progress
+from ...models.scenarios.scenario import Scenario
+from .catastrophe import CatastropheStory
+from .custom import CustomStory
+from .group_service import GroupServiceStory
+from .multiserver import MultiserverStory
+from .skipping import SkippingStory
+from .story import PRESENT, REASONS, Record, Stage, Story, watch
+from .thinning import stream
+
+MAX_RECORDS = 5_000_000
+
+STORIES: dict[str, type[Story]] = {
+    "multiserver": MultiserverStory,
+    "catastrophe": CatastropheStory,
+    "skipping": SkippingStory,
+    "group-service": GroupServiceStory,
+    "custom": CustomStory,
+}
+
+
+def _tell(
+    stage: Stage, seed: int, replication: int, states: Ints, records: list[Record] | None = None
+) -> Story:
+    """Run one path to the horizon, filling `states[0, time]`."""
+    kind = STORIES[stage.scenario.queue.kind]
+    story = kind(stage, simpy.Environment(), stream(seed, replication), records)
+    story.begin(stage.scenario.start)
+    watch([story], states)
+    return story
+
+
+def run_paths(scenario: Scenario, seed: int, first: int, count: int) -> tuple[Ints, int]:
+    """The states [path, time] of `count` replications from `first` on, and their state changes."""
+    stage = Stage(scenario)
+    states = np.empty((count, len(scenario.times)), dtype=np.int64)
+    paths = (_tell(stage, seed, first + row, states[row : row + 1]) for row in range(count))
+    return states, sum(story.events for story in paths)
+
+
+def _check_records(count: float) -> None:
+    if count > MAX_RECORDS:
+        raise LimitError(
+            f"the customers pass the limit of {MAX_RECORDS:,} records; use fewer replications, "
+            "a shorter horizon or smaller batches"
+        )
+
+
+def _parties(stage: Stage, replications: int, seed: int) -> Iterator[np.ndarray]:
+    """The records of each path, in order of arrival."""
+    states, customers = np.empty((1, len(stage.times)), dtype=np.int64), 0
+    for replication in range(replications):
+        records: list[Record] = []
+        story = _tell(stage, seed, replication, states, records)
+        customers += story.arrived
+        _check_records(customers)
+        for party in story.inside():
+            story.record(party, PRESENT)
+        yield np.array(sorted(records), dtype=float).reshape(-1, 6)
+        progress("Following customers", replication + 1, replications)
+
+
+def customer_records(scenario: Scenario, *, replications: int, seed: int = 0) -> pd.DataFrame:
+    """One row per customer: replication, customer, arrival, service_start, exit, reason.
+
+    The paths are those of `run_paths`. Customers there at the start arrive at time 0.
+    `service_start` is the first time at a server. What has not happened by the horizon is NaN.
+    """
+    with located("replications"):
+        replications = as_whole(replications, 1, MAX_RECORDS)
+    with located("seed"):
+        as_whole(seed, 0, 2**64)
+    stage = Stage(scenario)
+    if scenario.chain.guaranteed and getattr(scenario.queue, "bulk", None) is None:
+        _check_records(replications * (scenario.start + stage.arrivals / 2))
+    paths = list(_parties(stage, replications, int(seed)))
+    counts = np.array([path[:, 1].sum() for path in paths], dtype=np.int64)
+    _, sizes, arrival, service_start, end, reason = np.concatenate(paths).T
+    rows = np.repeat(np.arange(len(sizes)), sizes.astype(np.int64))
+    return pd.DataFrame(
+        {
+            "replication": np.repeat(np.arange(replications), counts),
+            "customer": np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts),
+            "arrival": arrival[rows],
+            "service_start": service_start[rows],
+            "exit": end[rows],
+            "reason": pd.Categorical.from_codes(reason[rows].astype(int), pd.Index(REASONS)),
+        }
+    )

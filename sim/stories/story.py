@@ -1,0 +1,153 @@
+"""What the SimPy models share: customers, the clock, batch sizes, and the run of one path."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import simpy
+
+from ...models.arrays import Ints
+from ...models.errors import located
+from ...models.patterns.batches import Batch
+from ...models.scenarios.scenario import Scenario
+from .thinning import MAX_DRAWS, Chance, Envelope, too_many_draws
+
+Process = Generator[simpy.Event, Any, None]
+Record = tuple[int, int, float, float, float, int]
+
+REASONS = ("served", "lost", "abandoned", "catastrophe", "skipped", "left", "present")
+SERVED, LOST, ABANDONED, CATASTROPHE, SKIPPED, LEFT, PRESENT = range(len(REASONS))
+LARGEST_STATE = 2**62
+_LISTED_SIZES = 1024
+
+
+@dataclass(slots=True, eq=False)
+class Party:
+    """Customers who came together and have fared alike so far, numbered from `first`.
+
+    Most parties are one customer. A batch stays one object until its members part, so a batch of
+    billions takes no memory.
+    """
+
+    first: int
+    size: int
+    arrival: float
+    service_start: float = math.nan
+
+    def split(self, size: int) -> "Party":
+        """Take the first `size` members away, as a party of their own."""
+        front = Party(self.first, size, self.arrival, self.service_start)
+        self.first += size
+        self.size -= size
+        return front
+
+
+class Sizes:
+    """Draws from a batch law, by inverting its tail. Sizes stop at `LARGEST_STATE`."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._batch = batch
+        self._rising: list[float] = (-batch.tail(np.arange(2, _LISTED_SIZES + 2))).tolist()
+
+    def draw(self, chance: Chance) -> int:
+        """The largest k with P(size >= k) above a uniform number."""
+        level = chance.random()
+        low = high = 1 + bisect_left(self._rising, -level)
+        if low <= _LISTED_SIZES:
+            return low
+        while high <= LARGEST_STATE and self._batch.tail(high) > level:
+            low, high = high, min(16 * high, LARGEST_STATE + 1)
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self._batch.tail(middle) > level else (low, middle)
+        return low
+
+
+class Stage:
+    """What every path of a scenario shares, worked out once."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.times: list[float] = scenario.times.tolist()
+        self.rates: dict[str, Envelope] = {}
+        for name, rate in scenario.queue.rates().items():
+            with located(name):
+                self.rates[name] = Envelope(name, rate, scenario.horizon)
+        self.arrivals = self.rates["arrival"].candidates if "arrival" in self.rates else 0.0
+        if self.arrivals > MAX_DRAWS:
+            raise too_many_draws()
+        self.kept: dict[str, Any] = {}
+        """Tables that a story builds on its first path and uses on the others."""
+
+    def sizes(self, batch: Batch) -> Sizes:
+        """The sampler of the scenario's batch law."""
+        if "sizes" not in self.kept:
+            self.kept["sizes"] = Sizes(batch)
+        return self.kept["sizes"]
+
+
+class Story:
+    """One path of one queue. A kind of queue starts its processes in `begin`.
+
+    `present` is the number in the system, and `events` counts its changes. If `records` is a list,
+    each party that leaves adds (first, size, arrival, service start, exit, reason) to it.
+    """
+
+    def __init__(
+        self,
+        stage: Stage,
+        env: simpy.Environment,
+        chance: Chance,
+        records: list[Record] | None = None,
+    ) -> None:
+        self.stage, self.env, self.chance, self.records = stage, env, chance, records
+        self.queue: Any = stage.scenario.queue
+        self.present = self.events = self.arrived = 0
+
+    def begin(self, start: int) -> None:
+        """Put `start` customers in the system, and start the processes."""
+        raise NotImplementedError
+
+    def inside(self) -> list[Party]:
+        """Everyone present."""
+        raise NotImplementedError
+
+    def next_event(self, rate: str, weight: float = 1.0) -> simpy.Event:
+        """The next event at `weight` times the named rate."""
+        env = self.env
+        now = env.now
+        time = self.stage.rates[rate].next_time(now, self.chance, weight)
+        return simpy.Timeout(env, time - now) if time < math.inf else simpy.Event(env)
+
+    def newcomers(self, size: int = 1) -> Party:
+        """Customers who arrive now."""
+        self.arrived += size
+        return Party(self.arrived - size, size, self.env.now)
+
+    def record(self, party: Party, reason: int) -> None:
+        """Note why a party left, or that it never did."""
+        if self.records is not None:
+            end = math.nan if reason == PRESENT else self.env.now
+            self.records.append(
+                (party.first, party.size, party.arrival, party.service_start, end, reason)
+            )
+
+
+def watch(stories: Sequence[Story], states: Ints) -> None:
+    """Run stories that share a clock, and fill `states[story, time]`.
+
+    The clock is stepped by hand, since `run(until=horizon)` stops short of the horizon itself.
+    """
+    env, times = stories[0].env, stories[0].stage.times
+    peek, step, seen = env.peek, env.step, 0
+    while seen < len(times):
+        due = times[seen]
+        while (upcoming := peek()) <= due:
+            step()
+        until = bisect_left(times, upcoming, seen)
+        for row, story in enumerate(stories):
+            states[row, seen:until] = min(story.present, LARGEST_STATE)
+        seen = until

@@ -1,0 +1,128 @@
+"""Exact event times for a rate that changes, by thinning (Lewis and Shedler, 1979).
+
+Candidates come from a step function above the rate, and each is kept with probability
+rate / step. A step function below the rate keeps most of them without evaluating it.
+"""
+
+import math
+from bisect import bisect_right
+from itertools import accumulate
+from random import Random
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.errors import InputError, LimitError
+from ...models.rates.forms import Formula, Function, Rate
+from ...models.rates.pieces import piecewise
+
+MAX_DRAWS = 2_000_000
+_FINE_CELLS = 4096
+# Areas are summed as whole multiples of 1 / _UNIT, so that a slow stretch after a very fast one
+# loses no digits.
+_UNIT = 2.0**100
+
+
+def too_many_draws() -> LimitError:
+    """The refusal of a path that is too long for SimPy."""
+    return LimitError(
+        f"one SimPy path passes the limit of {MAX_DRAWS:,} event times, so the queue is "
+        "very busy or explodes; shorten the horizon, lower the rates or use the compiled engine"
+    )
+
+
+class Chance(Random):
+    """The random numbers of one replication, and the event times that it may still draw."""
+
+    draws_left = MAX_DRAWS
+
+    def spend(self) -> None:
+        """Count one event time against the limit."""
+        self.draws_left -= 1
+        if self.draws_left < 0:
+            raise too_many_draws()
+
+
+def stream(seed: int, replication: int) -> Chance:
+    """The stream of a replication. Text seeds are hashed, so neighbouring keys are unrelated."""
+    return Chance(f"{seed}/{replication}")
+
+
+def _steps(rate: Rate, horizon: float) -> tuple[Floats, Floats, Floats, float | None]:
+    """Edges of cells, a value below and one above the rate on each, and their period."""
+    if isinstance(rate, Function) and rate.bound is not None:
+        return np.array([0.0, horizon]), np.zeros(1), np.array([rate.bound]), None
+    pieces = piecewise([rate], horizon)
+    edges, low, high = pieces.edges, pieces.low[:, 0], pieces.high[:, 0]
+    if not rate.guaranteed:
+        # Samples prove nothing: leave room above them, and have every candidate evaluated.
+        return edges, 0 * low, 1.25 * high + 0.25 * high.max() + 1 / horizon, pieces.period
+    parts = min(8, _FINE_CELLS // len(low))
+    if isinstance(rate, Formula) and parts > 1:
+        inner = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(parts) / parts
+        edges = np.unique(np.r_[inner.ravel(), edges[-1]])
+        parent = np.searchsorted(pieces.edges, edges[:-1], side="right") - 1
+        fit = rate.fit(edges[:-1], edges[1:], 3)
+        low, high = np.fmax(fit.low, low[parent]), np.fmin(fit.high, high[parent])
+    return edges, low, np.maximum(high, 0.0), pieces.period
+
+
+class Envelope:
+    """A rate between two step functions, up to a horizon past which it is never evaluated."""
+
+    def __init__(self, name: str, rate: Rate, horizon: float) -> None:
+        edges, low, high, period = _steps(rate, horizon)
+        self._name, self._horizon, self._period = name, horizon, period or 0.0
+        self._value, self._proven = rate.scalar(), rate.guaranteed
+        self._edges: list[float] = edges.tolist()
+        self._low: list[float] = low.tolist()
+        self._high: list[float] = high.tolist()
+        areas = np.diff(edges) * high
+        self._areas = [0, *accumulate(int(area) for area in (areas * _UNIT).tolist())]
+        cycles = horizon / edges[-1]
+        self._most = float(areas.sum()) * math.ceil(cycles)
+        self.candidates = float(areas.sum()) * cycles
+        """About how many candidates fall before the horizon."""
+
+    def next_time(self, now: float, chance: Chance, weight: float = 1.0) -> float:
+        """The first event after `now` at `weight` times the rate; inf if past the horizon."""
+        edges, high, period, uniform = self._edges, self._high, self._period, chance.random
+        phase = now % period if period else now
+        origin = now - phase
+        cell = bisect_right(edges, phase, 0, len(high)) - 1
+        while True:
+            chance.spend()
+            area = -math.log(1.0 - uniform()) / weight
+            room = (edges[cell + 1] - phase) * high[cell]
+            if area < room:
+                phase += area / high[cell]
+            elif area >= self._most:
+                return math.inf
+            else:
+                areas = self._areas
+                cycles, rest = divmod(areas[cell + 1] + int((area - room) * _UNIT), areas[-1] or 1)
+                if (cycles and not period) or not areas[-1]:
+                    return math.inf
+                origin += cycles * period
+                cell = bisect_right(areas, rest) - 1
+                phase = edges[cell] + (rest - areas[cell]) / _UNIT / high[cell]
+            time = origin + phase
+            if time > self._horizon:
+                return math.inf
+            level = uniform() * high[cell]
+            if level < self._low[cell] or level < self._rate(time, phase, high[cell]):
+                return time if time > now else now
+
+    def _rate(self, time: float, phase: float, ceiling: float) -> float:
+        if self._proven:
+            return self._value(phase)
+        try:
+            value = self._value(time)
+        except InputError as error:
+            raise InputError(f"{self._name}: {error}") from None
+        if value > ceiling:
+            raise InputError(
+                f"{self._name}: the rate is {value:g} at t = {time:g}, above the {ceiling:g} that "
+                "its samples suggested; declare its largest value, as in Function(f, bound=...)"
+            )
+        return value

@@ -1,0 +1,109 @@
+"""The parts of the engine's kernel, each against a plain version."""
+
+import math
+
+import numpy as np
+import pytest
+from numba import njit
+
+from queuebounds.inputs.scenarios.files import load
+from queuebounds.models.chain import Chain
+from queuebounds.models.patterns import Group, Replace, move
+from queuebounds.models.patterns.batches import Geometric, Zeta
+from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.rates.forms import constant
+from queuebounds.sim.engine import driver as engine
+from queuebounds.sim.engine import rows
+from queuebounds.sim.engine.jumps import jumps_of, weigh
+from queuebounds.sim.engine.streams import logarithm, next_word, open_stream, reduced, uniform
+from queuebounds.sim.engine.timetable import Survey
+from queuebounds.sim.runs.replicate import sample_paths
+
+
+def test_the_generator_gives_the_reference_outputs():
+    # xoshiro256++ from the state 1, 2, 3, 4, as the tests of Rust's rand_xoshiro list them.
+    expected = [41943041, 58720359, 3588806011781223, 3591011842654386, 9228616714210784205]
+    expected += [9973669472204895162, 14011001112246962877, 12406186145184390807]
+    words, draw = np.arange(1, 5, dtype=np.uint64)[:, None], njit(lambda w: next_word(w, 0))
+    assert [draw(words) for _ in expected] == expected
+
+
+def test_streams_begin_at_the_outputs_of_splitmix64():
+    words, begin = np.zeros((4, 3), np.uint64), njit(lambda *args: open_stream(*args))
+    for path in range(3):
+        begin(words, path, np.zeros(4, np.uint64), path)
+    assert words[0].tolist() == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
+
+
+def test_the_logarithm_of_a_uniform_number_is_right_to_rounding():
+    @njit
+    def both(word):
+        s, exponent = reduced(uniform(word))
+        return uniform(word), logarithm(s, exponent)
+
+    random = np.random.default_rng(0)
+    words = (
+        random.integers(0, 2**64, 20_000, np.uint64)
+        >> random.integers(0, 4, 20_000, np.uint64) ** 3
+    )
+    x, logs = np.transpose([both(word) for word in np.r_[words, np.uint64([0, 2**64 - 1])]])
+    assert (x.min(), x.max()) == (2.0**-53, 1 - 2.0**-53)
+    np.testing.assert_allclose(logs, np.log(x), rtol=6e-16)
+
+
+@njit
+def weighed(jumps, size):
+    weights, targets, stack = np.empty(size), np.empty(size), np.empty(64)
+    for n in range(size):
+        weights[n], targets[n] = weigh(
+            jumps.patterns[0, 0], jumps.instructions, jumps.levels, n, stack
+        )
+    return weights, targets
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        Group(math.inf),
+        Group(3000),
+        Group(0),
+        Replace(Zeta(1.2)),
+        Replace(Zeta(9.0)),
+        Replace(Geometric(0.999), only_empty=True),
+        Replace(Geometric(0.999)),
+        move("floor(n/3) + max(n - 5, 2)", "abs(sin(n) - cos(n)) * exp(-n/99) + log(1 + n)^2"),
+        move("n * 2", "min(sqrt(n), 7)", top=100),
+    ],
+)
+def test_weights_and_targets_are_the_patterns_own(pattern):
+    weights, targets = weighed(jumps_of(Chain.of({"only": (constant(1), pattern)})), 5000)
+    np.testing.assert_allclose(weights, pattern.outflow(5000), rtol=1e-13)
+    if hasattr(pattern, "table"):
+        assert np.array_equal(targets, pattern.table(5000)[0])
+
+
+@pytest.mark.parametrize("arrival", ["900*(1 + sin(7*t))", "exp(t) + 1e4*exp(-(500*(t - 1))^2)"])
+def test_ranges_and_corners_enclose_the_rates(arrival):
+    chain = Multiserver(arrival=arrival, service="abs(cos(7*t))", servers=5).chain()
+    table = Survey(chain, 4.0).timetable(np.array([[1.0, 5.0]]))
+    times = np.random.default_rng(0).uniform(0, table.cycle, 100_000)
+    rates = np.transpose([rate(times) for rate in chain.rates])
+    ranges = table.ranges[(times / table.cycle * len(table.ranges)).astype(int), :, :2]
+    assert (ranges[:, 0] <= rates * (1 + 1e-7) + 1e-10).all()
+    assert (ranges[:, 1] >= rates * (1 - 1e-7) - 1e-10).all()
+    assert len(table.spans) > 1
+    spans = np.searchsorted(table.spans["end"], times, side="right")
+    for index, span in enumerate(table.spans):
+        corners = table.corners[span["first"] : span["last"]]
+        assert (rates[spans == index, None] <= corners + 1e-10).all(axis=2).any(axis=1).all()
+
+
+@pytest.mark.parametrize("name", ["catastrophe-5", "skipping-2"])
+def test_neither_the_cache_nor_the_output_times_change_a_path(name, monkeypatch):
+    scenario = load(name).replace(times=[0.5, 1, 2, 3])
+    expected = sample_paths(scenario, replications=300)
+    coarse = sample_paths(scenario.replace(times=[1, 3]), replications=300)
+    assert np.array_equal(coarse, expected[:, 1::2])
+    monkeypatch.setattr(rows, "_MOST_ROWS", 256)
+    monkeypatch.setattr(engine._own, "engine", None)
+    assert np.array_equal(sample_paths(scenario, replications=300, workers=1), expected)

@@ -1,0 +1,239 @@
+"""Whether simulated paths agree with the equations, at one false-alarm level for the whole run."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...analytic.solver.forward import solve_scenario
+from ...analytic.solver.solution import Solution
+from ...models.arrays import Floats, Ints
+from ...models.errors import GuaranteeError, InputError
+from ...models.patterns import Replace
+from ...models.scenarios.scenario import Scenario
+from ...sim.tally import Tally
+from .anomalies import impossible_step, repeated_paths, swapped_customers
+from .dependence import dependence_findings, detectable_errors
+from .finding import POWER, Finding
+from .levels import as_chance, shares
+from .marginals import detectable_shift, marginal_findings, mean_departure
+from .steps import Steps, follow
+from .transitions import SCORES, Transitions
+from .wording import diagnosis, sensitivity
+
+MAX_TESTED_TIMES = 1_001
+MAX_RATES_NAMED = 6
+LOOSE_TOLERANCE = 1e-4
+_CHEAP_STATES, _HEAVY_TOLERANCES = 10_000, (2e-3, 1e-2)
+
+Stays = tuple[Ints, Floats, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """The outcome of all tests on one set of paths.
+
+    A correct simulator fails with chance at most `alpha`, and has `p_value` x or less with chance
+    at most x. `tests` has a row a test: test, p_value, level, passed, finding. `notes` name what
+    was left untested. `sensitivity` is worked out when it is first asked for.
+    """
+
+    alpha: float
+    findings: Sequence[Finding]
+    notes: tuple[str, ...]
+    solution: Solution = field(repr=False)
+    tally: Tally = field(repr=False)
+    _walk: tuple[Transitions, Steps] | None = field(default=None, repr=False)
+
+    @cached_property
+    def _levels(self) -> Mapping[str, float]:
+        parts = shares(finding.test for finding in self.findings)
+        return {test: self.alpha * part for test, part in parts.items()}
+
+    @property
+    def _failures(self) -> list[Finding]:
+        return [f for f in self.findings if not f.p_value > self._levels[f.test]]
+
+    @property
+    def passed(self) -> bool:
+        return not self._failures
+
+    @property
+    def p_value(self) -> float:
+        """The least alpha at which the paths would fail."""
+        scaled = (f.p_value / max(self._levels[f.test], 1e-300) for f in self.findings)
+        return min(1.0, self.alpha * min(scaled))
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        failures = self._failures
+        texts = {finding.test: self._described(finding) for finding in failures}
+        rows = [
+            (f.test, f.p_value, self._levels[f.test], f not in failures, texts.get(f.test, ""))
+            for f in self.findings
+        ]
+        return pd.DataFrame(rows, columns=["test", "p_value", "level", "passed", "finding"])
+
+    def _departure(self, sign: int) -> list[str]:
+        return mean_departure(self.solution, self.tally, _chosen(self.solution.times), sign)
+
+    def _described(self, finding: Finding) -> str:
+        departures = self._departure(finding.sign) if finding.test == "mean" else []
+        return "; ".join(departures) or finding.text
+
+    @cached_property
+    def diagnosis(self) -> str:
+        """One sentence: that the paths agree, or where and which way they do not."""
+        return diagnosis(self._failures, self._departure, self.tally.replications, self.alpha)
+
+    @cached_property
+    def mean_shift(self) -> float:
+        """The shift in the mean, at any one time, that would be caught with POWER."""
+        chosen = _chosen(self.solution.times)
+        return detectable_shift(self.solution, self.tally, chosen, self._levels["mean"])
+
+    @cached_property
+    def rate_errors(self) -> Mapping[str, float]:
+        """The lasting relative error in each rate that would be caught with POWER, to first order.
+
+        Empty for counts, which do not show the steps of a path.
+        """
+        count = 0 if self._walk is None else len(self._walk[0].chain.rates)
+        return self.errors_caught(range(min(count, MAX_RATES_NAMED)), POWER)
+
+    def errors_caught(self, terms: Sequence[int], power: float) -> Mapping[str, float]:
+        """Like `rate_errors`, for chosen terms of the chain and any power."""
+        if self._walk is None:
+            return {}
+        levels = np.array([self._levels[f"step {score}"] for score in SCORES])
+        return detectable_errors(*self._walk, levels, terms, power)
+
+    @property
+    def sensitivity(self) -> str:
+        """One sentence: what size of error this many paths would show."""
+        peak = float((self.solution.mean + self.solution.mean_error).max())
+        return sensitivity(self.tally.replications, self.rate_errors, self.mean_shift, peak)
+
+
+def _chosen(times: Floats) -> Ints:
+    """The indices of the times to test: all, or an even selection that ends with the last."""
+    stride = math.ceil((len(times) - 1) / (MAX_TESTED_TIMES - 1))
+    return np.union1d(np.arange(0, len(times), max(stride, 1)), [len(times) - 1])
+
+
+def _caveats(solution: Solution) -> list[str]:
+    notes, tested = [], len(_chosen(solution.times))
+    if tested < len(solution.times):
+        notes.append(f"{tested:,} of the {len(solution.times):,} times were tested, evenly spread.")
+    if not solution.guaranteed:
+        notes.append("A rate is a Python function, so the solver's error is only an estimate.")
+    error = float((solution.l1_error + solution.unlisted).max())
+    if error > 1e-5:
+        notes.append(
+            f"The solver's l1 error of up to {error:.1g} is allowed for, at a cost in power."
+        )
+    return notes
+
+
+def compare_counts(solution: Solution, tally: Tally, *, alpha: float = 0.01) -> Agreement:
+    """Test the law at each time. Counts cannot show how a path moves between times."""
+    alpha = as_chance("alpha", alpha)
+    if not np.array_equal(solution.times, tally.times):
+        raise InputError("the counts and the solution are on different times; use the same")
+    findings = marginal_findings(solution, tally, _chosen(solution.times))
+    return Agreement(alpha, findings, tuple(_caveats(solution)), solution, tally)
+
+
+def _tolerances(scenario: Scenario) -> list[float]:
+    """The tolerances to try. No test can use the precision that a heavy tail makes so costly."""
+    chain, tail = scenario.chain, 0.0
+    counts = chain.pieces(scenario.horizon).integral(scenario.horizon)[0][0]
+    for count, pattern in zip(counts, chain.modes[0], strict=True):
+        if isinstance(pattern, Replace) and pattern.batch.largest is None:
+            tail += float(count * pattern.batch.tail(np.array([_CHEAP_STATES]))[0])
+    first = max(scenario.tolerance, min(2 * tail, _HEAVY_TOLERANCES[0]))
+    last = _HEAVY_TOLERANCES[1] if first > LOOSE_TOLERANCE else LOOSE_TOLERANCE
+    return [first, last] if last > first else [first]
+
+
+def solved(scenario: Scenario) -> tuple[Scenario, Solution]:
+    """Solve, more loosely than the scenario asks if need be. Also returns the scenario solved."""
+
+    def at(tolerance: float) -> tuple[Scenario, Solution]:
+        same = tolerance == scenario.tolerance
+        model = scenario if same else scenario.replace(tolerance=tolerance)
+        return model, solve_scenario(model)
+
+    *fine, loose = _tolerances(scenario)
+    for tolerance in fine:
+        with suppress(GuaranteeError):
+            return at(tolerance)
+    return at(loose)
+
+
+class Reference:
+    """A scenario's exact laws, kept so that many sets of paths can be compared with them."""
+
+    def __init__(self, scenario: Scenario, solution: Solution | None = None) -> None:
+        if solution is None:
+            scenario, solution = solved(scenario)
+        self.scenario, self.solution = scenario, solution
+        self._chosen = _chosen(scenario.times)
+        # Every path leaves the start at t = 0, whether or not it was observed there.
+        self._later = self._chosen[scenario.times[self._chosen] > 0]
+        times = np.r_[0.0, scenario.times[self._later]]
+        self._transitions = Transitions.of(scenario, times, self.solution)
+
+    def compare(self, states: Ints, alpha: float, stays: Stays | None = None) -> Agreement:
+        """Test states [replication, time], and the customers' `stays` behind them if known."""
+        states = np.asarray(states, dtype=np.int64)
+        if states.ndim != 2 or states.shape[1] != len(self.scenario.times) or not len(states):
+            raise InputError(f"give one row a path, each of {len(self.scenario.times):,} states")
+        tally = Tally.of(self.scenario.times, states)
+        marginals = compare_counts(self.solution, tally, alpha=alpha)
+        walks = np.vstack([np.full(len(states), self.scenario.start), states.T[self._later]])
+        centres = np.r_[self.scenario.start, self.solution.mean[self._later]]
+        steps = follow(self._transitions, walks, centres)
+        findings = [
+            *marginals.findings,
+            *dependence_findings(self._transitions, steps),
+            impossible_step(self._transitions, walks, steps, self._chances(walks[1:])),
+            repeated_paths(walks, steps),
+        ]
+        notes = list(marginals.notes)
+        if steps.tested.sum() < 0.99 * steps.law.size:
+            notes.append(
+                f"Dependence over time was tested on {steps.tested.sum():,} of the "
+                f"{steps.law.size:,} steps, those from the commonest states, to limit the work."
+            )
+        if stays is not None and self._replaces_customers():
+            swaps = swapped_customers(stays, self.scenario.horizon)
+            if swaps is None:
+                notes.append("The times look rounded, so ties between batches were not tested.")
+            else:
+                findings.append(swaps)
+        walk = self._transitions, steps
+        return Agreement(marginals.alpha, findings, tuple(notes), self.solution, tally, walk)
+
+    def _chances(self, walks: Ints) -> Floats:
+        """The probability of each state [time, path] after t = 0."""
+        law = self.solution.probabilities
+        listed = np.minimum(walks, law.shape[1] - 1)
+        return np.where(walks == listed, law[self._later[:, None], listed], 0.0)
+
+    def _replaces_customers(self) -> bool:
+        return any(
+            isinstance(p, Replace) and not p.only_empty for p in self.scenario.chain.modes[0]
+        )
+
+
+def compare(
+    scenario: Scenario, states: Ints, *, alpha: float = 0.01, solution: Solution | None = None
+) -> Agreement:
+    """Test states [replication, time] on the scenario's times: laws, steps and independence."""
+    alpha = as_chance("alpha", alpha)
+    return Reference(scenario, solution).compare(states, alpha)

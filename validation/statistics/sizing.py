@@ -1,0 +1,124 @@
+"""How many replications a precision or a power takes, and running until a precision is reached."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...analytic.solver.solution import Solution
+from ...models.errors import GuaranteeError, InputError, LimitError, quoted, suggestion
+from ...models.scenarios.scenario import Scenario
+from ...sim.runs.replicate import MAX_REPLICATIONS, sample_paths
+from ...sim.tally import Tally
+from .agreement import Reference, solved
+from .confidence import cap, precision_of
+from .finding import rounded, rounded_up
+from .wording import LARGEST_RATE_ERROR
+
+MAX_PRECISION_EVENTS = 1e12
+_FIRST_LOOK, _GROWTH = 256, 1.2  # a run may stop at _FIRST_LOOK * _GROWTH**k paths, for any k
+_FARTHEST_LEAP = 16
+_PILOT_PATHS, _PILOT_STATES = 200, 2_000_000
+
+
+def _size(look: int) -> int:
+    return math.ceil(_FIRST_LOOK * _GROWTH ** (look - 1))
+
+
+def _forecast(tally: Tally, precision: float, alpha: float) -> float:
+    """Fewer paths than the precision is likely to take: normal theory, for a single time."""
+    return float(2 * math.log(2 / alpha) * (min(tally.sd.max() / precision, 1e100)) ** 2)
+
+
+def run_to_precision(
+    simulate: Callable[[range], Tally], precision: float, alpha: float, most: int | None
+) -> tuple[Tally, int]:
+    """Add paths until both limits of the mean are within `precision` of it, at every time.
+
+    Stops short at `most` paths. Returns the counts and the `look` that `estimates` needs. Without
+    `most`, raises LimitError as soon as the work is seen to pass the limit.
+    """
+    look, limit = 1, most or MAX_REPLICATIONS
+    tally = simulate(range(min(_size(look), limit)))
+    while (width := precision_of(tally, alpha)) > precision and tally.replications < limit:
+        done = tally.replications
+        needed = max(_forecast(tally, precision, alpha), done)
+        each = tally.events / done + len(tally.times)
+        if most is None and needed * each > MAX_PRECISION_EVENTS:
+            raise LimitError(
+                f"precision: {precision:g} needs over {rounded(needed)} replications, past the "
+                f"limit of {MAX_PRECISION_EVENTS:.0e} events; ask for less, or set the replications"
+            )
+        # Widths fall like 1/paths at first and like its root later, so this seldom overshoots.
+        wanted = min(done * min(width / precision, _FARTHEST_LEAP), limit)
+        while _size(look) < wanted or _size(look) <= done:
+            look += 1
+        tally += simulate(range(done, min(_size(look), limit)))
+    return tally, look
+
+
+def _typical_tally(solution: Solution, paths: int) -> tuple[Tally, int]:
+    """The counts that come closest to the law, and the cap that so many paths are likely to set."""
+    cumulative = np.cumsum(solution.probabilities, axis=1)
+    cumulative /= np.maximum(cumulative[:, -1:], 1e-300)
+    cumulative[:, -1] = 1.0
+    counts = np.diff(np.round(paths * cumulative), axis=1, prepend=0).astype(np.int64)
+    rows, states = np.nonzero(counts)
+    beyond = paths * (1 - cumulative).sum(axis=0)
+    largest = max(int((beyond <= 0.5).argmax()), int(states.max()))
+    return Tally(solution.times, rows, states, counts[rows, states]), cap(largest)
+
+
+def paths_for_precision(scenario: Scenario, precision: float, alpha: float) -> int:
+    """About the number of paths at which the limits of the mean come within `precision` of it."""
+    solution = solved(scenario)[1]
+
+    def enough(paths: float) -> bool:
+        tally, top = _typical_tally(solution, round(paths))
+        return precision_of(tally, alpha, top) <= precision
+
+    low, high = 1.0, float(MAX_REPLICATIONS)
+    if not enough(high):
+        raise LimitError(
+            f"precision: {precision:g} needs more than the limit of {high:.0e} replications; "
+            "ask for less"
+        )
+    while high > 1.02 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return math.ceil(rounded_up(high) - 1e-6)
+
+
+def _term(scenario: Scenario, rate: str | None) -> int:
+    names = scenario.chain.names
+    if rate is not None and rate not in names:
+        raise InputError(f"rate: unknown rate {quoted(rate)}; {suggestion(str(rate), names)}")
+    return 0 if rate is None else names.index(rate)
+
+
+def paths_for_power(
+    scenario: Scenario, error: float, rate: str | None, power: float, alpha: float
+) -> int:
+    """About the number of paths with which a lasting relative `error` in a rate is caught.
+
+    The sensitivity of a pilot run is scaled by the root of the number of paths. A second pilot of
+    about the right size allows for the share of the steps that the budget covers there.
+    """
+    if error > LARGEST_RATE_ERROR:
+        raise InputError(f"error: {error:g} is above {LARGEST_RATE_ERROR}; write 1% as 0.01")
+    term, reference = _term(scenario, rate), Reference(scenario)
+    name, most = scenario.chain.names[term], max(_PILOT_STATES // len(scenario.times), 1)
+    first_order = (math.sqrt(1 + 4 * error) - 1) / 2  # undoes the enlargement in `stated_error`
+    needed = float(_PILOT_PATHS)
+    for _ in range(2):
+        paths = math.ceil(min(max(needed, 10), most))
+        pilot = reference.compare(sample_paths(scenario, replications=paths), alpha)
+        caught = pilot.errors_caught([term], power).get(name, math.inf)
+        needed = paths * min(caught / first_order, 1e100) ** 2
+    if needed > MAX_REPLICATIONS:
+        raise GuaranteeError(
+            f"no number of paths up to {MAX_REPLICATIONS:.0e} is known to catch this error in the "
+            f"{name} rate: it hardly acts, or the chain has too many states to tell; name a larger "
+            "error or another rate"
+        )
+    return math.ceil(rounded_up(needed) - 1e-6)
