@@ -64,6 +64,10 @@ class Chain:
         """The index into `modes` at each time."""
         return self.schedule(times).astype(np.int64)
 
+    def modes_between(self, edges: Floats) -> Ints:
+        """The mode on each cell, where no cell spans a change."""
+        return self.mode_at((edges[:-1] + edges[1:]) / 2)
+
     def pieces(self, end: float) -> Pieces:
         """The rates on [0, end] as polynomials, on cells within which the mode is fixed."""
         return _pieces(self.rates, self.schedule, min(end, self.period or end))

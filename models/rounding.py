@@ -1,5 +1,6 @@
 """Elementary functions for bounds: they round upwards, and survive 0, inf and overflow."""
 
+import math
 from decimal import ROUND_CEILING, Context
 
 import numpy as np
@@ -20,7 +21,7 @@ def exp_above(logs: ArrayLike) -> Floats:
     """An upper bound on the exponential: inf for an overflow or nan, and 0 only for -inf."""
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.maximum(np.exp(logs) * UPWARD, 1e-300)
-    return np.where(np.isneginf(logs), 0.0, np.where(np.isnan(values), np.inf, values))
+    return np.where(np.equal(logs, -np.inf), 0.0, np.where(np.isnan(values), np.inf, values))
 
 
 def product(first: float, second: float) -> float:
@@ -31,3 +32,12 @@ def product(first: float, second: float) -> float:
 def rounded_up(value: float, digits: int) -> float:
     """The least number of so many significant digits that is not below `value`."""
     return float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(float(value))))
+
+
+def log_series(ratio: float, terms: ArrayLike) -> Floats:
+    """The log of 1 + ratio + ratio^2 + ..., with that many terms."""
+    step, count = math.log(ratio), np.asarray(terms, dtype=float)
+    if step == 0:
+        return log_of(count)
+    share = np.expm1(-abs(step) * count) / math.expm1(-abs(step))
+    return (count - 1) * max(step, 0.0) + log_of(share)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from queuebounds.analytic.bounds.crossings import mean_rates
 from queuebounds.analytic.bounds.own import own_bounds
-from queuebounds.analytic.limiting.balance import as_law, constant_change, padded
+from queuebounds.analytic.limiting.balance import as_law, constant_change
 from queuebounds.analytic.limiting.fixed_point import FixedPoint
 from queuebounds.analytic.limiting.forgetting import Residual
 from queuebounds.analytic.limiting.regime import Regime
@@ -15,6 +14,7 @@ from queuebounds.analytic.limiting.warmup import warmup_time
 from queuebounds.analytic.papers.kinds import paper_bounds
 from queuebounds.analytic.solver.forward import evolve
 from queuebounds.inputs.scenarios.files import load
+from queuebounds.models.arrays import padded
 from queuebounds.models.errors import GuaranteeError
 
 KINDS = ("multiserver", "catastrophe", "skipping", "group-service", "custom")
@@ -192,7 +192,7 @@ def _hold_certificates(tally, seed, regime, point, law, tolerance):
         sizes = change.sum() + run.l1_error[0], change @ np.arange(len(change)) + run.mean_error[0]
         residual = Residual(sizes[0] / period, sizes[1] / period)
     else:
-        residual = constant_change(mean_rates(regime.course), law)[1]
+        residual = constant_change(regime.course.mean_rates, law)[1]
     phases = np.linspace(0, period, 5)
     rough = regime.at(FixedPoint.of(law, residual, regime.forgetting), phases, tolerance)
     gaps = _gaps(regime.at(point, phases, tolerance), rough)

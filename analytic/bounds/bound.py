@@ -13,6 +13,7 @@ from ...models.arrays import Floats
 #   truncation     the queue and its truncation at the state `constants["top"]`
 Subject = Literal["convergence", "limit", "perturbation", "truncation"]
 Measure = Literal["l1", "mean"]
+MEASURES: tuple[Measure, ...] = ("l1", "mean")
 
 
 @dataclass(frozen=True)

@@ -15,34 +15,14 @@ from scipy import special
 
 from ...models.arrays import Floats
 from ...models.patterns import Replace, move
-from ...models.patterns.batches import Batch, Finite, Geometric, Zeta
+from ...models.patterns.batches import Batch
 from ...models.queue import busy
+from ...models.rounding import UPWARD
 from .decay import Decay
 from .timeline import Course
 
-_ROUNDING = 1e-11  # relative, for SciPy's Poisson and zeta functions
 _COUNTS = np.unique(np.r_[np.arange(512), np.geomspace(512, 1e15, 1400).round()])
 _MOST_MEANS = 1000
-
-
-def excess_sums(batch: Batch, n: ArrayLike) -> tuple[Floats, Floats]:
-    """With e = max(batch - n, 0), bounds on the means of e and of e (e + 1) / 2."""
-    n = np.asarray(n, dtype=float)
-    if isinstance(batch, Geometric):
-        first = batch.q**n / (1 - batch.q)
-        return first * (1 + _ROUNDING), first / (1 - batch.q) * (1 + _ROUNDING)
-    chance, mean = batch.tail(n + 1), batch.tail_mean(n + 1)
-    if isinstance(batch, Zeta):
-        if not batch.finite_variance:
-            return mean * (1 + _ROUNDING) - n * chance, np.full(n.shape, np.inf)
-        square = special.zeta(batch.s - 2, n + 1) / special.zeta(batch.s, 1.0)
-    else:
-        assert isinstance(batch, Finite)
-        sizes = np.array(batch.sizes, dtype=float)
-        squares = np.r_[np.cumsum((sizes**2 * batch.probabilities)[::-1])[::-1], 0.0]
-        square = squares[np.searchsorted(sizes, n + 1)]
-    second = square * (1 + 4 * _ROUNDING) - (2 * n - 1) * mean + n * (n - 1) * chance
-    return mean * (1 + _ROUNDING) - n * chance, np.maximum(second / 2, 0.0)
 
 
 def _poisson_mean(falling: Callable[[Floats], Floats], means: Floats, kink: int) -> Floats:
@@ -55,7 +35,7 @@ def _poisson_mean(falling: Callable[[Floats], Floats], means: Floats, kink: int)
     if values[0] == np.inf:
         return np.full(len(means), np.inf)
     below = special.pdtr(counts[1:] - 1, means[:, None])
-    return (below @ -np.diff(values) + values[-1]) * (1 + _ROUNDING) + 1e-300
+    return (below @ -np.diff(values) + values[-1]) * UPWARD + 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +71,10 @@ class Coupling:
 
     def regime_tails(self, n: ArrayLike) -> tuple[Floats, Floats]:
         """Bounds on P(X > n) and the mean of max(X - n, 0), at any phase of the limiting regime."""
-        (ratio, lead), (first, second) = self._comparison, excess_sums(self.batch, n)
+        (ratio, lead), (first, second) = (
+            self._comparison,
+            self.batch.excess(np.asarray(n, dtype=float)),
+        )
         if ratio == 0:
             return np.zeros(first.shape), np.zeros(first.shape)
         if lead == math.inf:
@@ -104,7 +87,7 @@ class Coupling:
         ticks = self._ticks(times)
         if start == 0:
             return 0 * ticks
-        return np.minimum(2 * special.pdtr(start - 1, ticks) * (1 + _ROUNDING) + 1e-300, 2.0)
+        return np.minimum(2 * special.pdtr(start - 1, ticks) * UPWARD + 1e-300, 2.0)
 
     def means_apart(self, start: int, times: Floats) -> Floats:
         """A bound on the difference of their means."""

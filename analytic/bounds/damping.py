@@ -8,27 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.arrays import EPS, Floats
+from ...models.rounding import log_of
 from .decay import Decay
 from .timeline import Course, Timeline, highest
 
 _SAME_COLUMN = 1e-12
 _MOST_EXACT_TIMES = 20_000
 _LOG_ROUNDING = 4 * EPS
-
-
-def log_of(values: ArrayLike) -> Floats:
-    """The logarithm, quietly -inf at zero."""
-    with np.errstate(divide="ignore"):
-        return np.log(values)
-
-
-def exp_of(logs: ArrayLike) -> Floats:
-    """The exponential, rounded up: inf past the largest number, and 0 only for -inf."""
-    logs = np.asarray(logs, dtype=float)
-    sizes = np.abs(np.clip(logs, -800, 800))
-    with np.errstate(over="ignore"):
-        values = np.exp(logs + _LOG_ROUNDING * (sizes + 1))
-    return np.where(logs > -np.inf, np.maximum(values, 1e-300), np.where(np.isnan(logs), np.inf, 0))
 
 
 def _log_inflow(rate: ArrayLike, time: ArrayLike) -> Floats:

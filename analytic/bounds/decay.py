@@ -1,7 +1,6 @@
 """Guaranteed integrals of a combination of a chain's rates, such as (1 - d) service - arrival."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,16 +30,6 @@ class Decay:
 
     pieces: Pieces
     shares: Floats
-
-    @classmethod
-    def of(
-        cls, chain: Chain, shares: Mapping[str, float], end: float, period: float | None = None
-    ) -> "Decay":
-        """Combine the rates named in `shares`. `end` and `period` are as for `rate_pieces`."""
-        row = np.zeros(len(chain.names))
-        for name, share in shares.items():
-            row[chain.names.index(name)] = share
-        return cls(rate_pieces(chain, end, period), row)
 
     def limits(self, times: ArrayLike) -> tuple[Floats, Floats]:
         """A lower and an upper bound on the integral of alpha from 0 to each time."""

@@ -8,43 +8,35 @@ from scipy import sparse
 
 from ...models.arrays import EPS, Floats
 from ...models.errors import LimitError
-from ...models.patterns import Group, Move, Pattern, Replace
-from .crossings import crossings, mean_rates
-from .damping import Damping, Response, log_of
-from .far_states import edge_row, far_column, far_move, mean_pull
+from ...models.patterns import Pattern
+from ...models.patterns.far import Powers
+from ...models.patterns.weights import MAX_LOG_WEIGHT, Weights
+from ...models.rounding import log_of
+from .crossings import crossings
+from .damping import Damping, Response
 from .norms import Drift, Norm
-from .timeline import Course
-from .weights import MAX_LOG_WEIGHT, Weights
+from .timeline import Course, highest
 
 MAX_HEAD = 2**16
-_MAX_GROUP_HEAD = 2**11
 _MAX_LEVELS = 2**21
 _SIZES = 2 ** np.arange(5, 16)
 _PATIENT_SIZE = 256
 
 
-def _has_settled(pattern: Pattern, size: int) -> bool:
-    """Whether the pattern follows one plain formula from `size` on."""
-    if isinstance(pattern, Move):
-        far = far_move(pattern, size)
-        return far.exact and not -math.inf < far.shortest < -size
-    return not isinstance(pattern, Group) or pattern.most <= size
-
-
 def _head_size(course: Course) -> int:
     """How many states to treat one by one: well past the load, and past kinks not far from it."""
-    top, rates = course.chain.top, mean_rates(course)
+    top, rates = course.chain.top, course.mean_rates
     sizes = _SIZES[(math.inf if top is None else top) > _SIZES]
-    held = np.logical_and.accumulate(mean_pull(rates, sizes)[::-1] > 0)[::-1]
+    held = np.logical_and.accumulate(course.mean_pull(sizes)[::-1] > 0)[::-1]
     if top is not None and top <= MAX_HEAD and not held.any():
         return max(top, 1)
     size = int(sizes[held.argmax()])
     patience = max(2 * size, _PATIENT_SIZE)
     for pattern in rates:
-        while size < patience and not _has_settled(pattern, size):
+        while size < patience and not pattern.has_settled(size):
             size *= 2
-        if isinstance(pattern, Group) and pattern.most > _MAX_GROUP_HEAD:
-            return min(2 * max(size, _PATIENT_SIZE), _MAX_GROUP_HEAD)
+        if pattern.largest_head:
+            return min(2 * max(size, _PATIENT_SIZE), pattern.largest_head)
     return min(2 * size, MAX_HEAD if top is None else min(top, MAX_HEAD))
 
 
@@ -69,16 +61,31 @@ class Engine:
             for mode, patterns in self.modes.items()
         }
 
-    def ranges(self, mode: int) -> tuple[Floats, Floats]:
-        """The ranges of the rates on the cells of a mode."""
+    def edge_row(self, mode: int, fars: dict[Pattern, Powers], size: int) -> Floats:
+        """One row that, times the rates of a mode, bounds the sum of `fars` for all n >= size.
+
+        With p the highest power and x = (n / size)^p, term m is at most row[m] + slope[m] (x - 1).
+        The row is inf unless the slopes times the rates never sum to more than 0.
+        """
         line, cells = self.course.timeline, self.course.cells[mode]
-        return line.low[cells], line.high[cells]
+        terms = zip(self.modes[mode], self.course.active[mode], strict=True)
+        bounds = [fars[pattern] if active else {} for pattern, active in terms]
+        top = max((power for bound in bounds for power, c in bound.items() if c), default=0.0)
+        row, slopes = np.zeros(len(bounds)), np.zeros(len(bounds))
+        for m, bound in enumerate(bounds):
+            for power, coefficient in bound.items():
+                if not coefficient < math.inf or power * math.log(size) > 600:
+                    return np.full(len(bounds), np.inf)
+                value = coefficient * size**power
+                row[m] += max(value, 0.0) if power < 0 else value
+                slopes[m] += value if power > 0 and (power == top or value > 0) else 0.0
+        rising = (highest(slopes[None], line.low[cells], line.high[cells]) > 0).any()
+        return np.full(len(bounds), np.inf) if rising else row
 
     @cached_property
     def levels(self) -> int:
-        """The highest level that a Move from the head reaches."""
-        moves = [pattern for pattern in self.patterns if isinstance(pattern, Move)]
-        return max([self.size, *(int(move.table(self.size + 1)[0].max()) for move in moves)])
+        """The highest level that the jumps from the head are followed to."""
+        return max([self.size, *(pattern.levels(self.size + 1) for pattern in self.patterns)])
 
     @property
     def largest_ratio(self) -> float:
@@ -104,8 +111,8 @@ class Engine:
         own = np.r_[1.0, values[1 : self.size + 1]]
         for pattern, (rest, diagonal, rounding) in self._sizes.items():
             sums = rest @ values
-            if isinstance(pattern, Replace) and not self.finite:
-                sums[: 1 + pattern.only_empty] += weights.batch_beyond(pattern.batch, self.levels)
+            if not self.finite:
+                sums += pattern.beyond(weights, self.size + 1, self.levels)
             with np.errstate(over="ignore"):
                 sums = sums / own * (1 + rounding) + diagonal + rounding * np.abs(diagonal)
             columns[pattern], sources[pattern] = sums[1:], float(sums[0])
@@ -115,12 +122,11 @@ class Engine:
         """For each mode, the column sums [column, term], the last for all the rest; and g."""
         heads, sources = self.head_columns(weights)
         idle, columns = np.zeros(self.size), {}
-        fars = {} if self.finite else {p: far_column(p, weights, self.size) for p in self.patterns}
+        fars = {} if self.finite else {p: p.far_column(weights, self.size) for p in self.patterns}
         for mode, patterns in self.modes.items():
             rows = np.array([heads.get(pattern, idle) for pattern in patterns]).T
             if not self.finite:
-                bounds = [fars.get(pattern, {}) for pattern in patterns]
-                rows = np.vstack([rows, edge_row(bounds, self.size, *self.ranges(mode))])
+                rows = np.vstack([rows, self.edge_row(mode, fars, self.size)])
             columns[mode] = rows
         return columns, self.table(sources)
 
@@ -146,18 +152,38 @@ class Engine:
     def linear_drift(self) -> Drift | None:
         """A bound on the mean."""
         levels, slopes = self.drift_lines
-        damping = Damping.of(self.course, {mode: row[None] for mode, row in slopes.items()})
-        source = log_of(self.course.peak(levels))
-        if damping is None or (source == np.inf).any():
+        columns = {mode: row[None] for mode, row in slopes.items()}
+        return self._drift(Weights.geometric(1.0), columns, levels)
+
+    def exponential_drift(self, ratio: float, size: int) -> Drift | None:
+        """A bound on the mean of V for a ratio above 1, with the rate of the states past `size`.
+
+        It comes from the drift alone, so it needs no order among the states.
+        """
+        fars = {pattern: pattern.far_rise(ratio, size) for pattern in self.patterns}
+        edges, sources = {}, {}
+        for mode, patterns in self.modes.items():
+            edge = self.edge_row(mode, fars, size)
+            if not np.isfinite(edge).all():
+                return None
+            pairs = zip(patterns, edge.tolist(), strict=True)
+            edges[mode] = edge[None]
+            sources[mode] = np.array([p.drift_source(ratio, size, rate) for p, rate in pairs])
+        return self._drift(Weights.geometric(ratio), edges, sources)
+
+    def _drift(
+        self, weights: Weights, columns: dict[int, Floats], sources: dict[int, Floats]
+    ) -> Drift | None:
+        damping, source = Damping.of(self.course, columns), self.course.peak(sources)
+        if damping is None or not np.isfinite(source).all():
             return None
-        return Drift(Weights.geometric(1.0), Response(damping, source))
+        return Drift(weights, Response(damping, log_of(source)))
 
     @cached_property
     def conservative(self) -> bool:
         """Whether the chain is shown not to explode: each term is bounded or has a drift line."""
         return self.finite or all(
-            not isinstance(pattern, Move)
-            or far_move(pattern, self.size).weight.range()[1] < math.inf
+            all(far.weight.range()[1] < math.inf for far in pattern.far(self.size))
             or pattern.drift_line(self.size + 1)[0] < math.inf
             for pattern in self.patterns
         )

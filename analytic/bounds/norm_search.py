@@ -11,10 +11,10 @@ from scipy.sparse.linalg import splu
 
 from ...models.arrays import Floats
 from ...models.errors import LimitError
-from .crossings import combined, mean_rates, spread
+from ...models.patterns.weights import MAX_LOG_WEIGHT, Weights
+from .crossings import combined, spread
 from .lognorm import Engine
 from .norms import Norm
-from .weights import MAX_LOG_WEIGHT, Weights
 
 _LEAST_STEP = 1e-6  # of the logarithm of a ratio
 _STEP_FACTOR = 2.0
@@ -64,7 +64,7 @@ def _fitted(engine: Engine) -> Iterator[Weights]:
     For a rate a below the best, the solution of |B|^T d = -a d - 1 is positive.
     """
     free = engine.size if engine.finite else engine.size // 2
-    matrix = combined(mean_rates(engine.course), engine.size)[1:, 1 : free + 1]
+    matrix = combined(engine.course.mean_rates, engine.size)[1:, 1 : free + 1]
     if spread(matrix) > _MOST_FITTED_ENTRIES:
         return
     diagonal = matrix.diagonal()

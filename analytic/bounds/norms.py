@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.arrays import Floats
+from ...models.patterns.weights import Weights
+from ...models.rounding import exp_above, log_of, log_series
 from .bound import Measure
-from .damping import Damping, Response, exp_of, log_of
-from .weights import Weights, log_series
+from .damping import Damping, Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Drift:
         head, ratio = self.weights.head, self.weights.ratio
         terms = np.maximum(states + 2 - len(head), 1)
         logs = log_moment + np.log((states + 1) / head[-1]) - log_series(ratio, terms)
-        return np.where(states + 1 >= len(head), exp_of(logs + 1e-9), np.inf)
+        return np.where(states + 1 >= len(head), exp_above(logs + 1e-9), np.inf)
 
     @cached_property
     def log_limit(self) -> float:

@@ -12,10 +12,10 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.errors import InputError, LimitError
+from ...models.rounding import exp_above
 from ...models.scenarios.scenario import Scenario
-from .bound import Bound, Hypothesis, Measure, Subject
+from .bound import MEASURES, Bound, Hypothesis, Measure, Subject
 from .coupling import Coupling
-from .damping import exp_of
 from .lognorm import Engine
 from .norm_search import best_norms
 from .norms import Norm
@@ -23,7 +23,6 @@ from .perturbation import Perturbation
 from .repetition import repeated
 from .timeline import Course
 
-_MEASURES: tuple[Measure, ...] = ("l1", "mean")
 _MANY_TIMES = 20_000
 _SOURCE = "queuebounds"
 _NEGATIVE = "in some weighted norm, the logarithmic norm is negative on average"
@@ -64,7 +63,7 @@ def _least(
             leaders = np.argmin([logs(item, samples) for item in usable], axis=0)
             chosen = [usable[index] for index in np.unique(leaders)]
         lowest = np.fmin.reduce([logs(item, points) for item in chosen])
-        return np.minimum(exp_of(lowest), 2.0 if measure == "l1" else np.inf)
+        return np.minimum(exp_above(lowest), 2.0 if measure == "l1" else np.inf)
 
     shown = fastest is not None and (subject == "perturbation" or fastest.damping.mean > 0)
     return Bound(
@@ -159,12 +158,8 @@ def _forgetting_bounds(scenario: Scenario, chain: Chain, start: int) -> list[Bou
     proven = chain.period is not None and lasting.course.timeline.period is not None
     periodic = (*_enclosed(chain), Hypothesis("the rates are constant or periodic", proven or None))
     return [
-        *(
-            bound
-            for measure in _MEASURES
-            for bound in theory.convergence(measure, _enclosed(chain))
-        ),
-        *(bound for measure in _MEASURES for bound in lasting.limit(measure, periodic)),
+        *(bound for measure in MEASURES for bound in theory.convergence(measure, _enclosed(chain))),
+        *(bound for measure in MEASURES for bound in lasting.limit(measure, periodic)),
     ]
 
 
@@ -173,13 +168,15 @@ def _perturbation_bounds(chain: Chain, other: Chain, start: int, horizon: float)
     candidates = [_Candidate(item.norm, item.log_norm) for item in perturbation.separations(start)]
     need = "in some weighted norm, the logarithmic norm and the change of the generator are bounded"
     l1, mean = (
-        _least("perturbation", m, candidates, need, _enclosed(chain, other)) for m in _MEASURES
+        _least("perturbation", m, candidates, need, _enclosed(chain, other)) for m in MEASURES
     )
     if (curve := mean.curve) is None:
         return [l1, mean]
 
     def capped(times: Floats) -> Floats:
-        return np.minimum(curve(times), exp_of(perturbation.log_means(start, np.atleast_1d(times))))
+        return np.minimum(
+            curve(times), exp_above(perturbation.log_means(start, np.atleast_1d(times)))
+        )
 
     return [l1, replace(mean, curve=capped)]
 
@@ -190,7 +187,7 @@ def _within_limits(form: Callable[[], list[Bound]], *subjects: Subject) -> list[
     except LimitError as error:
         need = f"the rates can be enclosed ({error})"
         return [
-            _least(subject, measure, (), need, ()) for subject in subjects for measure in _MEASURES
+            _least(subject, measure, (), need, ()) for subject in subjects for measure in MEASURES
         ]
 
 

@@ -1,12 +1,11 @@
 """Suprema over time of sums and ratios of rates, each from below and from above."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 
-from ...models.arrays import EPS, Floats
+from ...models.arrays import Floats
+from ...models.rates.chords import Chords
 from ...models.rates.pieces import Pieces
 
 _POINTS = 20_000
@@ -23,32 +22,16 @@ class Supremum(NamedTuple):
         return True if self.proven <= limit else False if self.seen > limit else None
 
 
-@dataclass(frozen=True, eq=False)
 class Peaks:
-    """Rates on a fine grid, as `values[cell, point, rate]`.
+    """The rates on a fine grid of chords."""
 
-    Each value is within `error[cell, 0, rate]` of the rate, and between two points the rate stays
-    within `slack[cell, 0, rate]` of the chord.
-    """
-
-    values: Floats
-    error: Floats
-    slack: Floats
-
-    @classmethod
-    def of(cls, pieces: Pieces) -> "Peaks":
-        cells, _, terms = pieces.coefficients.shape
-        x = np.linspace(-1, 1, max(2, _POINTS // cells))
-        values = np.moveaxis(pieces.coefficients @ polynomial.polyvander(x, terms - 1).T, 2, 1)
-        sizes, powers = np.abs(pieces.coefficients), np.arange(terms)
-        varies = sizes[..., 1:].any(axis=2)
-        error = pieces.error + varies * 2 * terms * EPS * sizes.sum(axis=2)
-        bulge = sizes @ (powers * (powers - 1)) * (x[1] - x[0]) ** 2 / 8
-        return cls(values, error[:, None], (error + bulge)[:, None])
+    def __init__(self, pieces: Pieces) -> None:
+        cells = len(pieces.low)
+        self._chords = Chords.split(pieces, np.full(cells, max(1, _POINTS // cells - 1)))
 
     def _sum(self, shares: Floats) -> tuple[Floats, Floats, Floats]:
-        sizes, used = np.abs(shares), np.flatnonzero(shares)
-        return self.values[..., used] @ shares[used], self.error @ sizes, self.slack @ sizes
+        chords, sizes, used = self._chords, np.abs(shares), np.flatnonzero(shares)
+        return chords.ends[..., used] @ shares[used], chords.error @ sizes, chords.slack @ sizes
 
     def peak(self, shares: Floats) -> Supremum:
         """The supremum of the size of the sum of `shares` times the rates."""

@@ -10,7 +10,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,29 +17,20 @@ from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.errors import LimitError
 from ...models.formulas.periods import common_period
-from ...models.patterns import Pattern
-from ...models.rates.pieces import Pieces, piecewise
-from .damping import Response, exp_of, log_of
-from .defects import Cost, comparable, cost
+from ...models.patterns.gaps import Cost
+from ...models.patterns.weights import Weights
+from ...models.rounding import exp_above, log_of
+from .damping import Response
+from .difference import Difference, Term
 from .lognorm import Engine
-from .lyapunov import exponential_drift
 from .norm_search import state_norms
 from .norms import Drift, Norm
 from .timeline import Course, Timeline, check_rates
-from .weights import Weights
 
 _CONSTANT_PARTS = 64
 _STEPS = 9
 _STEP_FACTOR = 3.0
 _ROW_BLOCKS = 40
-
-
-class _Term(NamedTuple):
-    """Column `rate` of the timeline times a pattern, or times the difference of two."""
-
-    rate: int
-    first: Pattern
-    second: Pattern | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,66 +65,30 @@ class Separation:
         return values
 
 
-def _with_differences(pieces: Pieces, pairs: list[tuple[int, int]]) -> Pieces:
-    """Append the difference of each pair of rates."""
-    one, other = np.array(pairs, dtype=int).reshape(-1, 2).T
-    extra = {
-        "coefficients": pieces.coefficients[:, one] - pieces.coefficients[:, other],
-        "error": pieces.error[:, one] + pieces.error[:, other],
-        "low": np.nextafter(pieces.low[:, one] - pieces.high[:, other], -np.inf),
-        "high": np.nextafter(pieces.high[:, one] - pieces.low[:, other], np.inf),
-    }
-    joined: dict[str, Any] = {
-        key: np.hstack([getattr(pieces, key), value]) for key, value in extra.items()
-    }
-    return replace(pieces, **joined)
-
-
 class Perturbation:
     """Two chains on one timeline. The norms belong to the one that has all the other's states."""
 
     def __init__(self, one: Chain, two: Chain, horizon: float) -> None:
         base, other = sorted((one, two), key=lambda c: -math.inf if c.top is None else -c.top)
-        self.horizon, self.count = horizon, len(base.rates)
-        self.changed = [
-            (base.names.index(name), self.count + m)
-            for m, name in enumerate(other.names)
-            if name in base.names and base.rates[base.names.index(name)] != other.rates[m]
-        ]
         period = common_period([base.period, other.period])
         end = min(horizon / _CONSTANT_PARTS if period == 0 else period or horizon, horizon)
         check_rates(two, end)
-        pieces = piecewise(base.rates + other.rates, end, (base.schedule, other.schedule))
-        pieces = replace(pieces, period=end) if period == 0 else pieces
-        line = Timeline.of(_with_differences(pieces, self.changed))
+        self.horizon, self.difference = horizon, Difference(base, other, end)
+        pieces, count = self.difference.pieces, len(base.rates)
+        line = Timeline.of(replace(pieces, period=end) if period == 0 else pieces)
         self.sizes = np.maximum(line.high, -line.low)
-        self.base = Engine(Course(base, line.only(slice(self.count))))
-        self.other = Engine(Course(other, line.only(slice(self.count, pieces.low.shape[1]))))
+        self.base = Engine(Course(base, line.only(slice(count))))
+        self.other = Engine(Course(other, line.only(slice(count, count + len(other.rates)))))
         self.finite = other.top is not None and other.top <= self.base.size
         self.size = max(other.top or 0, 1) if self.finite else self.base.size
 
-    def _terms(self, base_mode: int, other_mode: int) -> Iterator[_Term]:
-        """B - A, by s Q - r P = (s - r) Q + r (Q - P) for the terms that share a name."""
-        base, other = self.base.course.chain, self.other.course.chain
-        unpaired = dict(enumerate(base.modes[base_mode]))
-        for m, (name, pattern) in enumerate(zip(other.names, other.modes[other_mode], strict=True)):
-            mate = base.names.index(name) if name in base.names else -1
-            if mate < 0 or not comparable(pattern, unpaired[mate]):
-                yield _Term(self.count + m, pattern)
-                continue
-            if (pair := (mate, self.count + m)) in self.changed:
-                yield _Term(self.count + len(other.rates) + self.changed.index(pair), pattern)
-            if pattern != (original := unpaired.pop(mate)):
-                yield _Term(mate, pattern, original)
-        yield from (_Term(m, pattern) for m, pattern in unpaired.items())
-
     @cached_property
-    def _groups(self) -> list[tuple[np.ndarray, list[_Term]]]:
+    def _groups(self) -> list[tuple[np.ndarray, list[Term]]]:
         """The cells of each pair of modes, with the terms that act on them."""
         modes, groups = np.c_[self.base.course.modes, self.other.course.modes], []
         for pair in np.unique(modes, axis=0):
             cells = np.flatnonzero((modes == pair).all(axis=1))
-            terms = [term for term in self._terms(*pair) if self.sizes[cells, term.rate].any()]
+            terms = [t for t in self.difference.terms(*pair) if self.sizes[cells, t.rate].any()]
             groups += [(cells, terms)] if terms else []
         return groups
 
@@ -145,7 +99,7 @@ class Perturbation:
         """
         price = replace(price, far=()) if self.finite else price
         flat = np.r_[price.head, price.far_ceiling], 0.0
-        least = math.inf if drift is None else price.far_slope(drift)
+        least = math.inf if drift is None else price.far_slope(drift.weights)
         if least == math.inf or not np.isfinite(price.head).all():
             return [flat, flat]
         most = max(float(((price.head[1:] - price.head[0]) / sums[1:]).max()), least)
@@ -154,12 +108,18 @@ class Perturbation:
 
     def _separation(self, norm: Norm, drift: Drift | None, start: int) -> Separation | None:
         levels, slopes = np.zeros((2, 2, len(self.sizes)))
-        sums = exp_of((drift or norm).weights.log_sum(np.arange(self.size + 1)))
+        sums = exp_above((drift or norm).weights.log_sum(np.arange(self.size + 1)))
         blocks = np.unique(np.geomspace(1, self.size + 2, _ROW_BLOCKS).round().astype(int) - 1)
-        lines = cache(lambda p, q: self._lines(cost(p, q, norm, self.size), drift, sums))
+        lines = cache(
+            lambda p, q: self._lines(
+                p.cost(q, self.size + 1, norm.weights, norm.scale), drift, sums
+            )
+        )
         for cells, terms in self._groups:
             rates = self.sizes[cells][:, [term.rate for term in terms]]
-            for way, chosen in enumerate(zip(*(lines(*term[1:]) for term in terms), strict=True)):
+            for way, chosen in enumerate(
+                zip(*(lines(t.first, t.second) for t in terms), strict=True)
+            ):
                 rows = np.maximum.reduceat(np.array([row for row, _ in chosen]), blocks, axis=1)
                 if not np.isfinite(rows).all():
                     return None
@@ -169,7 +129,7 @@ class Perturbation:
 
     def _pairs(self) -> Iterator[tuple[Norm, Drift | None]]:
         """Norms, each with moments that grow fast enough to bound its costs."""
-        gentle = exponential_drift(self.other, 1 + 1 / self.size, self.size)
+        gentle = self.other.exponential_drift(1 + 1 / self.size, self.size)
         for norm in state_norms(self.base, self.horizon)[::2]:
             yield norm, self.other.linear_drift
             yield from [(norm, gentle)] if gentle else []

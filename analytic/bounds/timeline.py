@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre, polynomial
+from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from ...models.arrays import EPS, Floats, Ints
 from ...models.chain import Chain
 from ...models.errors import located
+from ...models.patterns import Pattern
 from ...models.rates.admissible import check_rate
+from ...models.rates.chords import Chords
 from ...models.rates.pieces import Pieces
 from .decay import rate_pieces
 
@@ -38,25 +40,13 @@ class Timeline:
         """Split each piece on which a rate varies."""
         count, _, terms = pieces.coefficients.shape
         varies = pieces.coefficients[..., 1:].any(axis=(1, 2))
-        parts = np.where(varies, math.ceil(_CELLS / count), 1)
-        piece = np.repeat(np.arange(count), parts)
-        index = np.arange(len(piece)) - np.repeat(np.cumsum(parts) - parts, parts)
-        share = 1 / parts[piece]
-        edges = pieces.edges[piece] + np.diff(pieces.edges)[piece] * share * index
-        coefficients, sizes = pieces.coefficients[piece], np.abs(pieces.coefficients)
-
-        def value(x: float) -> Floats:
-            powers = polynomial.polyvander(share * (2 * index + 1 + x) - 1, terms - 1)
-            return np.einsum("imk,ik->im", coefficients, powers)
-
+        chords = Chords.split(pieces, np.where(varies, math.ceil(_CELLS / count), 1))
+        piece, (left, right), (low, high) = chords.piece, chords.x, chords.ranges
+        edges = pieces.edges[piece] + np.diff(pieces.edges)[piece] * (left + 1) / 2
         nodes, weights = legendre.leggauss(terms // 2 + 1)
-        mean = sum(weight / 2 * value(node) for node, weight in zip(nodes, weights, strict=True))
-        error = (pieces.error + 4 * terms * EPS * sizes.sum(axis=2))[piece]
-        orders = np.arange(terms)
-        bulge = (sizes @ (orders * (orders - 1)))[piece] * share[:, None] ** 2 / 2 + error
-        ends = value(-1.0), value(1.0)
-        low = np.maximum(np.minimum(*ends) - bulge, pieces.low[piece])
-        high = np.minimum(np.maximum(*ends) + bulge, pieces.high[piece])
+        values = pieces.at(piece, left + np.outer(nodes + 1, right - left) / 2)
+        mean = np.tensordot(weights / 2, values, 1)
+        error = chords.error + 2 * terms * EPS * np.abs(mean)
         least, most = np.maximum(mean - error, low), np.minimum(mean + error, high)
         return cls(pieces, np.r_[edges, pieces.edges[-1]], low, high, least, most)
 
@@ -125,7 +115,7 @@ class Course:
         """The mode on each cell."""
         edges = self.timeline.pieces.edges
         pieces = np.searchsorted(edges, self.timeline.edges[:-1], "right") - 1
-        modes = self.chain.mode_at((edges[:-1] + edges[1:]) / 2)
+        modes = self.chain.modes_between(edges)
         return modes[np.minimum(pieces, len(modes) - 1)]
 
     @cached_property
@@ -138,6 +128,22 @@ class Course:
         """About how much each mode's cells add to the mean of each rate."""
         parts = self.timeline.most * self.timeline.widths[:, None] / self.timeline.span
         return {mode: parts[cells].sum(axis=0) for mode, cells in self.cells.items()}
+
+    @cached_property
+    def mean_rates(self) -> dict[Pattern, float]:
+        """About the mean rate at which each pattern acts; those that never do are left out."""
+        rates: dict[Pattern, float] = {}
+        for mode, shares in self.shares.items():
+            for pattern, share in zip(self.chain.modes[mode], shares.tolist(), strict=True):
+                if share > 0:
+                    rates[pattern] = rates.get(pattern, 0.0) + share
+        return rates
+
+    def mean_pull(self, states: ArrayLike) -> Floats:
+        """About how fast the mean rates bring the chain down from each of some large states."""
+        points = np.asarray(states, dtype=float)
+        jumps = [rate * pattern.mean_jump(points) for pattern, rate in self.mean_rates.items()]
+        return -np.sum([0 * points, *jumps], axis=0)
 
     @cached_property
     def active(self) -> dict[int, np.ndarray]:

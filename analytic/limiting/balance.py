@@ -6,19 +6,14 @@ from contextlib import suppress
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from ...models.arrays import EPS, Floats
+from ...models.arrays import EPS, Floats, padded
 from ...models.errors import LimitError
-from ...models.patterns import Group, Move, Pattern, Replace
+from ...models.patterns import Pattern
 from ..bounds.crossings import combined, spread
 from .forgetting import Residual
 
 MAX_BALANCE_STATES = 2**20
 _MOST_SPREAD = 5_000_000
-
-
-def padded(vector: Floats, size: int) -> Floats:
-    """The vector with zeros added, so that it has at least that size."""
-    return np.r_[vector, np.zeros(max(size - len(vector), 0))]
 
 
 def as_law(vector: Floats, negligible: float = 0.0) -> Floats:
@@ -66,31 +61,11 @@ class Balance:
         return self._undo(tails[1 : self.size + 1], 0.0)
 
 
-def _inflows(pattern: Pattern, law: Floats) -> tuple[np.ndarray, np.ndarray | int, float, float]:
-    """The flow into each state, the additions behind it, and the flow and its mean past the law."""
-    size = len(law)
-    if isinstance(pattern, Move):
-        targets, weights = pattern.table(size)
-        flows, inside = weights * law, targets < size
-        counts = np.bincount(targets[inside], minlength=size).astype(float)
-        outside = float(flows[~inside].sum()), float(flows[~inside] @ targets[~inside])
-        return np.bincount(targets[inside], flows[inside], size), counts, *outside
-    if isinstance(pattern, Replace):
-        sources = np.cumsum(law * (np.arange(size) < (1 if pattern.only_empty else size)))
-        inflows = pattern.batch.pmf(np.arange(size)) * np.r_[0.0, sources[:-1]]
-        outside = float(pattern.batch.tail(size)), float(pattern.batch.tail_mean(size))
-        return inflows, np.arange(size) + 16.0, *outside
-    assert isinstance(pattern, Group)
-    most = int(min(pattern.most, size))
-    weights = np.r_[0.0, 1 / np.arange(1, most + 1)]
-    return np.convolve(law[::-1], weights)[:size][::-1], most, 0.0, 0.0
-
-
 def constant_change(rates: Mapping[Pattern, float], law: Floats) -> tuple[Floats, Residual]:
     """A law's derivative, with the flow past it as one more state, and bounds on the true one."""
     change, rounding, lost = np.zeros(len(law)), np.zeros(len(law)), np.zeros(2)
     for pattern, rate in rates.items():
-        inflows, additions, *outside = _inflows(pattern, law)
+        inflows, additions, *outside = pattern.inflows(law)
         outflows = pattern.outflow(len(law)) * law
         change += rate * (inflows - outflows)
         rounding += EPS * rate * (additions * inflows + (2 + len(rates) / 2) * (inflows + outflows))

@@ -8,16 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats
+from ...models.arrays import EPS, Floats, difference, padded
 from ...models.errors import LimitError
-from ...models.patterns import Replace
-from ...models.patterns.batches import Zeta
 from ...models.progress import progress
-from ..bounds.crossings import mean_rates
 from ..bounds.timeline import Course
 from ..solver.accuracy import FINEST, closest_run
 from ..solver.solution import Solution
-from .balance import MAX_BALANCE_STATES, Balance, as_law, constant_change, padded
+from .balance import MAX_BALANCE_STATES, Balance, as_law, constant_change
 from .forgetting import Forgetting, Residual
 
 MAX_PERIODS = 400
@@ -54,7 +51,7 @@ class FixedPoint:
 
 
 class Cut(NamedTuple):
-    """Leaving out zeta batches from `size` up loses a `flow` and causes about this l1 `error`."""
+    """Leaving out batches from `size` up loses a `flow` and causes about this l1 `error`."""
 
     size: int
     flow: float
@@ -62,12 +59,9 @@ class Cut(NamedTuple):
 
 
 def heavy_cuts(course: Course, forgetting: Forgetting) -> list[Cut]:
-    """Ever larger cuts, up to the limit of states; none unless some batches follow a zeta law."""
-    laws = [
-        (pattern.batch, rate)
-        for pattern, rate in mean_rates(course).items()
-        if isinstance(pattern, Replace) and isinstance(pattern.batch, Zeta)
-    ]
+    """Ever larger cuts, up to the limit of states; none unless some batches have a power tail."""
+    each = ((pattern.size_law, rate) for pattern, rate in course.mean_rates.items())
+    laws = [(law, rate) for law, rate in each if law and law.tail_index < math.inf]
     cuts = []
     for size in np.geomspace(32, MAX_BALANCE_STATES, 61).astype(int).tolist() if laws else ():
         flow = sum(rate * float(law.tail(size)) for law, rate in laws)
@@ -79,7 +73,7 @@ def heavy_cuts(course: Course, forgetting: Forgetting) -> list[Cut]:
 class _Search:
     def __init__(self, course: Course, forgetting: Forgetting, goal: float) -> None:
         self.chain, self.forgetting, self.goal = course.chain, forgetting, goal
-        self.rates = mean_rates(course)
+        self.rates = course.mean_rates
         self.balance: Balance | None = None
         cuts = heavy_cuts(course, forgetting)
         self.cut = next((cut for cut in cuts if cut.error <= goal), cuts[-1] if cuts else None)
@@ -133,7 +127,7 @@ class _Search:
     def _point(self, law: Floats, run: Solution, period: float) -> tuple[FixedPoint, Floats, float]:
         """The law with its error, its change over the run, and the error that the solver causes."""
         after = run.probabilities[0]
-        change = padded(after, len(law)) - padded(law, len(after))
+        change = difference(after, law)
         noise = Residual(float(run.l1_error[0]), float(run.mean_error[0]))
         if self.chain.period:
             noise = self.forgetting.sharpened(noise, law, len(after))

@@ -12,10 +12,10 @@ from scipy.sparse.linalg import SuperLU, splu
 from ...models.arrays import Floats
 from ...models.errors import GuaranteeError, InputError
 from ...models.patterns import Pattern
+from ...models.patterns.weights import MAX_LOG_WEIGHT, Weights
 from ...models.scenarios.scenario import Scenario
-from ..bounds.crossings import crossings, mean_rates, spread
+from ..bounds.crossings import crossings, spread
 from ..bounds.timeline import Course
-from ..bounds.weights import MAX_LOG_WEIGHT, Weights
 from .regime import Regime
 
 MAX_FLOQUET_STATES = 20_000
@@ -73,7 +73,7 @@ def _steps(course: Course, matrices: Matrices, shift: float) -> list[SuperLU] | 
     parts = np.ceil(np.diff(line.pieces.edges) * count / line.span).astype(int)
     edges = np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], line.pieces.edges)
     totals = np.diff(line.pieces.integral(edges)[0], axis=0).astype(np.float32)
-    modes = course.chain.mode_at((edges[:-1] + edges[1:]) / 2)
+    modes = course.chain.modes_between(edges)
 
     @lru_cache(maxsize=1)
     def factors(mode: int, width: float, *integrals: float) -> SuperLU:
@@ -110,7 +110,7 @@ def _periodic_rate(steps: list[SuperLU], start: Floats) -> float:
 
 
 def _exponent(course: Course, size: int, weights: Weights) -> float | None:
-    rates = mean_rates(course)
+    rates = course.mean_rates
     matrices = {pattern: _scaled(pattern, size, weights) for pattern in rates}
     mean = sum(rate * matrices[pattern] for pattern, rate in rates.items())
     assert isinstance(mean, sparse.csc_array)
@@ -130,7 +130,7 @@ def _exponent(course: Course, size: int, weights: Weights) -> float | None:
 def _triangular_rate(course: Course, size: int) -> float | None:
     """The exponent, where no level feeds a higher one: the least mean rate on the diagonal."""
     diagonal = np.zeros(size)
-    for pattern, rate in mean_rates(course).items():
+    for pattern, rate in course.mean_rates.items():
         matrix = crossings(pattern, size, size)[1:, 1:]
         if sparse.tril(matrix, -1).count_nonzero():
             return None

@@ -9,15 +9,11 @@ import numpy as np
 
 from ...models.arrays import EPS, Floats
 from ...models.chain import Chain
-from ...models.formulas.expression import Expression
-from ...models.patterns import Move
+from ...models.patterns.weights import MAX_LOG_WEIGHT
 from ...models.progress import progress
-from ..bounds.crossings import mean_rates
-from ..bounds.damping import exp_of
+from ...models.rounding import exp_above
 from ..bounds.lognorm import Engine
-from ..bounds.lyapunov import exponential_drift
 from ..bounds.norms import Drift
-from ..bounds.weights import MAX_LOG_WEIGHT
 from ..solver.accuracy import closest_run
 from .forgetting import Forgetting, Memory, logarithmic_memory
 
@@ -34,7 +30,7 @@ def settling_drifts(engine: Engine) -> list[Drift]:
     size = 8 if len(engine.modes) <= _FEW_MODES else engine.size
     while size <= max(engine.size, 64):
         steps = min(MAX_LOG_WEIGHT / size, 2.0) / 2.0 ** np.arange(12)
-        found += [exponential_drift(engine, math.exp(step), size) for step in steps]
+        found += [engine.exponential_drift(math.exp(step), size) for step in steps]
         size *= 2
     return [drift for drift in found if drift is not None and drift.response.settled < math.inf]
 
@@ -51,12 +47,10 @@ def _low_states(drift: Drift) -> int:
 
 
 def _stopped(chain: Chain, size: int) -> Chain:
-    """A chain of Moves, stopped for good once it reaches `size`. Any other chain is unchanged."""
-    moves = [pattern for pattern in chain.modes[0] if isinstance(pattern, Move)]
-    if len(chain.modes) > 1 or len(moves) < len(chain.rates) or size == (chain.top or 0) + 1:
+    """The chain stopped for good once it reaches `size`, if all its patterns offer that."""
+    mode = tuple(filter(None, (pattern.stopped(size) for pattern in chain.modes[0])))
+    if len(chain.modes) > 1 or len(mode) < len(chain.rates) or size == (chain.top or 0) + 1:
         return chain
-    capped = [Expression(move.to.text, ("min", move.to.tree, float(size))) for move in moves]
-    mode = tuple(Move(to, move.weight, size - 1) for to, move in zip(capped, moves, strict=True))
     return replace(chain, modes=(mode,), top=size)
 
 
@@ -81,7 +75,7 @@ def _contraction(
     engine: Engine, drift: Drift | None, low: int, size: int
 ) -> tuple[float, float, float] | None:
     """A time, the share by which it shrinks the distance 1 + beta (V(x) + V(y)), and log beta."""
-    chain, rates = engine.course.chain, mean_rates(engine.course)
+    chain, rates = engine.course.chain, engine.course.mean_rates
     speed = float(np.max(sum(rate * pattern.outflow(size) for pattern, rate in rates.items())))
     step = chain.period or 1 / (speed or 1.0)
     if size > MAX_OVERLAP_STATES or size**2 * speed * step > MAX_OVERLAP_WORK:
@@ -126,5 +120,5 @@ def _add(
             drift.response.damping.log_swell,
             np.logaddexp(0, math.log(2) + log_beta + drift.log_limit),
         )
-        factor = float(exp_of(swell)) * time / share
-        forgetting.means.append(Memory(factor * float(exp_of(-log_beta)), 0.0, factor))
+        factor = float(exp_above(swell)) * time / share
+        forgetting.means.append(Memory(factor * float(exp_above(-log_beta)), 0.0, factor))

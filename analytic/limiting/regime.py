@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from ...models.arrays import EPS, Floats
 from ...models.errors import GuaranteeError
-from ...models.patterns.batches import Zeta
 from ...models.scenarios.scenario import Scenario
 from ..bounds.coupling import Coupling
 from ..bounds.repetition import repeated
@@ -99,7 +98,7 @@ class Regime:
         coupling = Coupling.of(self.course)
         if coupling is None or coupling.arrival.mean <= 0:
             return True
-        return not (isinstance(coupling.batch, Zeta) and coupling.batch.s <= 4)
+        return coupling.batch.tail_index > 3
 
 
 def out_of_reach(what: str, error: float, cause: str) -> GuaranteeError:
@@ -115,10 +114,10 @@ def out_of_reach(what: str, error: float, cause: str) -> GuaranteeError:
 def _rows(run: Solution, rows: np.ndarray, phases: Floats) -> Solution:
     """Some rows of a solution, perhaps repeated, with no more probabilities than may be kept."""
     kept = max(MAX_KEPT // len(rows), 1)
-    columns = {key: getattr(run, key)[rows] for key in ("mean", "sd", "l1_error", "mean_error")}
-    unlisted = (run.unlisted + run.probabilities[:, kept:].sum(axis=1))[rows]
-    probabilities = run.probabilities[rows, :kept]
-    return replace(run, times=phases, probabilities=probabilities, unlisted=unlisted, **columns)
+    unlisted = run.unlisted + run.probabilities[:, kept:].sum(axis=1)
+    return replace(run, probabilities=run.probabilities[:, :kept], unlisted=unlisted).rows(
+        rows, phases
+    )
 
 
 def limiting_regime(scenario: Scenario, phases: ArrayLike | None = None) -> Solution:

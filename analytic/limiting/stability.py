@@ -5,14 +5,11 @@ import math
 import numpy as np
 
 from ...models.errors import GuaranteeError
-from ...models.patterns import Replace
+from ...models.patterns.weights import Weights
 from ..bounds.coupling import Coupling
-from ..bounds.crossings import mean_rates
-from ..bounds.far_states import mean_jump
 from ..bounds.lognorm import Engine
 from ..bounds.norm_search import best_norms
 from ..bounds.timeline import Course
-from ..bounds.weights import Weights
 from .forgetting import Forgetting
 from .harris import MAX_OVERLAP_STATES, add_overlap, settling_drifts
 
@@ -23,7 +20,7 @@ _REFUSAL = "no limiting regime can be given"
 def _overload(course: Course) -> str | None:
     """The terms that add and remove customers in a long queue, if those that add prevail."""
     flows = sum(
-        shares[:, None] * [mean_jump(pattern, _FAR) for pattern in course.chain.modes[mode]]
+        shares[:, None] * [pattern.mean_jump(_FAR) for pattern in course.chain.modes[mode]]
         for mode, shares in course.shares.items()
     )
     near, far = np.nan_to_num(flows).T
@@ -52,10 +49,10 @@ def _overload(course: Course) -> str | None:
 def _reason(course: Course) -> str:
     if (overload := _overload(course)) is not None:
         return overload
-    rates = mean_rates(course)
-    if any(isinstance(p, Replace) and p.batch.mean == math.inf for p in rates):
+    rates = course.mean_rates
+    if any(p.size_law and p.size_law.mean == math.inf for p in rates):
         return "the mean batch is infinite, so the queue may grow without end; use a lighter law"
-    if not any((mean_jump(pattern, np.r_[1.0, _FAR]) < 0).any() for pattern in rates):
+    if not any((pattern.mean_jump(np.r_[1.0, _FAR]) < 0).any() for pattern in rates):
         return "no customer ever leaves, so the queue never forgets its start; give it some service"
     return (
         "stability could not be proved: no weighted logarithmic norm is negative, and no drift "

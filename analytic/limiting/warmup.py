@@ -5,17 +5,14 @@ The l1 distance between two solutions never grows, so it is enough to prove it s
 
 import math
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, difference
 from ...models.errors import LimitError
-from ...models.patterns import Move
 from ...models.progress import progress
+from ...models.rounding import rounded_up
 from ...models.scenarios.scenario import Scenario
-from ..bounds.crossings import mean_rates
-from ..bounds.far_states import far_move, mean_pull
 from ..bounds.timeline import Course
 from ..solver.accuracy import closest_run
 from ..solver.integrator import MAX_KEPT
@@ -56,9 +53,7 @@ def _distances(
 ) -> tuple[Floats, Floats]:
     """The distance from each law to the limiting regime at its time, and the regime's error."""
     limit = regime.at(point, times, tolerance)
-    shared = min(laws.shape[1], limit.probabilities.shape[1])
-    distances = np.abs(laws[:, :shared] - limit.probabilities[:, :shared]).sum(axis=1)
-    distances += laws[:, shared:].sum(axis=1) + limit.probabilities[:, shared:].sum(axis=1)
+    distances = np.abs(difference(laws, limit.probabilities)).sum(axis=1)
     return distances, limit.l1_error + limit.unlisted + 1e-14
 
 
@@ -70,11 +65,6 @@ def _next_span(times: Floats, distances: Floats, error: float) -> float:
     speed = math.log(distances[middle] / distances[-1]) / (times[-1] - times[middle])
     needed = 1.1 * math.log(distances[-1] / error) / max(speed, 1e-300)
     return float(np.clip(needed, times[-1] / 16, times[-1]))
-
-
-def _rounded_up(time: float) -> float:
-    """To three significant digits."""
-    return float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(time))
 
 
 def _search(
@@ -107,7 +97,7 @@ def _search(
     table = np.hstack(seen)
     table = table[:, np.unique(table[0], return_index=True)[1]]
     return Warmup(
-        _rounded_up(time), float(earliest), table[0], table[1], table[2], regime.guaranteed
+        rounded_up(time, 3), float(earliest), table[0], table[1], table[2], regime.guaranteed
     )
 
 
@@ -115,12 +105,11 @@ def _check_descent(course: Course, start: int, reach: int) -> None:
     """Raise LimitError if following the queue down from `start` to `reach` is too much work."""
     if start <= 2 * reach:
         return
-    states, rates = np.geomspace(reach, start, 200).round(), mean_rates(course)
-    pulls = mean_pull(rates, states)
+    states, rates = np.geomspace(reach, start, 200).round(), course.mean_rates
+    pulls = course.mean_pull(states)
     speeds = sum(rate * p.outflow(start + 1)[states.astype(int)] for p, rate in rates.items())
     events = float(np.trapezoid(np.where(pulls > 0, speeds / np.maximum(pulls, 1e-300), 0), states))
-    shifts = [far_move(p, reach) if isinstance(p, Move) else None for p in rates]
-    compact = all(far is not None and far.shortest == far.longest for far in shifts)
+    compact = all(far.shortest == far.longest for pattern in rates for far in pattern.far(reach))
     work = events * (min(start, _DEVIATIONS * math.sqrt(events)) if compact else start)
     if work > MAX_DESCENT_WORK:
         raise LimitError(

@@ -12,12 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from ...models.arrays import Floats
+from ...models.rounding import UPWARD, exp_above
 from ..bounds.bound import Bound, Hypothesis
 from ..bounds.decay import Decay
 from ..bounds.peaks import Supremum
 from .origin_jumps import HEAD, OriginJumps
-from .perturbation import Gap, generator_gap
-from .setting import ROUNDING, Envelope, Setting, decaying, exp_above
+from .perturbation import GeneratorGap, generator_gap
+from .setting import Envelope, Setting, decaying
 from .truncation import catastrophe_truncation
 
 CONSTANTS = ("k", "rho", "M", "a", "epsilon", "delta", "top")
@@ -88,7 +89,7 @@ class Theorems:
         fixed = self.setting.fixed
         k = int(fixed["k"]) if "k" in fixed else self._best_k(cost)
         need = self.condition_12(k)
-        rho = fixed.get("rho", min(max(need.proven / k * ROUNDING, _LEAST_RHO), 1 - 1e-9))
+        rho = fixed.get("rho", min(max(need.proven / k * UPWARD, _LEAST_RHO), 1 - 1e-9))
         met = need.at_most(k * rho)
         if met is False and "k" not in fixed:  # other k may do, unless the rates rule out all
             met = self.condition_12(int(_KS[-1])).at_most(_KS[-1] * rho) and None
@@ -123,14 +124,14 @@ class Theorems:
         epsilon = self.setting.fixed.get("epsilon", norm.proven)
         return epsilon, Hypothesis(text, norm.at_most(epsilon) if epsilon < math.inf else None)
 
-    def _level(self, value: float, gap: Gap) -> Callable[[Floats], Floats] | None:
+    def _level(self, value: float, gap: GeneratorGap) -> Callable[[Floats], Floats] | None:
         if not value < math.inf:
             return None
-        level = value * ROUNDING
+        level = value * UPWARD
         curve = self.setting.until_horizon(lambda times: np.full(np.shape(times), level))
         return lambda times: np.where(np.asarray(times) > gap.until, np.inf, curve(times))
 
-    def _distribution(self, name: str, source: str, envelope: Envelope, gap: Gap) -> Bound:
+    def _distribution(self, name: str, source: str, envelope: Envelope, gap: GeneratorGap) -> Bound:
         """(18). From a common start it holds at all times, not only in the limit."""
         epsilon, small = self._epsilon(gap.norm, "(17): the generators differ by at most epsilon")
         factor, rate = envelope.factor, envelope.rate
@@ -145,10 +146,10 @@ class Theorems:
             {**envelope.constants, "epsilon": epsilon},
         )
 
-    def theorem_3(self, gap: Gap) -> Bound:
+    def theorem_3(self, gap: GeneratorGap) -> Bound:
         return self._distribution("catastrophe/theorem-3", "Theorem 3, (18)", self.envelope, gap)
 
-    def corollary_1(self, gap: Gap) -> list[Bound]:
+    def corollary_1(self, gap: GeneratorGap) -> list[Bound]:
         """M = exp(K), where K is the integral of beta over a period."""
         period = self.setting.period
         if not period:
@@ -159,7 +160,7 @@ class Theorems:
         envelope = Envelope(factor, self.beta.mean, periodic)
         return [self._distribution("catastrophe/corollary-1", "Corollary 1, (19)", envelope, gap)]
 
-    def theorem_4(self, gap: Gap) -> Bound:
+    def theorem_4(self, gap: GeneratorGap) -> Bound:
         """(30), with two conditions that the paper leaves unsaid. It too holds at all times."""
         envelope, start, fixed = self.envelope, self.setting.start, self.setting.fixed
 
@@ -172,9 +173,9 @@ class Theorems:
                 return np.where(room > 0, size / room, np.inf)
 
         k, rho, condition = self._choose(value)
-        norm = Supremum(gap.norm.seen, max(gap.norm.proven, gap.entries / k * ROUNDING))
+        norm = Supremum(gap.norm.seen, max(gap.norm.proven, gap.entries / k * UPWARD))
         epsilon, small = self._epsilon(norm, "(17), and (20) with absolute values, for epsilon")
-        room = envelope.rate * (1 - rho) > 3 * epsilon * ROUNDING
+        room = envelope.rate * (1 - rho) > 3 * epsilon * UPWARD
         return Bound(
             "catastrophe/theorem-4",
             f"{PAPER}, Theorem 4, (30)",

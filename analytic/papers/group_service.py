@@ -14,9 +14,10 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.queues.group_service import GroupService
 from ...models.queues.multiserver import Multiserver
-from ..bounds.bound import Bound, Hypothesis
-from .setting import TRUNCATION_ERROR, Setting, exp_above, least_top, log_of
-from .tail_weights import MEASURES, TailWeights, log_norm_of_start
+from ...models.rounding import exp_above, log_of
+from ..bounds.bound import MEASURES, Bound, Hypothesis
+from .setting import TRUNCATION_ERROR, Setting, least_top
+from .tail_weights import TailWeights, log_norm_of_start
 
 CONSTANTS = ("delta", "M", "a", "top")
 _PAPER = "Zeifman et al., group services"
@@ -93,7 +94,7 @@ def _truncation(method: TailWeights, label: str) -> list[Bound]:
     """
     setting, peak = method.setting, method.arrival_peak()
     arrivals = setting.decay(setting.shares(arrival=1))
-    log_aim = math.log(TRUNCATION_ERROR / 2) - log_of(float(arrivals.limits(setting.horizon)[1][0]))
+    log_aim = math.log(TRUNCATION_ERROR / 2) - float(log_of(arrivals.limits(setting.horizon)[1][0]))
 
     def rough_log_norm(delta: float) -> float:
         start = setting.rough_log_factor(method.shares(delta))
@@ -108,7 +109,7 @@ def _truncation(method: TailWeights, label: str) -> list[Bound]:
 
     delta = setting.choose_delta(cost)
     log_regime, envelope = method.log_regime(delta)
-    log_start = log_of(envelope.factor) + log_norm_of_start(delta, setting.start)
+    log_start = math.log(envelope.factor) + log_norm_of_start(delta, setting.start)
     log_norm = float(np.logaddexp(log_start, log_regime)) if log_regime < math.inf else math.inf
     top = int(
         setting.fixed.get("top")

@@ -6,18 +6,11 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.chain import Chain
-from ...models.formulas.expression import VARIABLE
-from ...models.formulas.growth import growth
-from ...models.patterns import Move, Pattern, Replace
+from ...models.patterns import Pattern, Replace
 from ...models.patterns.batches import Batch, Finite
 
 HEAD = 4096  # states that are looked at one by one; the rest are enclosed together
 _ONE = Finite((1,), (1.0,))
-
-
-def head_size(move: Move) -> int:
-    """How many states to look at one by one."""
-    return HEAD if move.top is None else move.top + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +30,30 @@ class Term:
     steady: float = 0.0  # from this k on, `births[k]` is the weight in state k itself
 
 
-def _term(pattern: Pattern) -> Term:
-    if isinstance(pattern, Replace):
+def head_size(*chains: Chain) -> int:
+    """How many states to look at one by one."""
+    return max(HEAD if chain.top is None else chain.top + 1 for chain in chains)
+
+
+def _term(pattern: Pattern, size: int, finite: bool) -> Term:
+    if isinstance(pattern, Replace):  # the paper's own jumps out of 0
         return Term(0.0, np.zeros(1), pattern.only_empty, 1.0, pattern.batch)
-    if not isinstance(pattern, Move):
-        return Term(0.0, np.zeros(1), True, 0.0, _ONE)
-    targets, weights = pattern.table(head_size(pattern))
-    steps = targets - np.arange(len(targets))
-    reset = pattern.reset_weight(len(targets) - 1, pattern.top is not None)
-    single: bool | None = bool((steps[1:] <= 1).all())
+    jumps = pattern.listing(size)
+    single: bool | None = not jumps.sums(jumps.steps > 1)[1:].any() and not jumps.rest.any()
     last_birth, known = 0.0, True
-    if pattern.top is None:
-        least, most = growth(pattern.weight.tree, HEAD).range()
-        shortest, longest = growth(("-", pattern.to.tree, VARIABLE), HEAD).range()
-        last_birth = most if longest >= 1 else 0.0
-        known = last_birth == 0 or (least == most and shortest >= 1)
-        if single and longest >= 2 and most > 0:
-            single = None
-    rises = np.r_[np.where(steps > 0, weights, 0.0), last_birth]
-    batch = Finite((int(targets[0]),), (1.0,)) if weights[0] > 0 else _ONE
+    for far in () if finite else pattern.far(size):
+        least, most = far.weight.range()
+        if far.longest >= 1 and most > 0:
+            last_birth, known = last_birth + most, known and least == most and far.shortest >= 1
+            single = None if single and far.longest >= 2 else single
+    rises = np.r_[jumps.sums(jumps.steps > 0) + jumps.rest, last_birth]
     births = np.maximum.accumulate(rises[::-1])[::-1]
     loose = np.flatnonzero(births > rises)
     steady = (loose[-1] + 1 if len(loose) else 0) if known else np.inf
-    return Term(reset, births, single, float(weights[0]), batch, steady)
+    first, entry = jumps.below(1), float(jumps.outflow[0])
+    sizes = tuple(first.targets.tolist())
+    batch = Finite(sizes, tuple((first.weights / entry).tolist())) if sizes else _ONE
+    return Term(pattern.reset_weight(size - 1, finite), births, single, entry, batch, steady)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +65,12 @@ class OriginJumps:
     @classmethod
     def of(cls, chain: Chain) -> "OriginJumps":
         """The jumps that all modes have in common; a term that varies may only lead down."""
-        terms = []
-        for patterns in zip(*chain.modes, strict=True):
-            varies = len(set(patterns)) > 1
-            terms.append(Term(0.0, np.zeros(1), True, 0.0, _ONE) if varies else _term(patterns[0]))
-        return cls(tuple(terms))
+        head, falls = (
+            (head_size(chain), chain.top is not None),
+            Term(0.0, np.zeros(1), True, 0.0, _ONE),
+        )
+        columns = (set(patterns) for patterns in zip(*chain.modes, strict=True))
+        return cls(tuple(falls if len(each) > 1 else _term(each.pop(), *head) for each in columns))
 
     @property
     def single(self) -> bool | None:

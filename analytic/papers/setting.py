@@ -12,6 +12,7 @@ from ...models.chain import Chain
 from ...models.errors import InputError
 from ...models.rates.admissible import check_rate
 from ...models.rates.pieces import Pieces
+from ...models.rounding import UPWARD, exp_above
 from ...models.scenarios.scenario import Scenario
 from ..bounds.bound import Hypothesis
 from ..bounds.decay import Decay, rate_pieces
@@ -19,21 +20,7 @@ from ..bounds.peaks import Peaks
 
 TRUNCATION_ERROR = 1e-5  # unless `top` is fixed, it is the least that the bound puts below this
 MAX_TOP = 10**6
-ROUNDING = 1 + 1e-11
-_SMALLEST = 1e-300
 _LOG_DELTAS = -np.geomspace(1e-13, 12, 160)
-
-
-def exp_above(exponent: Floats | float) -> Floats:
-    """An upper bound on exp that survives overflow and underflow; exp(-inf) is 0."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        value = np.maximum(np.exp(exponent) * ROUNDING, _SMALLEST)
-    return np.where(np.isneginf(exponent), 0.0, np.where(np.isnan(value), np.inf, value))
-
-
-def log_of(value: float) -> float:
-    """The logarithm, which is -inf at 0."""
-    return math.log(value) if value > 0 else -math.inf
 
 
 def decaying(log_factor: float, decay: Decay) -> Callable[[Floats], Floats]:
@@ -96,7 +83,7 @@ class Setting:
 
     @cached_property
     def peaks(self) -> Peaks:
-        return Peaks.of(self.pieces)
+        return Peaks(self.pieces)
 
     @cached_property
     def totals(self) -> Floats:
@@ -141,11 +128,11 @@ class Setting:
         text = f"exp(-integral of {name} from s to t) <= M exp(-a (t - s)) with a > 0"
         least, rate = decay.envelope(self.fixed.get("a"))
         factor = self.fixed.get("M", least)
-        if "a" not in self.fixed and factor < least / ROUNDING and rate > 0:
+        if "a" not in self.fixed and factor < least / UPWARD and rate > 0:
             least, rate = _slower_envelope(decay, factor)
         if rate <= 0:
             return Envelope(factor, rate, Hypothesis(text, self.diverges(decay, name).met or False))
-        if least <= factor * ROUNDING and math.isfinite(least):
+        if least <= factor * UPWARD and math.isfinite(least):
             return Envelope(max(factor, least), rate, Hypothesis(text, True))
         too_fast = self.period is not None and rate > decay.mean * (1 + 1e-6)
         refuted = too_fast or (math.isfinite(least) and least > factor * 1.01)

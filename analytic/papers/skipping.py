@@ -6,9 +6,10 @@ is (1 - delta) service - epsilon arrival for any epsilon >= 0 and any batch law.
 """
 
 from ...models.queues.skipping import Skipping
-from ..bounds.bound import Bound
-from .setting import ROUNDING, Setting
-from .tail_weights import MEASURES, TailWeights, log_inflow
+from ...models.rounding import UPWARD
+from ..bounds.bound import MEASURES, Bound
+from .setting import Setting
+from .tail_weights import TailWeights, log_inflow
 
 CONSTANTS = ("delta", "epsilon", "M", "a")
 _PAPER = "Zeifman et al., queue skipping"
@@ -21,7 +22,7 @@ def skipping_bounds(setting: Setting) -> list[Bound]:
     epsilon = setting.fixed.get("epsilon", 0.0)
     method = TailWeights(
         setting,
-        shares=lambda delta: setting.shares(service=(1 - delta) / ROUNDING, arrival=-epsilon),
+        shares=lambda delta: setting.shares(service=(1 - delta) / UPWARD, arrival=-epsilon),
         mean_factor=4,
         log_inflow=log_inflow(queue.batch),
         constants={"epsilon": epsilon},

@@ -12,11 +12,10 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.patterns.batches import Batch
+from ...models.patterns.weights import Weights
+from ...models.rounding import log_series
 from ..bounds.bound import Bound, Hypothesis, Measure, Subject
-from ..bounds.weights import Weights, log_series
-from .setting import Envelope, Setting, best_delta, decaying, log_of
-
-MEASURES: tuple[Measure, ...] = ("l1", "mean")
+from .setting import Envelope, Setting, best_delta, decaying
 
 
 def log_norm_of_start(delta: float, start: int) -> float:
@@ -64,7 +63,7 @@ class TailWeights:
         return math.log(4 if measure == "l1" else self.mean_factor / least_weight_ratio(delta))
 
     def _log_forcing(self, delta: float, peak: float) -> float:
-        return log_of(peak) + self.log_inflow(delta) if peak > 0 else -math.inf
+        return math.log(peak) + self.log_inflow(delta) if peak > 0 else -math.inf
 
     def arrival_peak(self) -> float:
         return self.setting.peaks.peak(self.setting.shares(arrival=1)).proven

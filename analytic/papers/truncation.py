@@ -13,10 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from ...models.arrays import Floats
-from ..bounds.bound import Bound, Hypothesis
+from ...models.rounding import UPWARD, exp_above, log_of
+from ..bounds.bound import MEASURES, Bound, Hypothesis
 from .origin_jumps import OriginJumps
-from .setting import ROUNDING, TRUNCATION_ERROR, Setting, exp_above, least_top, log_of
-from .tail_weights import MEASURES, log_inflow
+from .setting import TRUNCATION_ERROR, Setting, least_top
+from .tail_weights import log_inflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +133,7 @@ class _Errors:
         full = float(exp_above(min(self.log_norm + top * math.log(self.delta), 0.0)))
         passing = births * full + float(self._peaks @ self.jumps.entries_past(top))
         overshoot = float(self._peaks @ self.jumps.excess(top))
-        memory = np.minimum(times, self._memory) * ROUNDING
+        memory = np.minimum(times, self._memory) * UPWARD
         apart = passing * memory
         carried = top * passing + births * full + overshoot
         return 2 * apart, (carried + (births + overshoot) * apart) * memory

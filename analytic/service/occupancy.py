@@ -7,7 +7,6 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.errors import LimitError
-from ...models.patterns import Move, Pattern, Replace
 from ...models.rates.forms import Steps, constant
 from ...models.scenarios.scenario import Scenario
 from ..limiting.regime import limiting_regime
@@ -95,17 +94,6 @@ def occupancy(solution: Solution, servers: Steps | None) -> dict[str, Floats]:
     )
 
 
-def _entering(pattern: Pattern, size: int) -> Floats:
-    """The weight of each state's jumps, times the customers whom they bring in."""
-    states = np.arange(size)
-    if isinstance(pattern, Move):
-        targets, weights = pattern.table(size)
-        return weights * np.maximum(targets - states, 0)
-    if isinstance(pattern, Replace):
-        return np.where(pattern.outflow(size) > 0, pattern.batch.tail_mean(states + 1), 0.0)
-    return np.zeros(size)
-
-
 def _flows(scenario: Scenario, solution: Solution) -> Floats:
     """[time, (rate of entry, number present, busy servers, servers)]."""
     chain, laws, times = scenario.chain, listed(solution), solution.times
@@ -114,7 +102,7 @@ def _flows(scenario: Scenario, solution: Solution) -> Floats:
         for mode in np.unique(modes):
             rows = modes == mode
             for rate, pattern in zip(chain.rates, chain.modes[mode], strict=True):
-                entry[rows] += rate(times[rows]) * (laws[rows] @ _entering(pattern, laws.shape[1]))
+                entry[rows] += rate(times[rows]) * (laws[rows] @ pattern.entering(laws.shape[1]))
     levels = (servers_of(scenario) or constant(0))(times)
     unlimited = np.isinf(levels)
     # Utilisation speaks of the times with a finite number of servers.

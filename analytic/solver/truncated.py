@@ -2,19 +2,15 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from ...models.chain import Chain
-from ...models.formulas.expression import VARIABLE, Expression
-from ...models.patterns import Move, Pattern, Replace
-from ...models.patterns.batches import Finite
+from ...models.patterns import Pattern
 
 
 def truncated_chain(chain: Chain, top: int) -> Chain:
     """The chain whose jumps past `top`, which is at least 1, land on `top`."""
     if chain.top is not None and chain.top <= top:
         return chain
-    modes = tuple(tuple(_capped(pattern, top) for pattern in mode) for mode in chain.modes)
+    modes = tuple(tuple(pattern.capped(top) for pattern in mode) for mode in chain.modes)
     return replace(chain, modes=modes, top=top)
 
 
@@ -23,27 +19,10 @@ def leaking_chain(chain: Chain, top: int) -> Chain:
 
     What leaks past `top` is held in the state above, and only a catastrophe brings it back.
     """
-    capped = truncated_chain(chain, top + 1)
-    inside = ("min", 1.0, ("max", 0.0, ("-", top + 1.0, VARIABLE)))
 
-    def held(pattern: Pattern, original: Pattern) -> Pattern:
-        if not isinstance(pattern, Move) or (isinstance(original, Move) and original.to.tree == 0):
-            return pattern
-        return replace(
-            pattern, weight=Expression(pattern.weight.text, ("*", pattern.weight.tree, inside))
-        )
+    def held(pattern: Pattern) -> Pattern:
+        stopped = None if pattern.reset_weight(top + 1, True) else pattern.stopped(top + 1)
+        return stopped or pattern.capped(top + 1)
 
-    modes = zip(capped.modes, chain.modes, strict=True)
-    return replace(capped, modes=tuple(tuple(map(held, *pair)) for pair in modes))
-
-
-def _capped(pattern: Pattern, top: int) -> Pattern:
-    if isinstance(pattern, Move):
-        to = Expression(f"min({pattern.to.text}, {top})", ("min", pattern.to.tree, float(top)))
-        return Move(to, pattern.weight, top)
-    if isinstance(pattern, Replace):
-        chances = np.r_[pattern.batch.pmf(np.arange(1, top)), pattern.batch.tail(top)]
-        sizes = np.flatnonzero(chances)
-        batch = Finite(tuple((sizes + 1).tolist()), tuple(chances[sizes].tolist()))
-        return replace(pattern, batch=batch)
-    return pattern  # groups only leave
+    modes = tuple(tuple(map(held, mode)) for mode in chain.modes)
+    return replace(chain, modes=modes, top=top + 1)

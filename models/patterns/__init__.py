@@ -1,5 +1,14 @@
-"""Where a chain may jump from each state. Start at `pattern.py`."""
+"""Where a chain may jump from each state, and with what weight. Start at `pattern.py`.
 
-from .pattern import Group, Move, Pattern, Replace, move
+`moves.py`, `replacement.py` and `groups.py` hold the three patterns that our queues use. The other
+files are the forms that their answers take.
+"""
 
-__all__ = ["Group", "Move", "Pattern", "Replace", "move"]
+from .far import reach
+from .groups import Group
+from .listing import Jumps
+from .moves import Move, move
+from .pattern import Pattern
+from .replacement import Replace
+
+__all__ = ["Group", "Jumps", "Move", "Pattern", "Replace", "move", "reach"]

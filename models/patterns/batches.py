@@ -5,15 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import EPS, Floats, Ints
 from ..errors import InputError, check_keys, located
 from ..formulas.numbers import as_number, as_whole
 from ..formulas.parser import Parameters
+from ..rounding import UPWARD, log_of, log_series
 
 MAX_BATCH = 1_000_000
 
@@ -27,8 +28,13 @@ class Batch(ABC):
         return None
 
     @property
+    def tail_index(self) -> float:
+        """The moments of a lower order than this are finite; inf unless the tail is a power law."""
+        return math.inf
+
+    @property
     def finite_variance(self) -> bool:
-        return True
+        return self.tail_index > 2
 
     @property
     def mean(self) -> float:
@@ -46,6 +52,22 @@ class Batch(ABC):
     @abstractmethod
     def tail_mean(self, k: ArrayLike) -> Floats:
         """The sum of j P(size = j) over j >= k."""
+
+    def tail_square(self, k: Floats) -> Floats:
+        """The sum of j^2 P(size = j) over j >= k; inf where it is not known."""
+        return np.full(k.shape, np.inf)
+
+    def excess(self, n: Floats) -> tuple[Floats, Floats]:
+        """With e = max(size - n, 0), upper bounds on the means of e and of e (e + 1) / 2."""
+        chance, mean, square = self.tail(n + 1), self.tail_mean(n + 1), self.tail_square(n + 1)
+        if np.isfinite(square).all():
+            square = square * UPWARD**4 - (2 * n - 1) * mean + n * (n - 1) * chance
+        return mean * UPWARD - n * chance, np.maximum(square / 2, 0.0)
+
+    def log_weighted_tail(self, ratio: float, last: int) -> float:
+        """The log of the sum of ratio^i P(size > last + i) over i >= 0, or of a bound on it."""
+        excess = self.tail_mean(last + 1) - last * self.tail(last + 1)
+        return float(log_of(excess)) if ratio == 1 else math.inf
 
     @abstractmethod
     def spec(self) -> dict[str, Any]:
@@ -71,8 +93,24 @@ class Geometric(Batch):
     def tail_mean(self, k: ArrayLike) -> Floats:
         return self.tail(k) * (_from_one(k) + self.q / (1 - self.q))
 
+    def excess(self, n: Floats) -> tuple[Floats, Floats]:
+        first = self.q**n / (1 - self.q) * UPWARD
+        return first, first / (1 - self.q)
+
+    def log_weighted_tail(self, ratio: float, last: int) -> float:
+        step = self.q * ratio * (1 + 2 * EPS)
+        return last * math.log(self.q) - math.log1p(-step) if step < 1 else math.inf
+
     def spec(self) -> dict[str, Any]:
         return {"geometric": self.q}
+
+
+class _Columns(NamedTuple):
+    size: Floats
+    chance: Floats
+    tail: Floats
+    tail_mean: Floats
+    tail_square: Floats
 
 
 @dataclass(frozen=True)
@@ -87,23 +125,32 @@ class Finite(Batch):
         return self.sizes[-1]
 
     @cached_property
-    def _table(self) -> Floats:
-        sizes, chances = np.array([*self.sizes, 0]), np.array([*self.probabilities, 0.0])
-        tails = np.cumsum([chances[::-1], (sizes * chances)[::-1]], axis=1)[:, ::-1]
-        return np.vstack([sizes, chances, tails])
+    def _columns(self) -> _Columns:
+        sizes, chances = np.array([*self.sizes, np.inf]), np.array([*self.probabilities, 0.0])
+        terms = [chances[:-1] * sizes[:-1] ** power for power in range(3)]
+        return _Columns(sizes, chances, *(np.r_[np.cumsum(row[::-1])[::-1], 0.0] for row in terms))
 
-    def _columns(self, k: ArrayLike) -> Floats:
-        return self._table[:, np.searchsorted(self._table[0, :-1], np.asarray(k))]
+    def _row(self, k: ArrayLike) -> Ints:
+        return np.searchsorted(self._columns.size, np.asarray(k))
 
     def pmf(self, k: ArrayLike) -> Floats:
-        size, chance, *_ = self._columns(k)
-        return np.where(size == np.asarray(k), chance, 0.0)
+        row = self._row(k)
+        return np.where(self._columns.size[row] == np.asarray(k), self._columns.chance[row], 0.0)
 
     def tail(self, k: ArrayLike) -> Floats:
-        return self._columns(k)[2]
+        return self._columns.tail[self._row(k)]
 
     def tail_mean(self, k: ArrayLike) -> Floats:
-        return self._columns(k)[3]
+        return self._columns.tail_mean[self._row(k)]
+
+    def tail_square(self, k: Floats) -> Floats:
+        return self._columns.tail_square[self._row(k)]
+
+    def log_weighted_tail(self, ratio: float, last: int) -> float:
+        if self.largest <= last:
+            return -math.inf
+        counts = np.maximum(np.array(self.sizes) - last, 0)
+        return float(np.logaddexp.reduce(np.log(self.probabilities) + log_series(ratio, counts)))
 
     def spec(self) -> dict[str, Any]:
         if len(self.sizes) == 1:
@@ -118,8 +165,8 @@ class Zeta(Batch):
     s: float
 
     @property
-    def finite_variance(self) -> bool:
-        return self.s > 3
+    def tail_index(self) -> float:
+        return self.s - 1
 
     def _sum_from(self, power: float, k: ArrayLike) -> Floats:
         from scipy.special import zeta  # slow to import, and only this law needs it
@@ -137,6 +184,9 @@ class Zeta(Batch):
 
     def tail_mean(self, k: ArrayLike) -> Floats:
         return self._sum_from(self.s - 1, k)
+
+    def tail_square(self, k: Floats) -> Floats:
+        return self._sum_from(self.s - 2, k)
 
     def spec(self) -> dict[str, Any]:
         return {"zeta": self.s}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from ..arrays import EPS, Floats
+from ..arrays import EPS, Floats, Ints, runs
 from ..errors import InputError, LimitError
 from ..formulas.periods import common_period
 from ..formulas.taylor import Fit
@@ -45,6 +45,14 @@ class Pieces:
                 f"the rates repeat {horizon / self.period:.3g} times, past the limit of "
                 f"{MAX_CYCLES:.0e} periods; shorten the horizon or use their averages"
             )
+
+    def at(self, cells: Ints, x: Floats) -> Floats:
+        """The polynomials of some cells at `x[..., cell]`, as [..., cell, rate]."""
+        values = np.zeros((*x.shape, self.low.shape[1]))
+        for degree in reversed(range(self.coefficients.shape[2])):
+            values *= x[..., None]
+            values += self.coefficients[cells, :, degree]
+        return values
 
     @cached_property
     def _running(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -126,10 +134,9 @@ def _refined(rates: Sequence[Rate], edges: Floats) -> tuple[Floats, list[Fit], F
         found.append([fit.at(done) for fit in fits])
         slivers.append(np.setxor1d(left[sliver], right[sliver]))
         parts = np.clip(1.1 * excess[~done] ** (1 / (DEGREE + 1)) + 1, 2, 7).astype(int)
-        cell = np.repeat(np.flatnonzero(~done), parts)
-        index = np.arange(len(cell)) - np.repeat(np.cumsum(parts) - parts, parts)
-        step = width[cell] / np.repeat(parts, parts)
-        last = index + 1 == np.repeat(parts, parts)
+        run, index = runs(parts)
+        cell = np.flatnonzero(~done)[run]
+        step, last = width[cell] / parts[run], index + 1 == parts[run]
         origin = left[cell]
         left, right = (
             origin + index * step,

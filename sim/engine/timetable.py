@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats, Ints
+from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.compiled import aligned
 from ...models.errors import LimitError
+from ...models.rates.chords import Chords
 from ...models.rates.pieces import Pieces
 from .machine import inlined, part
 from .squeeze import SQUEEZED, squeezed_terms
@@ -42,26 +43,6 @@ class Timetable(NamedTuple):
     ranges: Any
     spans: Any
     corners: Floats
-
-
-def _enclosed(pieces: Pieces, edges: Floats) -> tuple[Floats, Floats]:
-    """Low and high rates [part, term] between `edges`, which include those of the pieces.
-
-    A curve stays within (step^2 / 8) times its largest second derivative of its chord.
-    """
-    piece = np.searchsorted(pieces.edges, edges[:-1], side="right") - 1
-    left, half = pieces.edges[piece], np.diff(pieces.edges)[piece] / 2
-    x = (np.stack([edges[:-1], edges[1:]]) - left)[..., None] / half[:, None] - 1
-    values = np.zeros((2, len(piece), pieces.low.shape[1]))
-    degrees = np.arange(pieces.coefficients.shape[2])
-    for degree in degrees[::-1]:
-        values *= x
-        values += pieces.coefficients[piece, :, degree]
-    sizes = np.abs(pieces.coefficients)
-    bend = (sizes * degrees * (degrees - 1)).sum(axis=2)[piece]
-    slack = (x[1] - x[0]) ** 2 / 8 * bend + 64 * EPS * sizes.sum(axis=2)[piece]
-    limits = pieces.low[piece], pieces.high[piece]
-    return np.clip(values.min(0) - slack, *limits), np.clip(values.max(0) + slack, *limits)
 
 
 def _cell_count(pieces: Pieces) -> int:
@@ -124,9 +105,9 @@ class Survey:
         _check_resolution(pieces, horizon)
         cells = np.linspace(0, cycle, _cell_count(pieces) + 1)
         edges = self._edges = np.union1d(cells, pieces.edges)
-        low, self._high = _enclosed(pieces, edges)
-        middles = chain.mode_at((pieces.edges[:-1] + pieces.edges[1:]) / 2)
-        self._modes = middles[np.searchsorted(pieces.edges, edges[:-1], side="right") - 1]
+        chords = Chords.between(pieces, edges)
+        low, self._high = chords.ranges
+        self._modes = chain.modes_between(pieces.edges)[chords.piece]
         first, terms = np.searchsorted(edges, cells[:-1]), min(low.shape[1], SQUEEZED)
         self._ranges = aligned((len(first), 2, squeezed_terms(terms)), np.dtype(np.float32))
         self._ranges[:, 0, :terms] = np.minimum.reduceat(low[:, :terms], first)

@@ -13,7 +13,6 @@ from ...analytic.solver.forward import solve_scenario
 from ...analytic.solver.solution import Solution
 from ...models.arrays import Floats, Ints
 from ...models.errors import GuaranteeError, InputError
-from ...models.patterns import Replace
 from ...models.scenarios.scenario import Scenario
 from ...sim.tally import Tally
 from .anomalies import impossible_step, repeated_paths, swapped_customers
@@ -153,8 +152,8 @@ def _tolerances(scenario: Scenario) -> list[float]:
     chain, tail = scenario.chain, 0.0
     counts = chain.pieces(scenario.horizon).integral(scenario.horizon)[0][0]
     for count, pattern in zip(counts, chain.modes[0], strict=True):
-        if isinstance(pattern, Replace) and pattern.batch.largest is None:
-            tail += float(count * pattern.batch.tail(np.array([_CHEAP_STATES]))[0])
+        if (law := pattern.size_law) and law.largest is None:
+            tail += float(count * law.tail(np.array([_CHEAP_STATES]))[0])
     first = max(scenario.tolerance, min(2 * tail, _HEAVY_TOLERANCES[0]))
     last = _HEAVY_TOLERANCES[1] if first > LOOSE_TOLERANCE else LOOSE_TOLERANCE
     return [first, last] if last > first else [first]
@@ -226,9 +225,7 @@ class Reference:
         return np.where(walks == listed, law[self._later[:, None], listed], 0.0)
 
     def _replaces_customers(self) -> bool:
-        return any(
-            isinstance(p, Replace) and not p.only_empty for p in self.scenario.chain.modes[0]
-        )
+        return any(p.replaces_customers for p in self.scenario.chain.modes[0])
 
 
 def compare(

@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.special import betaincinv
 
 from ...models.arrays import Floats
-from ...models.patterns import Replace
 from ...models.scenarios.scenario import Scenario
 from ...sim.tally import Tally
 from .levels import as_chance
@@ -122,7 +121,7 @@ def estimates(tally: Tally, alpha: float = 0.01, *, look: int | None = None) -> 
 
 def with_heavy_tails(scenario: Scenario, table: pd.DataFrame) -> pd.DataFrame:
     """A batch law without a mean or a variance leaves that of the queue without an upper limit."""
-    batches = [pattern.batch for pattern in scenario.chain.modes[0] if isinstance(pattern, Replace)]
+    batches = [pattern.size_law for pattern in scenario.chain.modes[0] if pattern.size_law]
     if any(math.isinf(batch.mean) for batch in batches):
         table.loc[table["t"] > 0, "mean_high"] = math.inf
     if not all(batch.finite_variance for batch in batches):

@@ -8,20 +8,19 @@ from bound_trials import FALLS, RISES
 from scipy.integrate import quad, solve_ivp
 
 from queuebounds.analytic.bounds.crossings import crossings
-from queuebounds.analytic.bounds.damping import Damping, Response, log_of
+from queuebounds.analytic.bounds.damping import Damping, Response
 from queuebounds.analytic.bounds.decay import Decay
-from queuebounds.analytic.bounds.defects import cost
-from queuebounds.analytic.bounds.far_states import far_column, far_rise
 from queuebounds.analytic.bounds.lognorm import Engine
 from queuebounds.analytic.bounds.norm_search import tail_norms
 from queuebounds.analytic.bounds.timeline import Course
-from queuebounds.analytic.bounds.weights import Weights
 from queuebounds.models.chain import Chain
 from queuebounds.models.formulas.growth import increments
 from queuebounds.models.formulas.parser import parse
 from queuebounds.models.patterns import Group, Replace, move
 from queuebounds.models.patterns.batches import as_batch
+from queuebounds.models.patterns.weights import Weights
 from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.rounding import log_of
 
 LATE = [("n - 1", "min(n, 90)"), ("n + 3", "min(1, max(0, 90 - n))"), ("n - 4", "max(0, n - 3)")]
 LAWS = [as_batch(law) for law in ({"geometric": 0.5}, {"pmf": [0.2, 0, 0.8]})]
@@ -64,10 +63,10 @@ def test_far_bounds_cover_the_states_past_the_head(pattern):
     for weights in WEIGHTS:
         d = weights.values(SIZE - 1)
         sums = d @ np.abs(matrix)[:, states] / d[states] + 2 * np.minimum(matrix[states, states], 0)
-        assert (powers(far_column(pattern, weights, HEAD), 1.0 * states) >= sums - 1e-12).all()
+        assert (powers(pattern.far_column(weights, HEAD), 1.0 * states) >= sums - 1e-12).all()
     if not isinstance(pattern, Replace):
         rises = (generator(pattern) @ 1.1 ** np.arange(SIZE))[states] / 1.1**states
-        assert (powers(far_rise(pattern, 1.1, HEAD), 1.0 * states) >= rises - 1e-10).all()
+        assert (powers(pattern.far_rise(1.1, HEAD), 1.0 * states) >= rises - 1e-10).all()
 
 
 @pytest.mark.parametrize(
@@ -112,8 +111,8 @@ def test_costs_cover_the_norm_of_each_row(first, second):
             truth = tails @ norm.weights.values(SIZE - 1)
         else:
             truth = np.abs(rows) @ (1 + np.arange(SIZE) / norm.scale)
-        price = cost(first, second, norm, HEAD)
-        far = price.far_slope(drift) * np.exp(drift.weights.log_sum(states[HEAD + 1 :]))
+        price = first.cost(second, HEAD + 1, norm.weights, norm.scale)
+        far = price.far_slope(drift.weights) * np.exp(drift.weights.log_sum(states[HEAD + 1 :]))
         assert (np.r_[price.head, np.minimum(far, price.far_ceiling)] >= truth * (1 - 1e-9)).all()
 
 
@@ -147,11 +146,11 @@ def test_a_response_lies_just_above_the_solution_of_its_equation():
 
 
 def test_decay_gives_the_envelope_of_a_cosine_and_nothing_past_an_aperiodic_horizon():
-    decay = Decay.of(mm1(service="2 + cos(2*pi*t)").chain, {"service": 1}, 1.0)
+    decay = Decay(mm1(service="2 + cos(2*pi*t)").timeline.pieces, np.array([0.0, 1.0]))
     factor, rate = decay.envelope()
     assert rate == pytest.approx(2) and 1 <= factor / math.exp(1 / math.pi) < 1 + 1e-6
     chain = Chain.of(
         {"x": (Multiserver(arrival="sqrt(t)", service=1, servers=1).arrival, Group(1))}
     )
-    inside, outside = Decay.of(chain, {"x": 2}, 3.0).integral([2.0, 4.0])
+    inside, outside = Decay(chain.pieces(3.0), np.array([2.0])).integral([2.0, 4.0])
     assert 0 <= quad(lambda t: 2 * t**0.5, 0, 2)[0] - inside < 1e-9 and outside == -math.inf

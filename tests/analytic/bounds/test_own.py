@@ -3,7 +3,6 @@ import pytest
 from bound_trials import Tally, trial
 from scipy import stats
 
-from queuebounds.analytic.bounds.coupling import excess_sums
 from queuebounds.analytic.bounds.own import own_bounds
 from queuebounds.analytic.papers.kinds import paper_bounds
 from queuebounds.inputs.scenarios.files import load
@@ -93,7 +92,7 @@ def test_excess_sums_match_plain_sums(law):
     batch, sizes, levels = as_batch(law), np.arange(1, 100_000), np.arange(6)
     excess = np.maximum(sizes - levels[:, None], 0)
     expected = excess @ batch.pmf(sizes), (excess * (excess + 1) / 2) @ batch.pmf(sizes)
-    np.testing.assert_allclose(excess_sums(batch, levels), expected, rtol=1e-7)
+    np.testing.assert_allclose(batch.excess(levels), expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize(

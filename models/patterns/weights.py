@@ -7,20 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.arrays import EPS, Floats
-from ...models.patterns.batches import Batch, Finite, Geometric
-from .damping import log_of
+from ..arrays import EPS, Floats
+from ..rounding import log_of, log_series
+from .batches import Batch
 
 MAX_LOG_WEIGHT = 600.0
-
-
-def log_series(ratio: float, terms: ArrayLike) -> Floats:
-    """The log of 1 + ratio + ratio^2 + ..., with that many terms."""
-    step, count = math.log(ratio), np.asarray(terms, dtype=float)
-    if step == 0:
-        return log_of(count)
-    share = np.expm1(-abs(step) * count) / math.expm1(-abs(step))
-    return (count - 1) * max(step, 0.0) + log_of(share)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,17 +56,6 @@ class Weights:
 
     def batch_beyond(self, batch: Batch, last: int) -> float:
         """The sum of d_k P(batch >= k) over k > last, where `last` is not within the head."""
-        if isinstance(batch, Finite) and batch.largest <= last:
-            return 0.0
         first = math.log(self.head[-1]) + (last + 1 - len(self.head)) * math.log(self.ratio)
-        if isinstance(batch, Geometric):
-            step = batch.q * self.ratio * (1 + 2 * EPS)
-            log = first + last * math.log(batch.q) - math.log1p(-step) if step < 1 else math.inf
-        elif isinstance(batch, Finite):
-            counts = np.maximum(np.array(batch.sizes) - last, 0)
-            logs = np.log(batch.probabilities) + log_series(self.ratio, counts)
-            log = first + float(np.logaddexp.reduce(logs))
-        else:
-            excess = float(batch.tail_mean(last + 1) - last * batch.tail(last + 1))
-            log = first + float(log_of(max(excess, 0.0))) if self.ratio == 1 else math.inf
+        log = first + batch.log_weighted_tail(self.ratio, last)
         return math.exp(log + 1e-12) if log < 700 else math.inf
