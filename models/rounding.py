@@ -6,7 +6,7 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from .arrays import EPS, Floats
 
 UPWARD = 1 + 1e-11  # a factor that covers the rounding of any short calculation
 
@@ -19,9 +19,10 @@ def log_of(values: ArrayLike) -> Floats:
 
 def exp_above(logs: ArrayLike) -> Floats:
     """An upper bound on the exponential: inf for an overflow or nan, and 0 only for -inf."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = np.maximum(np.exp(logs) * UPWARD, 1e-300)
-    return np.where(np.equal(logs, -np.inf), 0.0, np.where(np.isnan(values), np.inf, values))
+    logs = np.asarray(logs, dtype=float)
+    with np.errstate(over="ignore"):
+        values = np.exp(logs + 4 * EPS * (np.abs(np.clip(logs, -800, 800)) + 1))
+    return np.where(logs > -np.inf, np.maximum(values, 1e-300), np.where(np.isnan(logs), np.inf, 0))
 
 
 def product(first: float, second: float) -> float:

@@ -1,18 +1,17 @@
 """The difference of two generators, as a sum of terms that are each small if the change is."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.chain import Chain
 from ...models.patterns import Pattern
-from ...models.rates.pieces import Pieces, piecewise
+from ...models.rates.pieces import piecewise
 
 
 class Term(NamedTuple):
-    """Column `rate` of the pieces times a pattern, or times the difference of two."""
+    """Row `rate` of the shares times a pattern, or times the difference of two."""
 
     rate: int
     first: Pattern
@@ -22,7 +21,8 @@ class Term(NamedTuple):
 class Difference:
     """B - A, where A is the generator of `base` and B that of `other`, up to the time `end`.
 
-    `pieces` holds the rates of the first, then of the second, then the changes between them.
+    `pieces` holds the rates of the first and then of the second. The rows of `shares` pick each of
+    them, and then each change from one to the other.
     """
 
     def __init__(self, base: Chain, other: Chain, end: float) -> None:
@@ -32,8 +32,9 @@ class Difference:
             for m, name in enumerate(other.names)
             if name in base.names and base.rates[base.names.index(name)] != other.rates[m]
         ]
-        both = piecewise(base.rates + other.rates, end, (base.schedule, other.schedule))
-        self.pieces = _with_differences(both, self._changed)
+        self.pieces = piecewise(base.rates + other.rates, end, (base.schedule, other.schedule))
+        each = np.eye(self.count + len(other.rates))
+        self.shares = np.vstack([each, *(each[m] - each[n] for m, n in self._changed)])
 
     def terms(self, base_mode: int, other_mode: int) -> Iterator[Term]:
         """By s Q - r P = (s - r) Q + r (Q - P), for the terms that share a name."""
@@ -49,16 +50,3 @@ class Difference:
             if pattern != (original := unpaired.pop(mate)):
                 yield Term(mate, pattern, original)
         yield from (Term(m, pattern) for m, pattern in unpaired.items())
-
-
-def _with_differences(pieces: Pieces, pairs: list[tuple[int, int]]) -> Pieces:
-    """Append the difference of each pair of rates."""
-    one, other = np.array(pairs, dtype=int).reshape(-1, 2).T
-    c, error, low, high = pieces.coefficients, pieces.error, pieces.low, pieces.high
-    return replace(
-        pieces,
-        coefficients=np.hstack([c, c[:, one] - c[:, other]]),
-        error=np.hstack([error, error[:, one] + error[:, other]]),
-        low=np.hstack([low, np.nextafter(low[:, one] - high[:, other], -np.inf)]),
-        high=np.hstack([high, np.nextafter(high[:, one] - low[:, other], np.inf)]),
-    )

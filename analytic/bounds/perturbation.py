@@ -74,7 +74,7 @@ class Perturbation:
         end = min(horizon / _CONSTANT_PARTS if period == 0 else period or horizon, horizon)
         check_rates(two, end)
         self.horizon, self.difference = horizon, Difference(base, other, end)
-        pieces, count = self.difference.pieces, len(base.rates)
+        pieces, count = self.difference.pieces.combined(self.difference.shares), len(base.rates)
         line = Timeline.of(replace(pieces, period=end) if period == 0 else pieces)
         self.sizes = np.maximum(line.high, -line.low)
         self.base = Engine(Course(base, line.only(slice(count))))

@@ -154,7 +154,7 @@ class Theorems:
         period = self.setting.period
         if not period:
             return []
-        factor = float(exp_above(self.beta.limits(period)[1][0]))
+        factor = UPWARD * float(exp_above(self.beta.limits(period)[1][0]))
         met = self.setting.diverges(self.beta, "beta").met
         periodic = Hypothesis("beta is periodic, with a positive mean a", met)
         envelope = Envelope(factor, self.beta.mean, periodic)

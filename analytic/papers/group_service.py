@@ -14,7 +14,7 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.queues.group_service import GroupService
 from ...models.queues.multiserver import Multiserver
-from ...models.rounding import exp_above, log_of
+from ...models.rounding import UPWARD, exp_above, log_of
 from ..bounds.bound import MEASURES, Bound, Hypothesis
 from .setting import TRUNCATION_ERROR, Setting, least_top
 from .tail_weights import TailWeights, log_norm_of_start
@@ -115,7 +115,7 @@ def _truncation(method: TailWeights, label: str) -> list[Bound]:
         setting.fixed.get("top")
         or least_top(setting.start, lambda n: log_norm - log_norm_of_start(delta, n) <= log_aim)
     )
-    full = float(exp_above(np.clip(log_norm - log_norm_of_start(delta, top), -700, 0)))
+    full = UPWARD * float(exp_above(np.clip(log_norm - log_norm_of_start(delta, top), -700, 0)))
 
     def curve(factor: float) -> Callable[[Floats], Floats]:
         return lambda times: factor * full * arrivals.limits(times)[1]

@@ -39,11 +39,10 @@ def generator_gap(setting: Setting, perturbed: Scenario) -> GeneratorGap:
     end, until = _joint_span(setting, other)
     difference, size = Difference(second, first, end), max(head_size(first, second), 2)
     edges, peaks = difference.pieces.edges, Peaks(difference.pieces)
-    each = np.eye(difference.pieces.low.shape[1])
+    sizes = [peaks.peak(shares).proven for shares in difference.shares]
     norm = entries = 0.0
     for modes in np.unique([second.modes_between(edges), first.modes_between(edges)], axis=1).T:
-        terms = list(difference.terms(*modes))
-        parts = [(peaks.peak(each[t.rate]).proven, t.first.gap(t.second, size)) for t in terms]
+        parts = [(sizes[t.rate], t.first.gap(t.second, size)) for t in difference.terms(*modes)]
         norm = max(norm, 2 * sum(product(peak, gap.most) for peak, gap in parts))
         entries = max(entries, sum(product(peak, float(gap.distance[0])) for peak, gap in parts))
     if first.top is not None and (second.top is None or second.top > first.top):

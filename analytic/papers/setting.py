@@ -27,7 +27,7 @@ def decaying(log_factor: float, decay: Decay) -> Callable[[Floats], Floats]:
     """The curve exp(`log_factor` minus the integral of the decay)."""
     if log_factor == -math.inf:
         return lambda times: np.zeros(np.shape(times))
-    return lambda times: exp_above(log_factor - decay.integral(times))
+    return lambda times: exp_above(log_factor + (UPWARD - 1) - decay.integral(times))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.rounding import UPWARD, exp_above, log_of
+from ...models.rounding import UPWARD, exp_above, log_of, product
 from ..bounds.bound import MEASURES, Bound, Hypothesis
 from .origin_jumps import OriginJumps
 from .setting import TRUNCATION_ERROR, Setting, least_top
@@ -35,9 +35,9 @@ class _Weighted:
         return self.jumps.resets - self.jumps.births(1) * min((1 - delta) / delta, 1e100)
 
     def inflow(self, delta: float) -> Floats:
-        entries = [entry and entry * float(exp_above(log(delta))) for entry, log in self._series]
+        entries = [product(entry, float(exp_above(log(delta)))) for entry, log in self._series]
         with np.errstate(over="ignore"):
-            return np.maximum(entries, self.jumps.births(1)) * ((1 - delta) / delta)
+            return np.maximum(entries, self.jumps.births(1)) * ((1 - delta) / delta * UPWARD)
 
     def log_norm(self, delta: float, log_factor: float, rate: float, peak: float) -> float:
         """The log of 1 + M (delta^-start + the largest f / a)."""
@@ -130,7 +130,7 @@ class _Errors:
     def at(self, top: int, times: Floats) -> tuple[Floats, Floats]:
         """The bounds on the l1 distance and on the difference of the means."""
         births = float(self._peaks @ self.jumps.births(1))
-        full = float(exp_above(min(self.log_norm + top * math.log(self.delta), 0.0)))
+        full = UPWARD * float(exp_above(min(self.log_norm + top * math.log(self.delta), 0.0)))
         passing = births * full + float(self._peaks @ self.jumps.entries_past(top))
         overshoot = float(self._peaks @ self.jumps.excess(top))
         memory = np.minimum(times, self._memory) * UPWARD

@@ -54,6 +54,14 @@ class Pieces:
             values += self.coefficients[cells, :, degree]
         return values
 
+    def combined(self, shares: Floats) -> "Pieces":
+        """A rate for each row of `shares`, which picks one of these or the difference of two."""
+        plus, minus = np.maximum(shares, 0).T, np.minimum(shares, 0).T
+        low, high = self.low @ plus + self.high @ minus, self.high @ plus + self.low @ minus
+        outward = EPS * minus.any(axis=0) * np.maximum(-low, high)
+        error, coefficients = self.error @ (plus - minus), shares @ self.coefficients
+        return Pieces(self.edges, coefficients, error, low - outward, high + outward, self.period)
+
     @cached_property
     def _running(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Each cell's half width and antiderivatives; the integrals and errors up to each edge."""
