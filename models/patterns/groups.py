@@ -97,6 +97,3 @@ class Group(Pattern):
             return Gap(weights, distance, *far, weights[-1], 0.0)
         far = Power((1 + math.log(last)) / last, 1.0), Power(1.0, 1.0)
         return Gap(weights, distance, *far, 1 + math.log(more), 0.0)
-
-    def capped(self, top: int) -> "Group":
-        return self

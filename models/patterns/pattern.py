@@ -7,7 +7,6 @@ subclass overrides one only to be faster or sharper.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from typing import NamedTuple, Self
 from weakref import WeakKeyDictionary
@@ -15,7 +14,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..arrays import Floats
-from ..formulas.expression import VARIABLE, Expression, Tree
+from ..errors import LimitError
+from ..formulas.expression import VARIABLE, Tree
 from ..formulas.growth import growth
 from .batches import Batch
 from .far import Far, Powers, Reach, far_of, total
@@ -219,7 +219,9 @@ class Pattern(ABC):
 
     def capped(self, top: int) -> "Pattern":
         """The same, but that jumps past `top` land on it."""
-        return _Capped(self, top)
+        if self.levels(top + 1) > top:
+            raise LimitError(f"{type(self).__name__} does not say how it is truncated")
+        return self
 
     def stopped(self, top: int) -> "Pattern | None":
         """`capped`, and with no way out of `top`; None where that would be no faster to solve."""
@@ -229,22 +231,3 @@ class Pattern(ABC):
 @lru_cache(maxsize=2048)
 def _gap(first: Pattern, second: Pattern | None, size: int) -> Gap:
     return first.gap(second, size)
-
-
-@dataclass(frozen=True)
-class _Capped(Pattern):
-    pattern: Pattern
-    top: int
-
-    def jumps(self, state: int) -> Jumps:
-        if state > self.top:
-            return Jumps([], [])
-        targets, weights, rest, _ = self.pattern.jumps(state)
-        return Jumps(np.r_[np.minimum(targets, self.top), self.top], np.r_[weights, rest])
-
-    def reaches(self) -> Sequence[Reach]:
-        zero, top = Expression("0", 0.0), Expression(str(self.top), float(self.top))
-        highest = Expression(f"max(n, {self.top})", ("max", VARIABLE, top.tree))
-        return [
-            replace(r, lowest=zero, highest=highest, mean=highest) for r in self.pattern.reaches()
-        ]

@@ -3,6 +3,8 @@
 import inspect
 import json
 import re
+import runpy
+import tomllib
 
 import pandas as pd
 import pytest
@@ -83,3 +85,19 @@ def test_the_reference_names_everything_that_is_pinned():
     )
     known = REFERENCE | {word.lstrip("-").replace("-", "_") for word in REFERENCE}
     assert set(re.findall(r"[\w-]+", text)) - known == {"self"}
+
+
+def test_the_released_example_of_a_new_queue_still_runs():
+    """The fixture is the example of docs/architecture.md in release 1.0.0, with its imports."""
+    names = runpy.run_path(str(ROOT / "tests/fixtures/new-queue-release-1.txt"))
+    assert names["table"]["mean"].iloc[-1] == pytest.approx(2, abs=1e-6)
+
+
+def test_every_folder_of_source_is_packaged():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    folders = {
+        ".".join([package, *init.parent.relative_to(ROOT / folder).parts])
+        for package, folder in listed["package-dir"].items()
+        for init in (ROOT / folder).rglob("__init__.py")
+    }
+    assert folders == set(listed["packages"])

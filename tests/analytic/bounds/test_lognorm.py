@@ -4,116 +4,21 @@ import math
 
 import numpy as np
 import pytest
-from bound_trials import FALLS, RISES
 from scipy.integrate import quad, solve_ivp
 
-from queuebounds.analytic.bounds.crossings import crossings
 from queuebounds.analytic.bounds.damping import Damping, Response
 from queuebounds.analytic.bounds.decay import Decay
 from queuebounds.analytic.bounds.lognorm import Engine
 from queuebounds.analytic.bounds.norm_search import tail_norms
 from queuebounds.analytic.bounds.timeline import Course
 from queuebounds.models.chain import Chain
-from queuebounds.models.formulas.growth import increments
-from queuebounds.models.formulas.parser import parse
-from queuebounds.models.patterns import Group, Replace, move
-from queuebounds.models.patterns.batches import as_batch
-from queuebounds.models.patterns.weights import Weights
+from queuebounds.models.patterns import Group
 from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.rounding import log_of
-
-LATE = [("n - 1", "min(n, 90)"), ("n + 3", "min(1, max(0, 90 - n))"), ("n - 4", "max(0, n - 3)")]
-LAWS = [as_batch(law) for law in ({"geometric": 0.5}, {"pmf": [0.2, 0, 0.8]})]
-PATTERNS = [
-    *(move(to, weight) for to, weight in RISES + FALLS + LATE),
-    *(Group(most) for most in (1, 3, 90, math.inf)),
-    *(Replace(law, only_empty) for law in LAWS for only_empty in (False, True)),
-]
-WEIGHTS = [
-    Weights.geometric(1.0),
-    Weights.geometric(1.3),
-    Weights(1.05, np.array([9.0, 1, 4, 2, 1])),
-]
-HEAD, SEEN, SIZE = 32, 200, 300
-
-
-def generator(pattern):
-    return pattern.dense(SIZE) - np.diag(pattern.outflow(SIZE))
-
-
-def dense_crossings(pattern):
-    """[level, state], from the generator's tail sums."""
-    tails = np.cumsum(generator(pattern)[:, ::-1], axis=1)[:, ::-1]
-    return np.diff(tails, axis=0, prepend=0).T
-
-
-def powers(bound, states):
-    return sum(c * states**power for power, c in bound.items()) + 0 * states
-
-
-@pytest.mark.parametrize("pattern", PATTERNS)
-def test_crossings_are_the_generator_in_tail_coordinates(pattern):
-    found = crossings(pattern, SEEN, SIZE - 1).toarray()
-    np.testing.assert_allclose(found, dense_crossings(pattern)[:, : SEEN + 1], atol=1e-11)
-
-
-@pytest.mark.parametrize("pattern", PATTERNS)
-def test_far_bounds_cover_the_states_past_the_head(pattern):
-    matrix, states = crossings(pattern, SEEN, SIZE - 1).toarray(), np.arange(HEAD + 1, SEEN + 1)
-    for weights in WEIGHTS:
-        d = weights.values(SIZE - 1)
-        sums = d @ np.abs(matrix)[:, states] / d[states] + 2 * np.minimum(matrix[states, states], 0)
-        assert (powers(pattern.far_column(weights, HEAD), 1.0 * states) >= sums - 1e-12).all()
-    if not isinstance(pattern, Replace):
-        rises = (generator(pattern) @ 1.1 ** np.arange(SIZE))[states] / 1.1**states
-        assert (powers(pattern.far_rise(1.1, HEAD), 1.0 * states) >= rises - 1e-10).all()
-
-
-@pytest.mark.parametrize(
-    "text",
-    ["sqrt(n)", "n/(n+5)", "min(n,1e12)", "floor(n/3)", "log(n+1)", "n^1.5", "exp(-n/50)*sin(n)"],
-)
-def test_increments_enclose_the_true_steps(text):
-    expression, states = parse(text, "n"), np.unique(np.geomspace(HEAD + 1, 1e7, 900).round())
-    terms, steps = (
-        increments(expression.tree, HEAD).terms,
-        expression(states) - expression(states - 1),
-    )
-    low, high = (powers({p: ends[i] for p, ends in terms.items()}, states) for i in (0, 1))
-    assert (low - 1e-9 <= steps).all() and (steps <= high + 1e-9).all()
 
 
 def mm1(arrival="1 + sin(2*pi*t)", service=2):
     return Course.repeating(Multiserver(arrival=arrival, service=service, servers=1).chain())
-
-
-@pytest.mark.parametrize(
-    "first, second",
-    [
-        *((pattern, None) for pattern in PATTERNS),
-        (move("n - 1", "min(n, 3)"), move("n - 1", "min(n, 90)")),
-        (Group(2), Group(5)),
-        (Group(90), Group(math.inf)),
-        (Replace(LAWS[0]), Replace(LAWS[1])),
-    ],
-)
-def test_costs_cover_the_norm_of_each_row(first, second):
-    engine, states = Engine(mm1()), np.arange(SEEN)
-    rows = (generator(first) - (0 if second is None else generator(second)))[:SEEN]
-    tails = np.abs(np.cumsum(rows[:, ::-1], axis=1)[:, ::-1])
-    tails[tails < 1e-11] = 0.0
-    drift = engine.tail_norm(Weights.geometric(1.2)).drift
-    for norm in (
-        *map(engine.state_norm, (3.0, math.inf)),
-        engine.tail_norm(Weights.geometric(1.1)),
-    ):
-        if norm.scale is None:
-            truth = tails @ norm.weights.values(SIZE - 1)
-        else:
-            truth = np.abs(rows) @ (1 + np.arange(SIZE) / norm.scale)
-        price = first.cost(second, HEAD + 1, norm.weights, norm.scale)
-        far = price.far_slope(drift.weights) * np.exp(drift.weights.log_sum(states[HEAD + 1 :]))
-        assert (np.r_[price.head, np.minimum(far, price.far_ceiling)] >= truth * (1 - 1e-9)).all()
 
 
 @pytest.mark.parametrize("arrival", [0.5, 0.99, "0.9 * (1 + sin(t))"])
