@@ -1,6 +1,7 @@
 """The service that a multiserver queue gives: at each time, and averaged over intervals."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.queues.multiserver import Multiserver
 from ...models.scenarios.scenario import Scenario
-from ..solver.solution import Solution
 from .occupancy import averaging_tolerance, busy, cuts_of, in_blocks, listed, ratio
 from .outlook import Outlook
 from .quadrature import integrate
@@ -50,12 +50,20 @@ class Totals:
     reach: float
 
 
-def _met(desk: Desk, times: Floats, laws: Floats) -> tuple[list[Found], Floats]:
-    """What arrivals join, less negligible tails, and [time, (delayed, blocked, busy)]."""
+class _Seen(NamedTuple):
+    """By time: an arrival's chances of being delayed and blocked, and the mean busy servers."""
+
+    delayed: Floats
+    blocked: Floats
+    busy: Floats
+
+
+def _met(desk: Desk, times: Floats, laws: Floats) -> tuple[list[Found], _Seen]:
+    """What an arrival at each time joins, less negligible tails, and what it sees."""
     servers, room = desk.outlook.servers(times), desk.queue.capacity
     joined = laws[:, :room]
     delayed = (joined * (np.arange(joined.shape[1]) >= servers[:, None])).sum(axis=1)
-    seen = np.column_stack([delayed, laws[:, joined.shape[1] :].sum(axis=1), busy(laws, servers)])
+    seen = _Seen(delayed, laws[:, joined.shape[1] :].sum(axis=1), busy(laws, servers))
     lows = (np.cumsum(joined, axis=1) < _DROPPED).sum(axis=1)
     highs = (np.cumsum(joined[:, ::-1], axis=1) >= _DROPPED).sum(axis=1)
     found = [
@@ -79,12 +87,13 @@ def shares(sums: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def _per_arrival(
-    desk: Desk, times: Floats, found: list[Found], seen: Floats
+    desk: Desk, times: Floats, found: list[Found], seen: _Seen
 ) -> tuple[Floats, float, float]:
     """[time, TOTALS] for one arrival, the error that the waits add, and their reach."""
     fate = waits(desk.outlook, times, found, desk.within, desk.whole)
-    columns = [np.ones(len(times)), *seen.T[:2], fate.answered, fate.abandoned, fate.waited]
-    return np.column_stack([*columns, seen[:, 2]]), fate.error + 2 * _DROPPED, fate.reach
+    by_arrival = seen.delayed, seen.blocked, fate.answered, fate.abandoned, fate.waited
+    values = np.column_stack([np.ones(len(times)), *by_arrival, seen.busy])
+    return values, fate.error + 2 * _DROPPED, fate.reach
 
 
 def service_at(desk: Desk, times: Floats, laws: Floats) -> tuple[dict[str, Floats], float, float]:
@@ -98,17 +107,16 @@ def service_over(desk: Desk, law: int | Floats, edges: Floats) -> Totals:
     begin, end, outlook = float(edges[0]), float(edges[-1]), desk.outlook
     last, reach = np.empty(0), end
 
-    def solve(times: Floats) -> tuple[list[Found], Floats]:
+    def solve(times: Floats) -> tuple[list[Found], _Seen]:
         nonlocal last
         found, seen = [], []
         wanted = times if len(last) else np.r_[times, end]
-        block: Solution
         for block in in_blocks(desk.chain, law, begin, wanted, desk.tolerance, outlook.horizon):
             joined, counted = _met(desk, block.times, listed(block))
             found += joined
             seen.append(counted)
         last = last if len(last) else block.probabilities[-1].copy()
-        return found[: len(times)], np.vstack(seen)[: len(times)]
+        return found[: len(times)], _Seen(*np.hstack(seen)[:, : len(times)])
 
     def integrand(times: Floats) -> Floats:
         nonlocal reach

@@ -21,8 +21,9 @@ from ...models.rates.pieces import DEGREE, Pieces, piecewise
 _FOLLOWED = (8, 2)
 
 
-class Timeline(NamedTuple):
-    """Cells of time. Rate m (service, abandonment) is a polynomial in (t - centre) / half."""
+class Agenda(NamedTuple):
+    """Cells of time between `edges`. On each, the servers are fixed, and rate m (service, then
+    abandonment) is within `error` of a polynomial in (t - centre) / half."""
 
     edges: Floats
     servers: Floats
@@ -129,11 +130,11 @@ class Outlook:
             values.append(max(float(np.polyval(coefficients[::-1], x)), 0.0))
         return values[0], values[1]
 
-    def timeline(self, begin: float, end: float) -> Timeline:
+    def agenda(self, begin: float, end: float) -> Agenda:
         """Cells that cover [begin, end]."""
         shifts = self.servers.breaks(end)
         inner = [edges_within(track.pieces, begin, end) for track in self.tracks]
         edges = np.unique(np.concatenate([[begin, end], shifts[shifts > begin], *inner]))
         middles = (edges[:-1] + edges[1:]) / 2
         both = zip(*(track.at(middles) for track in self.tracks), strict=True)
-        return Timeline(edges, self.servers(middles), *(np.stack(pair, axis=1) for pair in both))
+        return Agenda(edges, self.servers(middles), *(np.stack(pair, axis=1) for pair in both))

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, difference
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, LimitError
 from ...models.progress import progress
@@ -113,8 +113,10 @@ class Planner:
         if i == len(self.levels) and levels[-2:] == [level, level]:
             earlier = []  # they were judged with this level held
         for j in [*earlier, *range(i + 1, len(levels))]:
-            if j > i and _distance(outcomes[j - 1].law, self.outcomes[j - 1].law) < _FORGOTTEN:
-                break
+            if j > i:
+                gap = difference(outcomes[j - 1].law, self.outcomes[j - 1].law)
+                if np.abs(gap).sum() < _FORGOTTEN:
+                    break
             outcomes[j] = self._outcome(j, levels, outcomes)
             if not self._met(outcomes[j]):
                 return None
@@ -164,8 +166,3 @@ class Planner:
             i, firm = (i + 1) % count, firm + 1 if self.levels[i] == level else 1
             progress("Checking for spare servers", firm, count)
         return self.levels
-
-
-def _distance(first: Floats, second: Floats) -> float:
-    shorter, longer = sorted((first, second), key=len)
-    return float(np.abs(longer[: len(shorter)] - shorter).sum() + longer[len(shorter) :].sum())

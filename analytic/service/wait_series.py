@@ -10,6 +10,7 @@ at constant rates that is uniformization. `most[n]` bounds term n for payoffs in
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ...models.arrays import EPS, Floats
 from ...models.compiled import inner, kernel
 from ...models.rates.pieces import DEGREE
 from ..solver.local_rates import restrict
-from .outlook import Timeline
+from .outlook import Agenda
 
 _LONGEST_STEP = 200.0  # in events at the fastest rate
 _MOST_CHANGE = 2.0  # of the generator within a step, times the step's length
@@ -26,23 +27,31 @@ _STOP = 1e-15
 _NEGLIGIBLE = 1e-250
 
 
+class Payoff(NamedTuple):
+    """What a customer gets on reaching a server, on abandoning, and per unit of time waited."""
+
+    answered: float = 0.0
+    gone: float = 0.0
+    cost: float = 0.0
+
+
 @inner(inline="always")
 def _local(
-    line: Timeline, cell: int, end: float, length: float, weights: Floats, c: Floats, norms: Floats
+    agenda: Agenda, cell: int, end: float, length: float, weights: Floats, c: Floats, norms: Floats
 ) -> tuple[int, float]:
-    """Fill `c` with the rates times `length`, backwards from `end`, and `norms` with bounds on
+    """Fill `c` with mu and theta times `length`, backwards from `end`, and `norms` with bounds on
     what multiplies each earlier term. Returns the degree and the error that the fit causes."""
     degree, misfit, mirrored = 0, 0.0, np.empty(DEGREE + 1)
     for k in range(DEGREE + 1):
         norms[k] = 0.0
     for m in range(2):
         for k in range(DEGREE + 1):
-            mirrored[k] = line.coefficients[cell, m, k] * (1 - 2 * (k % 2))
-        half, allowed = line.half[cell, m], _STOP * abs(mirrored[0])
-        start = (line.centre[cell, m] - end) / half
+            mirrored[k] = agenda.coefficients[cell, m, k] * (1 - 2 * (k % 2))
+        half, allowed = agenda.half[cell, m], _STOP * abs(mirrored[0])
+        start = (agenda.centre[cell, m] - end) / half
         own, error = restrict(mirrored, start, length / half, allowed, c[m])
         degree = max(degree, own)
-        misfit += 2 * weights[m] * length * (error + line.error[cell, m])
+        misfit += 2 * weights[m] * length * (error + agenda.error[cell, m])
         for k in range(DEGREE + 1):
             c[m, k] = c[m, k] * length if k <= own else 0.0
             norms[k] += (2 if k else 1) * weights[m] * abs(c[m, k])
@@ -58,7 +67,7 @@ def _add_flow(new: Floats, old: Floats, service: float, patience: float, gone: f
 
 @inner(inline="always")
 def _step(
-    u: Floats, payoff: Floats, servers: float, length: float, c: Floats, norms: Floats, degree: int
+    u: Floats, payoff: Payoff, servers: float, length: float, c: Floats, norms: Floats, degree: int
 ) -> float:
     """Carry `u`, which starts at place 1, back over one step. Returns the error made."""
     rows, fastest, total = degree + 2, norms[0], 0.0
@@ -71,14 +80,13 @@ def _step(
         total += norms[k]
     for n in range(_TERMS - 1):
         old, new, share = terms[n % rows], terms[(n + 1) % rows], 1 / (n + 1)
-        old[0] = payoff[0] * one[n]
+        old[0] = payoff.answered * one[n]
         for j in range(len(new)):
-            new[j] = fastest * old[j] + payoff[2] * length * one[n]
+            new[j] = fastest * old[j] + payoff.cost * length * one[n]
         one[n + 1], most[n + 1], latest = fastest * one[n] * share, 0.0, 0.0
         for k in range(min(degree, n) + 1):
-            _add_flow(
-                new, terms[(n - k) % rows], servers * c[0, k], c[1, k], payoff[1] * one[n - k]
-            )
+            gone = payoff.gone * one[n - k]
+            _add_flow(new, terms[(n - k) % rows], servers * c[0, k], c[1, k], gone)
             most[n + 1] += norms[k] * most[n - k] * share
             latest = max(latest, most[n - k])
         places = new[1:]
@@ -95,20 +103,20 @@ def _step(
 
 @kernel
 def retreat(
-    u: Floats, payoff: Floats, line: Timeline, cell: int, time: float, begin: float, work: float
+    u: Floats, payoff: Payoff, agenda: Agenda, cell: int, time: float, begin: float, work: float
 ) -> tuple[int, float, float]:
     """Carry u[customers ahead] back from `time`, in `cell`, until `begin` or until `work` is spent.
 
-    `payoff` is (answered, gone, cost). Returns the cell and the time reached, and the error made.
+    Returns the cell and the time reached, and the error made.
     """
     c, norms, weights = np.empty((2, DEGREE + 1)), np.empty(DEGREE + 1), np.empty(2)
     error, longest = 0.0, math.inf
     while time > begin and work > 0:
-        while line.edges[cell] >= time:
+        while agenda.edges[cell] >= time:
             cell, longest = cell - 1, math.inf
-        stop, servers = max(begin, line.edges[cell]), int(min(line.servers[cell], len(u)))
+        stop, servers = max(begin, agenda.edges[cell]), int(min(agenda.servers[cell], len(u)))
         for k in range(servers):
-            u[k] = payoff[0]
+            u[k] = payoff.answered
         work -= servers
         if servers == len(u):
             time = stop
@@ -118,7 +126,7 @@ def retreat(
         if earlier == time:
             return cell, begin, math.inf
         length, change = time - earlier, 0.0
-        degree, misfit = _local(line, cell, time, length, weights, c, norms)
+        degree, misfit = _local(agenda, cell, time, length, weights, c, norms)
         for k in range(1, degree + 1):
             change += norms[k]
         excess = max(norms[0] / _LONGEST_STEP, math.sqrt(change / _MOST_CHANGE))

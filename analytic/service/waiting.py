@@ -14,17 +14,14 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.errors import LimitError
 from ...models.progress import progress
-from .outlook import Outlook, Timeline
-from .wait_series import retreat
+from .outlook import Agenda, Outlook
+from .wait_series import Payoff, retreat
 
 MAX_WAIT_WORK = 2e11  # a unit is one update of one place in the line
 NEVER = 1e-9  # a mean wait is infinite where the chance of waiting for ever passes this
 _CALL_WORK = 1e8
 _UNRESOLVED = 1e-11
 _DOUBLINGS = 40
-
-# Payoffs: on reaching a server, on abandoning, and per unit of time in the line.
-_ANSWERED, _ABANDONED, _WAITED, _NOTHING = np.vstack([np.eye(3), np.zeros(3)])
 
 
 class Found(NamedTuple):
@@ -53,11 +50,11 @@ class Waits:
     reach: float
 
 
-def _back(u: Floats, payoff: Floats, line: Timeline, time: float, begin: float) -> float:
+def _back(u: Floats, payoff: Payoff, agenda: Agenda, time: float, begin: float) -> float:
     """Carry `u` back from `time` to `begin`, and return the error made."""
-    cell, total = int(line.edges.searchsorted(time)) - 1, 0.0
+    cell, total = int(agenda.edges.searchsorted(time)) - 1, 0.0
     while time > begin:
-        cell, time, error = retreat(u, payoff, line, cell, time, begin, _CALL_WORK)
+        cell, time, error = retreat(u, payoff, agenda, cell, time, begin, _CALL_WORK)
         total += error
     if not total < math.inf:
         raise LimitError(
@@ -66,18 +63,19 @@ def _back(u: Floats, payoff: Floats, line: Timeline, time: float, begin: float) 
     return total
 
 
-def _fastest(line: Timeline, size: int) -> Floats:
+def _fastest(agenda: Agenda, size: int) -> Floats:
     """On each cell, a bound on the rate at which a waiting customer moves."""
-    service, patience = np.abs(line.coefficients).sum(axis=2).T
-    servers = np.minimum(line.servers, size)
+    service, patience = np.abs(agenda.coefficients).sum(axis=2).T
+    servers = np.minimum(agenda.servers, size)
     return np.where(servers < size, servers * service + (size - servers) * patience, 0.0)
 
 
-def _is_slow(line: Timeline, size: int, overlap: float = 1.0) -> bool:
-    """Whether `overlap` sweeps of the timeline take a while. Raises LimitError if far too long."""
-    passes = 1 + np.count_nonzero(line.coefficients.any(axis=1), axis=1)
-    places = np.maximum(size - line.servers, 0) + 30
-    work = overlap * float(((np.diff(line.edges) * _fastest(line, size) + 30) * passes) @ places)
+def _is_slow(agenda: Agenda, size: int, overlap: float = 1.0) -> bool:
+    """Whether `overlap` sweeps of the agenda take a while. Raises LimitError if far too long."""
+    passes = 1 + np.count_nonzero(agenda.coefficients.any(axis=1), axis=1)
+    places = np.maximum(size - agenda.servers, 0) + 30
+    terms = np.diff(agenda.edges) * _fastest(agenda, size) + 30
+    work = overlap * float((terms * passes) @ places)
     if work > MAX_WAIT_WORK:
         raise LimitError(
             f"the waits would take about {work:.0e} updates, past the limit of "
@@ -93,24 +91,28 @@ def _seated(size: int, servers: float) -> Floats:
 def _answered(
     outlook: Outlook, times: Floats, found: Sequence[Found], size: int, within: float
 ) -> tuple[Floats, float]:
-    """Each arrival has its own deadline, but those whose time passes without a change share u."""
+    """Each arrival's chance of reaching a server `within` the target time, and the largest error.
+
+    Each has its own deadline, but those whose time passes without a change share u.
+    """
     ends = np.minimum(times + within, outlook.cut)
-    line = outlook.timeline(times[0], max(ends[-1], np.nextafter(times[0], math.inf)))
+    agenda = outlook.agenda(times[0], max(ends[-1], np.nextafter(times[0], math.inf)))
     now, then = outlook.servers(times), np.where(ends < outlook.cut, outlook.servers(ends), 0)
-    cells = np.minimum(line.edges.searchsorted(times, "right"), len(line.servers)) - 1
-    steady = ~line.coefficients[cells, :, 1:].any(axis=(1, 2)) & (ends < line.edges[cells + 1])
+    cells = np.minimum(agenda.edges.searchsorted(times, "right"), len(agenda.servers)) - 1
+    steady = ~agenda.coefficients[cells, :, 1:].any(axis=(1, 2)) & (ends < agenda.edges[cells + 1])
     own = ~steady | (np.diff(cells, prepend=-1) != 0)
-    slow = _is_slow(line, size, (ends - times)[own].sum() / (line.edges[-1] - line.edges[0]))
+    slow = _is_slow(agenda, size, (ends - times)[own].sum() / (agenda.edges[-1] - agenda.edges[0]))
     chances, worst, u = np.empty(len(times)), 0.0, np.empty(0)
     for row, time in enumerate(times.tolist()):
         if own[row]:
             u = _seated(size, then[row])
-            worst = max(worst, _back(u, _ANSWERED, line, ends[row], time))
+            worst = max(worst, _back(u, Payoff(answered=1.0), agenda, ends[row], time))
             u[: int(min(now[row], size))] = 1.0
             if slow:
                 progress("Following waits", row + 1, len(times))
         chances[row] = found[row].expect(u)
-    return chances, worst + np.spacing(ends[-1]) * _fastest(line, size).max()  # a rounded deadline
+    rounded_deadline = np.spacing(ends[-1]) * _fastest(agenda, size).max()
+    return chances, worst + rounded_deadline
 
 
 def _far_enough(outlook: Outlook, time: float, size: int) -> tuple[float, float]:
@@ -126,11 +128,11 @@ def _far_enough(outlook: Outlook, time: float, size: int) -> tuple[float, float]
         if time + ahead >= last:
             return max(last, time), 0.0
         u, end = np.ones(size), max(time + ahead, np.nextafter(time, math.inf))
-        line = outlook.timeline(time, end)
-        if _is_slow(line, size):
+        agenda = outlook.agenda(time, end)
+        if _is_slow(agenda, size):
             progress("Following waits", 0, 1)
-        error = _back(u, _NOTHING, line, end, time)
-        lately = _fastest(line, size)[line.edges[1:] > time + ahead / 2]
+        error = _back(u, Payoff(), agenda, end, time)
+        lately = _fastest(agenda, size)[agenda.edges[1:] > time + ahead / 2]
         if u.max() <= _UNRESOLVED or (ahead > 16 * outlook.longest and not lately.any()):
             break  # everyone is done, or the line has stopped for good
         ahead *= 2
@@ -150,18 +152,18 @@ def _at_constant_rates(outlook: Outlook, time: float, size: int) -> tuple[Floats
 
 
 def _sweep(
-    u: Floats, payoff: Floats, outlook: Outlook, times: Floats, found: Sequence[Found], end: float
+    u: Floats, payoff: Payoff, outlook: Outlook, times: Floats, found: Sequence[Found], end: float
 ) -> tuple[Floats, float]:
     """The expected payoff of each arrival, by one pass back from `u` at the time `end`."""
     values, error, time = np.empty(len(times)), 0.0, end
-    line = outlook.timeline(min(times[0], end), end)
-    slow = _is_slow(line, len(u))
+    agenda = outlook.agenda(min(times[0], end), end)
+    slow = _is_slow(agenda, len(u))
     seated = np.minimum(outlook.servers(times), len(u)).astype(int)
     for row in reversed(range(len(times))):
         if times[row] < time:
-            error += _back(u, payoff, line, time, times[row])
+            error += _back(u, payoff, agenda, time, times[row])
             time = times[row]
-        u[: seated[row]] = payoff[0]
+        u[: seated[row]] = payoff.answered
         values[row] = found[row].expect(u)
         if slow:
             progress("Following waits", len(times) - row, len(times))
@@ -194,12 +196,13 @@ def waits(
             gone, stuck, wait = _at_constant_rates(outlook, end, size)
         elif unresolved > NEVER:
             stuck += 1
-        waited, _ = _sweep(wait, _WAITED, outlook, times, found, end)
+        waited, _ = _sweep(wait, Payoff(cost=1.0), outlook, times, found, end)
         if stuck.any():
-            waited[_sweep(stuck, _NOTHING, outlook, times, found, end)[0] > NEVER] = math.inf
+            waited[_sweep(stuck, Payoff(), outlook, times, found, end)[0] > NEVER] = math.inf
         abandoned, made = np.zeros(len(times)), 0.0
-        if any(track.held or track.pieces.high.any() for track in outlook.tracks[1:]):
-            abandoned, made = _sweep(gone, _ABANDONED, outlook, times, found, end)
+        _, patience = outlook.tracks
+        if patience.held or patience.pieces.high.any():
+            abandoned, made = _sweep(gone, Payoff(gone=1.0), outlook, times, found, end)
         error = max(error, made + unresolved)
     return Waits(
         np.clip(answered, 0, 1), np.clip(abandoned, 0, 1), np.maximum(waited, 0), error, reach

@@ -11,11 +11,12 @@ import math
 from ...models.arrays import Floats
 from ...models.compiled import inner
 from .operators import COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Operators
+from .records import Record, record_type
 
-# Places in `spill`: absolute flow past the top, past the bottom, and into batches that are not
-# kept; and the sum of all three, each weighted by the state where it lands.
-ABOVE, BELOW, UNKEPT, WEIGHTED = range(4)
-_LARGEST_DIRECT_GROUP = 256
+# Absolute flow past the top, past the bottom, and into jumps that are not kept; and the sum of
+# all three, each weighted by the state where it lands.
+SPILL = record_type(above=float, below=float, unkept=float, weighted=float)
+_LARGEST_DIRECT_GROUP = 256  # over 2 NODES, so that `_far_groups` has room in a row of states
 
 
 @inner
@@ -47,24 +48,20 @@ def _withdraw(new: Floats, weights: Floats, flow: Floats, moved: Floats) -> None
 
 
 @inner
-def _spill(spill: Floats, amount: float, target: float, high: int) -> None:
-    spill[ABOVE if target >= high else BELOW] += abs(amount)
-    spill[WEIGHTED] += abs(amount) * target
+def _spill(spill: Record, amount: float, target: float, high: int) -> None:
+    if target >= high:
+        spill.above += abs(amount)
+    else:
+        spill.below += abs(amount)
+    spill.weighted += abs(amount) * target
 
 
 @inner
 def _shift(
-    new: Floats,
-    weights: Floats,
-    flow: Floats,
-    step: int,
-    first: int,
-    last: int,
-    low: int,
-    high: int,
-    spill: Floats,
+    new: Floats, weights: Floats, flow: Floats, term: Record, low: int, high: int, spill: Record
 ) -> None:
     """The states from a to b both send and receive, which takes one pass; the ends follow."""
+    step, first, last = term.number, max(low, term.first), min(high, term.last)
     a = min(max(first, first + step), last)
     b = max(min(last, last + step), a)
     out, sent, sending = new[a:b], flow[a:b], weights[a:b]
@@ -94,9 +91,10 @@ def _replace(new: Floats, flow: Floats, last: int, chances: Floats) -> None:
 
 
 @inner
-def _far_groups(new: Floats, flow: Floats, high: int, most: int, sums: Floats) -> None:
+def _far_groups(new: Floats, flow: Floats, high: int, term: Record, spare: Floats) -> None:
     """Invariant: partial[r] is the sum of z[r]^k flow[n + k] over k from 1 to `most`."""
-    weight, z, last_z, partial, shares = sums[0], sums[1], sums[2], sums[3], sums[4]
+    most, weight, z, last_z = term.number, term.weight, term.z, term.last_z
+    partial, shares = spare[:NODES], spare[NODES : 2 * NODES]
     for r in range(NODES):
         partial[r] = 0.0
     for n in range(high - 2, -1, -1):
@@ -116,17 +114,17 @@ def apply(
     new: Floats,
     low: int,
     high: int,
-    spill: Floats,
+    spill: Record,
     moved: Floats,
 ) -> None:
     """Apply term m. `flow` is read on its sources only; only a shift allows `low` above 0.
 
     `moved` is working memory, for what leaves each state.
     """
-    first, last = max(low, table.sources[m, 0]), min(high, table.sources[m, 1])
-    kind, number, weights = table.kind[m], table.number[m], table.outflow[m]
+    term, weights = table.terms[m], table.outflow[m]
+    kind, number, first, last = term.kind, term.number, max(low, term.first), min(high, term.last)
     if kind == SHIFT:
-        _shift(new, weights, flow, number, first, last, low, high, spill)
+        _shift(new, weights, flow, term, low, high, spill)
         return
     _withdraw(new[first:last], weights[first:last], flow[first:last], moved[first:last])
     if kind == COLLAPSE:
@@ -148,19 +146,19 @@ def apply(
         for n in range(last):
             size += abs(flow[n])
         if size > 0:
-            spill[UNKEPT] += size * table.lost[m, 0]
-            spill[WEIGHTED] += size * table.lost[m, 1]
+            spill.unkept += size * term.lost
+            spill.weighted += size * term.lost_mean
     elif min(number, high) > _LARGEST_DIRECT_GROUP:
-        _far_groups(new, flow, high, number, table.exponentials[m])
+        _far_groups(new, flow, high, term, moved)
     else:
         for k in range(1, min(number, high - 1) + 1):
             add_scaled(new[: high - k], table.detail[m, k], flow[k:high])
 
 
 @inner
-def additions(table: Operators, m: int, width: int, heaviest: float) -> float:
+def additions(term: Record, width: int, heaviest: float) -> float:
     """How many roundings a number can meet in `apply`, for the rounding allowance."""
-    kind = table.kind[m]
+    kind = term.kind
     if kind == SHIFT:
         return 2.0
     if kind == REPLACE:
@@ -169,6 +167,6 @@ def additions(table: Operators, m: int, width: int, heaviest: float) -> float:
         return 2.0 + width
     if kind == COLLAPSE:
         return 20.0 + math.log2(width)
-    if min(table.number[m], width) > _LARGEST_DIRECT_GROUP:
+    if min(term.number, width) > _LARGEST_DIRECT_GROUP:
         return NODES + 3 * width / heaviest
-    return 6.0 + min(table.number[m], width)
+    return 6.0 + min(term.number, width)

@@ -7,12 +7,13 @@ cycle changes the law by so little that all later ones together fit the toleranc
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.arrays import EPS, Floats, Ints
+from ...models.arrays import EPS, Floats, Ints, difference
 from ...models.chain import Chain
 from ...models.patterns import Replace
 from ...models.scenarios.scenario import Scenario
 from .integrator import Integrator
-from .march import ERRORS, FIRST_MOMENT, UNLISTED, VARIANCE, Legs
+from .march import Legs
+from .records import Record
 from .solution import Solution
 
 _CONSTANT_CYCLES = 32
@@ -33,24 +34,22 @@ def _legs(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -
     return Legs(ends[order], cells, records[order])
 
 
-def _carried(l1: ArrayLike, mean: ArrayLike, since: Floats) -> tuple[Floats, Floats]:
-    """The errors `l1` and `mean` after a stretch whose own L1, MEAN, GAIN and FEED are `since`."""
-    own_l1, own_mean, gain, feed = since.T
-    fed = np.where(np.asarray(l1) > 0, feed * l1, 0.0)
-    return l1 + own_l1, gain * mean + fed + own_mean
+def _carried(l1: ArrayLike, mean: ArrayLike, own: Record | np.recarray) -> tuple[Floats, Floats]:
+    """The errors `l1` and `mean` after a stretch of time whose `ERRORS` (march.py) are `own`."""
+    fed = np.where(np.asarray(l1) > 0, own.feed * l1, 0.0)
+    return l1 + own.l1_error, own.gain * mean + fed + own.mean_error
 
 
 def _repeated(
-    l1: float, mean: float, cycle: Floats, shrink: float, counts: Floats
+    l1: float, mean: float, own: Record, shrink: float, counts: Floats
 ) -> tuple[Floats, Floats]:
     """The errors after each of `counts` repeats of a cycle like `_carried`'s stretch.
 
     What a cycle adds to the l1 error, each later one multiplies by at most `shrink`.
     """
-    own_l1, own_mean, gain, feed = cycle
-    later = l1 + own_l1 * _series(shrink, counts)
-    fed = np.where(counts > 0, _series(gain, counts) * (feed * later + own_mean), 0.0)
-    return later, gain**counts * mean + fed
+    later = l1 + own.l1_error * _series(shrink, counts)
+    fed = np.where(counts > 0, _series(own.gain, counts) * (own.feed * later + own.mean_error), 0.0)
+    return later, own.gain**counts * mean + fed
 
 
 def _series(ratio: float, counts: ArrayLike) -> Floats:
@@ -71,15 +70,8 @@ def _shrink(solver: Integrator, length: float) -> float:
     return float(np.exp(-np.maximum(total[0] - error[0], 0.0) @ least))
 
 
-def _change(before: Floats, after: Floats) -> tuple[float, float]:
-    gap = np.zeros(max(len(before), len(after)))
-    gap[: len(after)] = after
-    gap[: len(before)] -= before
-    return float(np.abs(gap).sum()), float(np.abs(gap) @ np.arange(len(gap)))
-
-
 def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
-    """Fill the solver's records, and return the errors that each inherits from earlier cycles."""
+    """Fill the solver's records, and return the l1 and mean errors that each inherits."""
     chain, edges = solver.chain, solver.pieces.edges
     length = solver.pieces.period or np.inf
     if chain.period == 0 and solver.end > 0:
@@ -106,11 +98,13 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         if not whole or left < 2:
             continue
         # One more cycle would move the law by at most the last change, carried through a cycle.
-        change, shrink = _change(before, solver.law), shrink or _shrink(solver, length)
-        moves = min(change[0], shrink * change[0] + 2 * own[0])
-        share = _SKIPPING if solver.work > _CHEAP_WORK else _SKIPPING / 30
+        gap, shrink = np.abs(difference(solver.law, before)), shrink or _shrink(solver, length)
+        change = gap.sum()
+        moves = min(change, shrink * change + 2 * own.l1_error)
+        share = _SKIPPING if solver.state.work > _CHEAP_WORK else _SKIPPING / 30
         if moves * _series(shrink, left) <= share * solver.tolerance:
-            own[:2] = moves + own[0], _carried(*change, own)[1]
+            _, own.mean_error = _carried(change, gap @ np.arange(len(gap)), own)
+            own.l1_error += moves
             rows = np.arange(row, len(times))
             inherited[:, rows] = _repeated(*errors, own, shrink, cycles[rows] - cycle)
             legs = _legs(edges, 0.0, phases[rows].max(), phases[rows], rows)
@@ -157,11 +151,12 @@ def evolve(
     pieces = chain.pieces(max(horizon, float(times[-1])) or 1e-12)
     pieces.check_cycles(times[-1])
     solver = Integrator(chain, pieces, np.asarray(law, dtype=float), begin, times, tolerance)
+    records = solver.records.view(np.recarray)
     with np.errstate(over="ignore", invalid="ignore"):
-        l1, mean_error = _carried(*_integrate(solver, times), solver.records[:, ERRORS:])
-    records, used = solver.records, np.flatnonzero(solver.probabilities.any(axis=0))
+        l1, mean_error = _carried(*_integrate(solver, times), records)
+    used = np.flatnonzero(solver.probabilities.any(axis=0))
     probabilities = solver.probabilities[:, : used[-1] + 1 if len(used) else 1]
-    states = len(solver.space.law) if records[:, UNLISTED].any() else probabilities.shape[1]
+    states = len(solver.space.law) if records.unlisted.any() else probabilities.shape[1]
     slip = _slip(solver, times, states)
     l1, mean_error = l1 + slip, mean_error + slip * states
     solver.check(l1.max())
@@ -170,15 +165,15 @@ def evolve(
         mean_error = np.minimum(mean_error, (l1 + 1e-15 * (times > begin)) * chain.top)
     if np.min(law) >= 0:  # then the truth is not negative, so clipping only helps
         np.maximum(probabilities, 0.0, out=probabilities)
-    sd = np.sqrt(np.maximum(records[:, VARIANCE], 0.0))
+    sd = np.sqrt(np.maximum(records.variance, 0.0))
     return Solution(
         times=times,
         probabilities=probabilities,
-        mean=records[:, FIRST_MOMENT],
+        mean=records.first_moment,
         sd=np.where(_infinite_variance(solver, times), np.inf, sd),
         l1_error=l1,
         mean_error=mean_error,
-        unlisted=records[:, UNLISTED],
+        unlisted=records.unlisted,
         guaranteed=chain.guaranteed,
         states=states,
     )

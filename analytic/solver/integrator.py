@@ -12,9 +12,9 @@ from ...models.patterns import Replace
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
 from ...models.rates.pieces import Pieces
-from . import march as kernel
-from .march import Cells, Legs, Rules
+from .march import OUTPUT, STATE, Cells, Legs, Rules, march
 from .operators import SHIFT, Operators, operators
+from .records import Record
 from .series import LARGEST_THETA, ROWS, space_for
 
 MAX_STATES = 4_000_000
@@ -69,19 +69,17 @@ class Integrator:
         tolerance: float,
     ) -> None:
         self.chain, self.tolerance, self.begin, self.end = chain, tolerance, begin, float(times[-1])
-        self.pieces = pieces
-        self.cells = Cells(self.pieces.edges, self.pieces.coefficients, self.pieces.error)
+        self.pieces, self.cells = pieces, Cells(pieces.edges, pieces.coefficients, pieces.error)
         self.most = min(MAX_STATES, _MAX_TABLE_CELLS // (5 * len(chain.rates) + ROWS + 3))
         span = np.array([begin, self.end])
-        self.batch = _largest_batch(chain, self.pieces, span, tolerance, self.most)
+        self.batch = _largest_batch(chain, pieces, span, tolerance, self.most)
         rate = tolerance / (self.end - begin) if self.end > begin else tolerance
         self.rules = Rules(_STOPPING * rate, _LEAK * rate, _MISFIT * rate, 0, self.batch + 1)
         occupied = np.flatnonzero(law) if law.any() else np.zeros(1, np.int64)
-        self.state = np.zeros(kernel.FEED + 1)
-        self.state[kernel.LOW] = occupied[0]
-        self.state[kernel.HIGH] = high = max(int(occupied[-1]), self.batch) + 1
-        self.state[[kernel.THETA, kernel.GAIN]] = LARGEST_THETA, 1.0
-        self.records = np.zeros((len(times), kernel.ERRORS + 4))
+        high = max(int(occupied[-1]), self.batch) + 1
+        self.state = state = np.zeros(1, STATE)[0]
+        state.low, state.high, state.theta, state.gain = occupied[0], high, LARGEST_THETA, 1.0
+        self.records = np.zeros(len(times), OUTPUT)
         self.probabilities = np.zeros((len(times), 1))
         self.earlier_error, self.explosive = 0.0, False
         self._resize(law[:high], high)
@@ -89,12 +87,7 @@ class Integrator:
     @property
     def law(self) -> Floats:
         """The vector now, up to its last occupied state."""
-        return self.space.law[: int(self.state[kernel.HIGH])]
-
-    @property
-    def work(self) -> float:
-        """The work done so far."""
-        return float(self.state[kernel.WORK])
+        return self.space.law[: self.state.high]
 
     def _resize(self, law: Floats, needed: int) -> None:
         if needed > self.most:
@@ -126,44 +119,41 @@ class Integrator:
         weights = [table.outflow[:, :states].max(axis=1) for table in tables]
         return float(np.max(weights, axis=0) @ self.pieces.high.max(axis=0))
 
-    def take_errors(self) -> Floats:
-        """Return L1, MEAN, GAIN and FEED, and count from zero again."""
-        errors = self.state[kernel.L1 :].copy()
-        self.state[kernel.L1 :] = 0.0, 0.0, 1.0, 0.0
-        self.earlier_error += errors[0]
+    def take_errors(self) -> Record:
+        """Return a record of the `ERRORS` since the last call, and count from zero again."""
+        errors, state = self.state.copy(), self.state
+        state.l1_error, state.mean_error, state.gain, state.feed = 0.0, 0.0, 1.0, 0.0
+        self.earlier_error += errors.l1_error
         return errors
 
     def run(self, legs: Legs, modes: Ints, phase: float, origin: float) -> None:
         """March from `phase` through the legs. Model time is `origin` plus the phase."""
-        self.state[kernel.TIME] = phase
+        self.state.time = phase
         leg = 0
         for last in [*(np.flatnonzero(modes[1:] != modes[:-1]) + 1).tolist(), len(modes)]:
             while leg < last:
                 table = self._table(int(modes[leg]))
-                sliding = (table.kind == SHIFT).all()
+                sliding = (table.terms["kind"] == SHIFT).all()
                 if not sliding:
-                    self.state[kernel.LOW] = 0
+                    self.state.low = 0
                 rules = self.rules._replace(highest_low=self.most if sliding else 0)
-                outputs = self.probabilities, self.records
-                leg, cramped = kernel.march(
-                    table, self.cells, legs, leg, last, rules, self.space, self.state,
-                    *outputs, _CALL_WORK,
-                )  # fmt: skip
-                self.state[kernel.WORK] += _PYTHON_WORK
-                self._supervise(table, origin + self.state[kernel.TIME])
+                memory = self.space, self.state, self.probabilities, self.records
+                leg, cramped = march(table, self.cells, legs, leg, last, rules, *memory, _CALL_WORK)
+                self.state.work += _PYTHON_WORK
+                self._supervise(table, origin + self.state.time)
                 if cramped:
                     self._resize(self.law, len(self.space.law) + 1)
 
     def _supervise(self, table: Operators, time: float) -> None:
-        work, share = self.work, 1.0
+        work, share = self.state.work, 1.0
         if self.end > self.begin:
             share = max((time - self.begin) / (self.end - self.begin), 1e-30)
         if work > _CALL_WORK:
             progress("Solving", share, 1.0)
-        error = self.earlier_error + self.state[kernel.L1]
+        error = self.earlier_error + self.state.l1_error
         self.explosive = self.chain.top is None and any(
             math.isinf(level) and type(pattern) is not Replace
-            for level, pattern in zip(table.drift[:, 0], self.chain.modes[0], strict=True)
+            for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
         )
         if self.explosive and (work > MAX_EXPLOSIVE_WORK or not error <= self.tolerance):
             raise GuaranteeError(
@@ -181,7 +171,7 @@ class Integrator:
     def check(self, error: float, share: float = 1.0) -> None:
         """Raise GuaranteeError if `error`, made in a `share` of the run, passes the tolerance."""
         if not error <= self.tolerance:
-            leak = self.state[kernel.LEAKED] > error / 2
+            leak = self.state.leaked > error / 2
             raise GuaranteeError(
                 f"a tolerance of {self.tolerance:g} is past the limit that "
                 f"{'truncation' if leak else 'rounding'} sets for these rates and this horizon; "

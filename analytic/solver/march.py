@@ -10,14 +10,18 @@ from ...models.compiled import inner, kernel
 from ...models.rates.pieces import DEGREE
 from .local_rates import mean_and_most, restrict, value_at
 from .operators import Operators
+from .records import Record, Records, record_type
 from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Rates, Space, Step, heaviest, take_step
 
-# Places in the marching state. The law lives on LOW <= n < HIGH; the last step needed the
-# states up to REACH, and THETA caps the next. Errors count from the latest reset: an l1 error e
-# and a mean error f at that time have become e + L1 and GAIN f + FEED e + MEAN.
-TIME, LOW, HIGH, REACH, THETA, WORK, LEAKED, L1, MEAN, GAIN, FEED = range(11)
-# Columns of the record of a time; the four errors from L1 on follow.
-FIRST_MOMENT, VARIANCE, UNLISTED, ERRORS = range(4)
+# Errors count from the latest reset: an l1 error e and a mean error f at that time have become
+# e + l1_error and gain f + feed e + mean_error.
+ERRORS = dict.fromkeys(("l1_error", "mean_error", "gain", "feed"), float)
+# The law lives on low <= n < high. The last step needed the states up to `reach`, and `theta` caps
+# the next. `leaked` is the part of the whole run's l1 error that truncation made.
+STATE = record_type(
+    time=float, low=int, high=int, reach=int, theta=float, work=float, leaked=float, **ERRORS
+)
+OUTPUT = record_type(first_moment=float, variance=float, unlisted=float, **ERRORS)  # at one time
 _STEP_WORK = 2e7  # theta times the window: keeps a step short enough to interrupt
 
 
@@ -64,12 +68,15 @@ def _fastest(
 
 
 @inner
-def _carry(table: Operators, rates: Rates, step: Step, state: Floats) -> None:
-    """Add a step's errors. With the drift below a + b n, the mean error f obeys f' <= b f + a e."""
+def _carry(table: Operators, rates: Rates, step: Step, state: Record) -> None:
+    """Add a step's errors to the l1 error e and the mean error f.
+
+    With the drift below a + b n, f' <= b f + a e + the residual weighted by n (Gronwall).
+    """
     level = slope = steepest = 0.0
     for m in range(len(rates.degree)):
         mean, most = mean_and_most(rates.c[m])
-        a, b, error = table.drift[m, 0], table.drift[m, 1], rates.error[m]
+        a, b, error = table.terms[m].level, table.terms[m].slope, rates.error[m]
         if most + error > 0:
             level += a * (mean + error)
             slope += b * mean + abs(b) * error
@@ -77,16 +84,16 @@ def _carry(table: Operators, rates: Rates, step: Step, state: Floats) -> None:
             for k in range(1, DEGREE + 1):
                 steepest += max(b * rates.c[m, k], 0.0)
     gain, within = math.exp(slope), math.exp(max(steepest, 0.0))
-    state[L1] += step.inside + step.leaked
-    state[LEAKED] += step.leaked
+    state.l1_error = l1 = state.l1_error + (step.inside + step.leaked)
+    state.leaked += step.leaked
     made = step.inside * step.high + step.leaked_mean
-    state[MEAN] = gain * state[MEAN] + within * (made + level * state[L1])
-    state[FEED] = gain * state[FEED] + within * level
-    state[GAIN] *= gain
+    state.mean_error = gain * state.mean_error + within * (made + level * l1)
+    state.feed = gain * state.feed + within * level
+    state.gain *= gain
 
 
 @inner
-def _trim(space: Space, step: Step, rules: Rules, budget: float, state: Floats) -> None:
+def _trim(space: Space, step: Step, rules: Rules, budget: float, state: Record) -> None:
     """Make the step's result the law, less the ends of the window that hold at most `budget`."""
     low, high, mass = step.low, step.high, 0.0
     while high > max(low + 1, rules.lowest_high) and mass + abs(space.total[high - 1]) <= budget:
@@ -97,15 +104,15 @@ def _trim(space: Space, step: Step, rules: Rules, budget: float, state: Floats) 
         low += 1
     for n in range(step.low, step.high):
         space.law[n] = space.total[n] if low <= n < high else 0.0
-    state[LOW], state[HIGH] = low, high
-    state[L1] += mass
-    state[LEAKED] += mass
-    state[MEAN] += mass * step.high
+    state.low, state.high = low, high
+    state.l1_error += mass
+    state.leaked += mass
+    state.mean_error += mass * step.high
 
 
 @inner
-def _record(law: Floats, state: Floats, probabilities: Floats, record: Floats) -> None:
-    low, high = int(state[LOW]), int(state[HIGH])
+def _record(law: Floats, state: Record, probabilities: Floats, record: Record) -> None:
+    low, high = state.low, state.high
     mean = size = variance = unlisted = 0.0
     for n in range(low, high):
         mean += n * law[n]
@@ -116,23 +123,22 @@ def _record(law: Floats, state: Floats, probabilities: Floats, record: Floats) -
             unlisted += abs(law[n])
     for n in range(low, high):
         variance += (n - mean) ** 2 * law[n]
-    record[FIRST_MOMENT], record[VARIANCE], record[UNLISTED] = mean, variance, unlisted
-    for place in range(4):
-        record[ERRORS + place] = state[L1 + place]
-    record[ERRORS + 1] += EPS * (high - low - 1) * size
+    record.first_moment, record.variance, record.unlisted = mean, variance, unlisted
+    record.l1_error, record.gain, record.feed = state.l1_error, state.gain, state.feed
+    record.mean_error = state.mean_error + EPS * (high - low - 1) * size
 
 
 @inner(inline="always")
 def _try_step(
-    table: Operators, cells: Cells, cell: int, end: float, rules: Rules, space: Space, state: Floats
+    table: Operators, cells: Cells, cell: int, end: float, rules: Rules, space: Space, state: Record
 ) -> int:
-    """Step towards `end` as far as THETA allows, or else learn why that failed."""
-    low, high, time = int(state[LOW]), int(state[HIGH]), state[TIME]
-    reach, c = max(high, int(state[REACH])), cells.coefficients[cell]
+    """Step towards `end` as far as `theta` allows, or else learn why that failed."""
+    low, high, time = state.low, state.high, state.time
+    reach, c = max(high, state.reach), cells.coefficients[cell]
     half = (cells.edges[cell + 1] - cells.edges[cell]) / 2
     start = (time - cells.edges[cell]) / half - 1
     fastest = _fastest(table, c, start, (end - time) / half, low, reach, space.spare)
-    parts = np.ceil(fastest * (end - time) / min(state[THETA], _STEP_WORK / (reach - low)))
+    parts = np.ceil(fastest * (end - time) / min(state.theta, _STEP_WORK / (reach - low)))
     if parts > 1:
         end = time + (end - time) / parts
         fastest = _fastest(table, c, start, (end - time) / half, low, reach, space.spare)
@@ -145,14 +151,14 @@ def _try_step(
             rates.c[m, k] *= length
     theta, leak = min(fastest * length, LARGEST_THETA), rules.leak * length
     step = take_step(table, theta, space, low, high, rules.stopping * length, leak)
-    state[WORK] += step.work + 2000
-    state[REACH] = step.high
+    state.work += step.work + 2000
+    state.reach = step.high
     if step.status == ACCEPTED:
         _carry(table, rates, step, state)
         _trim(space, step, rules, leak / 1000, state)
-        state[TIME], state[THETA] = end, min(1.05 * state[THETA], LARGEST_THETA)
+        state.time, state.theta = end, min(1.05 * state.theta, LARGEST_THETA)
     elif step.status != NEEDS_ROOM:
-        state[THETA] = max(min(state[THETA], theta) / 2, state[THETA] / 16)
+        state.theta = max(min(state.theta, theta) / 2, state.theta / 16)
     return step.status
 
 
@@ -165,18 +171,18 @@ def march(
     last: int,
     rules: Rules,
     space: Space,
-    state: Floats,
+    state: Record,
     probabilities: Floats,
-    records: Floats,
+    records: Records,
     work: float,
 ) -> tuple[int, bool]:
     """Go through the legs before `last` until `work` is spent.
 
     Returns the first unfinished leg, and whether more states are needed to go on.
     """
-    work += state[WORK]
-    while leg < last and state[WORK] < work:
-        if state[TIME] < legs.end[leg]:
+    work += state.work
+    while leg < last and state.work < work:
+        if state.time < legs.end[leg]:
             status = _try_step(table, cells, legs.cell[leg], legs.end[leg], rules, space, state)
             if status == NEEDS_ROOM:
                 return leg, True

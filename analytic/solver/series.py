@@ -18,8 +18,9 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import aligned, fused, inner
 from ...models.rates.pieces import DEGREE
-from .flows import ABOVE, BELOW, UNKEPT, WEIGHTED, additions, apply, folded_sum
+from .flows import SPILL, additions, apply, folded_sum
 from .operators import Operators
+from .records import Record
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
 ROWS = DEGREE + 2
@@ -39,17 +40,18 @@ class Rates(NamedTuple):
 
 
 class Space(NamedTuple):
-    """Working memory, so that no kernel allocates. `terms` is a ring of the latest u[k]."""
+    """Working memory, so that no kernel allocates. `ring` holds the latest u[k]."""
 
     law: Floats
     flows: Floats
     total: Floats
     spare: Floats
-    terms: Floats
+    ring: Floats
     reach: Floats
-    norms: Floats
-    bounds: Floats
-    spill: Floats
+    norms: Floats  # of each u[k]
+    gains: Floats  # by degree j, a bound on the norm of what multiplies u[k - j]
+    roundings: Floats  # and on the rounding of that product, for a u[k - j] of norm 1
+    spill: Record
     order: Ints
     rates: Rates
 
@@ -63,26 +65,27 @@ def space_for(size: int, terms: int) -> Space:
         flows=aligned((terms, padded)),
         total=aligned((size,)),
         spare=aligned((size,)),
-        terms=aligned((ROWS, padded)),
+        ring=aligned((ROWS, padded)),
         reach=np.zeros(_MOST_TERMS + DEGREE + 1),
         norms=np.zeros(_MOST_TERMS + 1),
-        bounds=np.zeros((2, DEGREE + 1)),
-        spill=np.zeros(4),
+        gains=np.zeros(DEGREE + 1),
+        roundings=np.zeros(DEGREE + 1),
+        spill=np.zeros(1, SPILL)[0],
         order=np.zeros(_PADDED, np.int64),
         rates=Rates(np.zeros((terms, _PADDED)), np.zeros(terms, np.int64), np.zeros(terms)),
     )
 
 
 class Step(NamedTuple):
-    """The outcome: the window that `total` fills, the work done and the errors made."""
+    """The outcome of a step, whose result fills `total` from `low` to `high`."""
 
     status: int
     low: int
     high: int
     work: float
-    inside: float
-    leaked: float
-    leaked_mean: float
+    inside: float  # the l1 error within the window
+    leaked: float  # the l1 error from flow that left it
+    leaked_mean: float  # the same, weighted by the state where it landed
 
 
 @inner
@@ -107,15 +110,8 @@ def _mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int
         u3, u4 = ring[order[j + 2], first:last], ring[order[j + 3], first:last]
         u5, u6 = ring[order[j + 4], first:last], ring[order[j + 5], first:last]
         u7 = ring[order[j + 6], first:last]
-        c1, c2, c3, c4, c5, c6, c7 = (
-            c[j],
-            c[j + 1],
-            c[j + 2],
-            c[j + 3],
-            c[j + 4],
-            c[j + 5],
-            c[j + 6],
-        )
+        c1, c2, c3, c4 = c[j], c[j + 1], c[j + 2], c[j + 3]
+        c5, c6, c7 = c[j + 4], c[j + 5], c[j + 6]
         if j == 1:
             for n in range(len(out)):
                 near = fused(c3, u3[n], fused(c2, u2[n], fused(c1, u1[n], c0 * u0[n])))
@@ -133,13 +129,13 @@ def _fill_flows(table: Operators, space: Space, k: int, rows: int, low: int, hig
         order[j] = newest if j >= rows - 1 else newest - j + (rows if j > newest else 0)
     for block in range(low // _VECTOR * _VECTOR, high, _BLOCK):
         for m in range(len(rates.degree)):
-            first = max(block, table.sources[m, 0])
-            last = min(block + _BLOCK, high, table.sources[m, 1])
+            term = table.terms[m]
+            first, last = max(block, term.first), min(block + _BLOCK, high, term.last)
             if first < last:
                 # Whole, aligned vectors are faster; what they compute past the ends is never read.
                 first, last = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
                 flow = space.flows[m, first:last]
-                _mix(flow, space.terms, order, rates.c[m], rates.degree[m], first)
+                _mix(flow, space.ring, order, rates.c[m], rates.degree[m], first)
 
 
 @inner
@@ -160,7 +156,7 @@ def _clear(space: Space, rows: int, first: int, last: int) -> None:
         space.total[n] = 0.0
     for row in range(rows):
         for n in range(first, last):
-            space.terms[row, n] = 0.0
+            space.ring[row, n] = 0.0
 
 
 @inner
@@ -181,33 +177,33 @@ def heaviest(table: Operators, m: int, low: int, high: int) -> float:
 
 
 @inner
-def _norms(table: Operators, rates: Rates, theta: float, low: int, high: int, out: Floats) -> float:
-    """Bound, for each degree j, the norm of what multiplies u[k - j] (out[0]) and its rounding
-    (out[1]). Returns a bound on the norm of the generator's error times the step's length."""
-    count, misfit = len(rates.degree), 0.0
+def _bound_gains(table: Operators, space: Space, theta: float, low: int, high: int) -> float:
+    """Fill `gains` and `roundings`, using that a term's norm is twice its heaviest outflow.
+
+    Returns a bound on the norm of the generator's error times the step's length.
+    """
+    rates, count, misfit = space.rates, len(table.terms), 0.0
     for j in range(DEGREE + 1):
-        out[0, j] = theta if j == 0 else 0.0
-        out[1, j] = EPS * (count + 12) * out[0, j]
+        space.gains[j] = theta if j == 0 else 0.0
+        space.roundings[j] = EPS * (count + 12) * space.gains[j]
     for m in range(count):
-        most = heaviest(table, m, low, high)
+        most, degree = heaviest(table, m, low, high), rates.degree[m]
         misfit += 2 * most * rates.error[m]
-        roundings = (
-            rates.degree[m] + 2 * count + 4 + additions(table, m, high - low, max(most, 1.0))
-        )
-        for j in range(rates.degree[m] + 1):
-            out[0, j] += 2 * most * abs(rates.c[m, j])
-            out[1, j] += EPS * roundings * most * abs(rates.c[m, j])
+        operations = degree + 2 * count + 4 + additions(table.terms[m], high - low, max(most, 1.0))
+        for j in range(degree + 1):
+            space.gains[j] += 2 * most * abs(rates.c[m, j])
+            space.roundings[j] += EPS * operations * most * abs(rates.c[m, j])
     return misfit
 
 
 @inner
-def _unfinished(bounds: Floats, norms: Floats, reach: Floats, k: int) -> float:
+def _unfinished(gains: Floats, norms: Floats, reach: Floats, k: int) -> float:
     """The error of stopping at u[k]: equations k and later are left without their left side."""
     error = 0.0
     for j in range(DEGREE + 1):
-        if bounds[j] > 0:
+        if gains[j] > 0:
             for i in range(max(k - j, 0), k + 1):
-                error += bounds[j] * norms[i] * reach[i + j]
+                error += gains[j] * norms[i] * reach[i + j]
     return error
 
 
@@ -223,39 +219,38 @@ def take_step(
 ) -> Step:
     """Sum the series from `law` into `total`, widening the window whenever too much spills."""
     rates, reach, norms = space.rates, space.reach, space.norms
-    bounds, spill, size, rows = space.bounds, space.spill, len(space.law), np.int64(2)
+    gains, spill, size, rows = space.gains, space.spill, len(space.law), np.int64(2)
     for degree in rates.degree:
         rows = max(rows, degree + 2)
     most = min(int(theta + 12 * math.sqrt(theta)) + 60, _MOST_TERMS)
     _fill_reach(reach, theta, most + DEGREE)
     _clear(space, rows, low, high)
-    _scale(space.terms[0, low:high], math.exp(-theta), space.law[low:high])
-    norms[0] = _keep(space.terms[0, low:high], 1.0, space.total[low:high], space.spare[low:high])
-    misfit = _norms(table, rates, theta, low, high, bounds)
+    _scale(space.ring[0, low:high], math.exp(-theta), space.law[low:high])
+    norms[0] = _keep(space.ring[0, low:high], 1.0, space.total[low:high], space.spare[low:high])
+    misfit = _bound_gains(table, space, theta, low, high)
     leaked = leaked_mean = work = 0.0
     k, growth, widened = np.int64(0), 0, False
     while True:
         if k > theta and theta * norms[k] * reach[k] <= stop_budget:
             if widened:
-                misfit, widened = _norms(table, rates, theta, low, high, bounds), False
-            if _unfinished(bounds[0], norms, reach, k) <= stop_budget:
+                misfit, widened = _bound_gains(table, space, theta, low, high), False
+            if _unfinished(gains, norms, reach, k) <= stop_budget:
                 break
         if k == most or not norms[k] * reach[k] < 1e6 * norms[0] * reach[0] + 1e-300:
             return Step(TOO_LONG, low, high, work, 0.0, 0.0, 0.0)
-        new = space.terms[(k + 1) % rows]
-        _scale(new[low:high], theta, space.terms[k % rows, low:high])
+        new = space.ring[(k + 1) % rows]
+        _scale(new[low:high], theta, space.ring[k % rows, low:high])
         _fill_flows(table, space, k, rows, low, high)
-        for place in range(4):
-            spill[place] = 0.0
+        spill.above = spill.below = spill.unkept = spill.weighted = 0.0
         for m in range(len(rates.degree)):
-            first, last = max(low, table.sources[m, 0]), min(high, table.sources[m, 1])
+            first, last = max(low, table.terms[m].first), min(high, table.terms[m].last)
             if first < last and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
                 apply(table, m, space.flows[m], new, low, high, spill, space.spare)
                 work += last - first + 200
         allowed = leak_budget / (most * reach[k])
-        if max(spill[ABOVE], spill[BELOW]) > allowed:
+        if max(spill.above, spill.below) > allowed:
             growth, widened = max(2 * growth, 4 + (high - low) // 64), True
-            if spill[BELOW] > allowed:
+            if spill.below > allowed:
                 _clear(space, rows, max(low - growth, 0), low)
                 low = max(low - growth, 0)
             elif high == size:
@@ -264,8 +259,8 @@ def take_step(
                 _clear(space, rows, high, min(high + growth, size))
                 high = min(high + growth, size)
             continue
-        leaked += reach[k] * (spill[ABOVE] + spill[BELOW] + spill[UNKEPT])
-        leaked_mean += reach[k] * spill[WEIGHTED]
+        leaked += reach[k] * (spill.above + spill.below + spill.unkept)
+        leaked_mean += reach[k] * spill.weighted
         k, growth = k + 1, 0
         norms[k] = _keep(new[low:high], 1 / k, space.total[low:high], space.spare[low:high])
     mass = summed = rounding = 0.0
@@ -273,9 +268,9 @@ def take_step(
         mass += norms[i] * reach[i]
         summed += norms[i]
         for j in range(DEGREE + 1):
-            rounding += bounds[1, j] * norms[i] * reach[i + j]
+            rounding += space.roundings[j] * norms[i] * reach[i + j]
     # Terms that cancel heavily are a sign of a step too long for the change in the rates.
     status = TOO_LONG if mass > 2 * norms[0] * math.exp(theta) else ACCEPTED
-    inside = _unfinished(bounds[0], norms, reach, k) + misfit * mass + rounding
+    inside = _unfinished(gains, norms, reach, k) + misfit * mass + rounding
     inside += EPS * (k / 2 + 2) * summed + _NEGLIGIBLE * (high - low) * (k + 1) * reach[0]
     return Step(status, low, high, work, inside, leaked, leaked_mean)
