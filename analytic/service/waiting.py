@@ -84,10 +84,6 @@ def _is_slow(agenda: Agenda, size: int, overlap: float = 1.0) -> bool:
     return work > 10 * _CALL_WORK
 
 
-def _seated(size: int, servers: float) -> Floats:
-    return (np.arange(size) < servers).astype(float)
-
-
 def _answered(
     outlook: Outlook, times: Floats, found: Sequence[Found], size: int, within: float
 ) -> tuple[Floats, float]:
@@ -105,7 +101,7 @@ def _answered(
     chances, worst, u = np.empty(len(times)), 0.0, np.empty(0)
     for row, time in enumerate(times.tolist()):
         if own[row]:
-            u = _seated(size, then[row])
+            u = (np.arange(size) < then[row]).astype(float)
             worst = max(worst, _back(u, Payoff(answered=1.0), agenda, ends[row], time))
             u[: int(min(now[row], size))] = 1.0
             if slow:

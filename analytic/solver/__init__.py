@@ -1,5 +1,5 @@
 """The forward equations, with a guaranteed error. Start at `evolve` in `forward.py`.
 
 Below it, `integrator.py` finds the memory, `march.py` chooses the steps, `series.py` takes one, and
-`flows.py` applies a term of the generator.
+`flows.py` applies a term of the generator, from the tables of `operators.py`.
 """

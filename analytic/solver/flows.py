@@ -11,7 +11,7 @@ import math
 from ...models.arrays import Floats
 from ...models.compiled import inner
 from .operators import COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Operators
-from .records import Record, record_type
+from .records import Record, Records, record_type
 
 # Absolute flow past the top, past the bottom, and into jumps that are not kept; and the sum of
 # all three, each weighted by the state where it lands.
@@ -79,6 +79,19 @@ def _shift(
 
 
 @inner
+def _scatter(new: Floats, flow: Floats, jumps: Records, high: int, spill: Record) -> None:
+    for jump in jumps:
+        amount = jump.weight * flow[jump.source]
+        if jump.kept and jump.target < high:
+            new[int(jump.target)] += amount
+        elif jump.kept:
+            _spill(spill, amount, jump.target, high)
+        elif amount != 0:  # the mean target may be inf
+            spill.unkept += abs(amount)
+            spill.weighted += abs(amount) * jump.target
+
+
+@inner
 def _replace(new: Floats, flow: Floats, last: int, chances: Floats) -> None:
     """State k receives P(batch = k) times the flow of all lower states, summed as Kahan does."""
     below = lost = 0.0
@@ -134,12 +147,8 @@ def apply(
         else:
             _spill(spill, total, float(number), high)
     elif kind == SCATTER:
-        for n in range(first, last):
-            target = table.detail[m, n]
-            if target < high:
-                new[int(target)] += moved[n]
-            else:
-                _spill(spill, moved[n], target, high)
+        jumps = table.jumps[term.offset : term.offset + int(table.detail[m, last - 1])]
+        _scatter(new, flow, jumps, high, spill)
     elif kind == REPLACE:
         _replace(new, flow, last, table.detail[m, : number + 1])
         size = 0.0
@@ -156,6 +165,14 @@ def apply(
 
 
 @inner
+def updates(table: Operators, m: int, low: int, high: int) -> int:
+    """The work of `apply`: term m's sources in the window, or its jumps from them if more."""
+    term = table.terms[m]
+    jumps = int(table.detail[m, high - 1]) if term.kind == SCATTER else 0
+    return max(min(high, term.last) - max(low, term.first), jumps)
+
+
+@inner
 def additions(term: Record, width: int, heaviest: float) -> float:
     """How many roundings a number can meet in `apply`, for the rounding allowance."""
     kind = term.kind
@@ -164,7 +181,7 @@ def additions(term: Record, width: int, heaviest: float) -> float:
     if kind == REPLACE:
         return 10.0
     if kind == SCATTER:
-        return 2.0 + width
+        return 1.0 + term.number + width  # the sum of a state's outflow, and of its inflow
     if kind == COLLAPSE:
         return 20.0 + math.log2(width)
     if min(term.number, width) > _LARGEST_DIRECT_GROUP:

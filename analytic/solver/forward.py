@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ...models.arrays import EPS, Floats, Ints, difference
 from ...models.chain import Chain
-from ...models.patterns import Replace
 from ...models.scenarios.scenario import Scenario
 from .integrator import Integrator
 from .march import Legs
@@ -97,7 +96,7 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         left = cycles[-1] - cycle
         if not whole or left < 2:
             continue
-        # One more cycle would move the law by at most the last change, carried through a cycle.
+        # A cycle never expands l1, so the next moves the law by no more than the last did.
         gap, shrink = np.abs(difference(solver.law, before)), shrink or _shrink(solver, length)
         change = gap.sum()
         moves = min(change, shrink * change + 2 * own.l1_error)
@@ -123,8 +122,8 @@ def _slip(solver: Integrator, times: Floats, states: int) -> Floats:
 
 def _infinite_variance(solver: Integrator, times: Floats) -> ArrayLike:
     """Whether batches of infinite variance can have arrived by each time."""
-    mode = solver.chain.modes[0]
-    heavy = [m for m, p in enumerate(mode) if type(p) is Replace and not p.batch.finite_variance]
+    laws = [pattern.size_law for pattern in solver.chain.modes[0]]
+    heavy = [m for m, law in enumerate(laws) if law and not law.finite_variance]
     if not heavy:
         return False
     counts = solver.pieces.integral(np.r_[solver.begin, times])[0][:, heavy]

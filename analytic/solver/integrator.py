@@ -8,18 +8,17 @@ import numpy as np
 from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, LimitError
-from ...models.patterns import Replace
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
 from ...models.rates.pieces import Pieces
 from .march import OUTPUT, STATE, Cells, Legs, Rules, march
-from .operators import SHIFT, Operators, operators
+from .operators import SHIFT, Operators, cut_law, operators
 from .records import Record
 from .series import LARGEST_THETA, ROWS, space_for
 
 MAX_STATES = 4_000_000
 MAX_KEPT = 30_000_000  # times by states
-MAX_WORK = 1e12  # a unit is one term applied to one state
+MAX_WORK = 1e12  # a unit is one term applied to one state, or one listed jump
 MAX_EXPLOSIVE_WORK = 1e9
 _MAX_TABLE_CELLS = 100_000_000
 _CALL_WORK = 3e7
@@ -33,7 +32,7 @@ _CHEAP_STATES = 5_000
 
 @lru_cache(maxsize=16)
 def _tails(laws: tuple[Batch, ...], most: int) -> tuple[Floats, Floats]:
-    """Sizes to choose from, and each law's chance of a batch above each."""
+    """Sizes below `most` to choose from, and [law, size] the chance of a larger batch."""
     largest = [law.largest for law in laws if law.largest and law.largest < most]
     sizes = np.union1d(np.geomspace(1, most - 1, 400).round(), largest)
     return sizes, np.array([law.tail(sizes + 1) for law in laws])
@@ -41,7 +40,7 @@ def _tails(laws: tuple[Batch, ...], most: int) -> tuple[Floats, Floats]:
 
 def _largest_batch(chain: Chain, pieces: Pieces, span: Floats, tolerance: float, most: int) -> int:
     """The batch size past which the whole run leaks only a share of the tolerance."""
-    laws = {(m, p.batch) for mode in chain.modes for m, p in enumerate(mode) if type(p) is Replace}
+    laws = {(m, law) for mode in chain.modes for m, law in enumerate(map(cut_law, mode)) if law}
     if not laws:
         return 0
     counts = np.diff(pieces.integral(span)[0], axis=0)[0]
@@ -107,10 +106,10 @@ class Integrator:
 
     def _table(self, mode: int) -> Operators:
         if mode not in self.tables:
-            size = len(self.space.law)
-            if 8 * len(self.tables) * size * len(self.chain.rates) > _MAX_TABLE_CELLS:
+            held = sum(table.outflow.size + table.jumps.size for table in self.tables.values())
+            if 8 * held > _MAX_TABLE_CELLS:
                 self.tables.clear()
-            self.tables[mode] = operators(self.chain.modes[mode], size, self.batch)
+            self.tables[mode] = operators(self.chain.modes[mode], len(self.space.law), self.batch)
         return self.tables[mode]
 
     def fastest_exit(self, states: int) -> float:
@@ -152,7 +151,7 @@ class Integrator:
             progress("Solving", share, 1.0)
         error = self.earlier_error + self.state.l1_error
         self.explosive = self.chain.top is None and any(
-            math.isinf(level) and type(pattern) is not Replace
+            math.isinf(level) and pattern.size_law is None
             for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
         )
         if self.explosive and (work > MAX_EXPLOSIVE_WORK or not error <= self.tolerance):

@@ -8,10 +8,11 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import inner, kernel
 from ...models.rates.pieces import DEGREE
+from .flows import updates
 from .local_rates import mean_and_most, restrict, value_at
 from .operators import Operators
 from .records import Record, Records, record_type
-from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Rates, Space, Step, heaviest, take_step
+from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Rates, Space, Step, largest, take_step
 
 # Errors count from the latest reset: an l1 error e and a mean error f at that time have become
 # e + l1_error and gain f + feed e + mean_error.
@@ -22,7 +23,7 @@ STATE = record_type(
     time=float, low=int, high=int, reach=int, theta=float, work=float, leaked=float, **ERRORS
 )
 OUTPUT = record_type(first_moment=float, variance=float, unlisted=float, **ERRORS)  # at one time
-_STEP_WORK = 2e7  # theta times the window: keeps a step short enough to interrupt
+_STEP_WORK = 2e7  # theta times the states or jumps: keeps a step short enough to interrupt
 
 
 class Cells(NamedTuple):
@@ -42,7 +43,7 @@ class Legs(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """Errors allowed per unit of time, and the limits within which the window must stay open."""
+    """The l1 errors allowed per unit of time, and the states that the window must always cover."""
 
     stopping: float
     leak: float
@@ -62,8 +63,7 @@ def _fastest(
             rate, outflow = value_at(c[m], start + length * sample / 2), table.outflow[m, low:high]
             for n in range(len(exits)):
                 exits[n] = rate * outflow[n] + (exits[n] if m else 0.0)
-        for total in exits:
-            most = max(most, total)
+        most = max(most, largest(exits))
     return most
 
 
@@ -138,13 +138,16 @@ def _try_step(
     half = (cells.edges[cell + 1] - cells.edges[cell]) / 2
     start = (time - cells.edges[cell]) / half - 1
     fastest = _fastest(table, c, start, (end - time) / half, low, reach, space.spare)
-    parts = np.ceil(fastest * (end - time) / min(state.theta, _STEP_WORK / (reach - low)))
+    width = reach - low
+    for m in range(len(c)):
+        width = max(width, updates(table, m, low, reach))
+    parts = np.ceil(fastest * (end - time) / min(state.theta, _STEP_WORK / width))
     if parts > 1:
         end = time + (end - time) / parts
         fastest = _fastest(table, c, start, (end - time) / half, low, reach, space.spare)
     length, count, rates = end - time, len(c), space.rates
     for m in range(count):
-        allowed = rules.misfit / (2 * count * max(heaviest(table, m, low, reach), 1.0))
+        allowed = rules.misfit / (2 * count * max(largest(table.outflow[m, low:reach]), 1.0))
         rates.degree[m], error = restrict(c[m], start, length / half, allowed, rates.c[m])
         rates.error[m] = length * (error + cells.error[cell, m])
         for k in range(DEGREE + 1):

@@ -1,18 +1,20 @@
-"""Jump patterns as tables that the solver's kernel applies in linear time."""
+"""Jump patterns as the tables that `flows.py` applies. Any pattern is read from its listing."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.patterns import Group, Move, Pattern, Replace
-from .records import Records, record_type
+from ...models.patterns import Group, Pattern, Replace
+from ...models.patterns.batches import Batch
+from .records import Record, Records, record_type
 
 SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP = range(5)
 NODES = 88
-_REMEMBERED_SIZE = 4096
+_REMEMBERED_SIZE, _REMEMBERED_JUMPS = 4096, 100_000
 
 TERM = record_type(
     kind=int,
@@ -21,28 +23,33 @@ TERM = record_type(
     last=int,
     level=float,  # the drift from state n is at most level + slope n
     slope=float,
+    offset=int,  # SCATTER: where its `jumps` begin
     lost=float,  # REPLACE: the probability and the partial mean of the batches that are not kept
     lost_mean=float,
     weight=(float, NODES),  # GROUP: see `exponentials`
     z=(float, NODES),
     last_z=(float, NODES),
 )
+# A state's unlisted rest is one more jump, to its mean target, which is not `kept`.
+JUMP = record_type(source=int, target=float, weight=float, kept=bool)
+_NO_JUMPS = np.zeros(0, JUMP)
 
 
 class Operators(NamedTuple):
     """One mode of a chain on the states below `outflow.shape[1]`. Row m belongs to term m.
 
-    kind       number                 detail[m, n]
+    kind       number                        detail[m, n]
     SHIFT      the step
     COLLAPSE   the common target
-    SCATTER                           the target of state n
-    REPLACE    the largest batch kept P(batch = n)
-    GROUP      the largest group      1 / n
+    SCATTER    the most jumps from a state   the jumps from the states up to n
+    REPLACE    the largest batch kept        P(batch = n)
+    GROUP      the largest group             1 / n
     """
 
     terms: Records
     outflow: Floats
     detail: Floats
+    jumps: Records
 
 
 def exponentials(size: int, most: int) -> tuple[Floats, Floats, Floats]:
@@ -56,33 +63,57 @@ def exponentials(size: int, most: int) -> tuple[Floats, Floats, Floats]:
     return step * x * (1 + np.exp(-u)), np.exp(-x), np.exp(-x * (most + 1))
 
 
-def _move(pattern: Move, size: int) -> tuple[int, int, Floats, Floats]:
-    targets, weights = pattern.table(size)
-    sources = np.flatnonzero(weights)
-    for kind, numbers in ((SHIFT, targets[sources] - sources), (COLLAPSE, targets[sources])):
-        if len(sources) == 0 or numbers.min() == numbers.max():
-            return kind, int(numbers[0]) if len(sources) else 1, weights, np.zeros(size)
-    return SCATTER, 0, weights, targets.astype(float)
+# A layout fills in a term's kind and what belongs to it, and returns outflow, detail and jumps.
+_Rows = tuple[Floats, Floats, Records]
+
+
+def _listed(pattern: Pattern, term: Record, size: int, _: int) -> _Rows:
+    listing = pattern.listing(size)
+    for kind, numbers in ((SHIFT, listing.steps), (COLLAPSE, listing.targets)):
+        if not listing.rest.any() and (numbers == numbers[:1]).all():
+            term.kind, term.number = kind, numbers[0] if len(numbers) else 1
+            return listing.outflow, np.zeros(size), _NO_JUMPS
+    leaking = np.flatnonzero(listing.rest)
+    rest, jumps = listing.rest[leaking], np.zeros(len(listing.sources) + len(leaking), JUMP)
+    jumps["source"], jumps["weight"] = np.r_[listing.sources, leaking], np.r_[listing.weights, rest]
+    jumps["target"] = np.r_[listing.targets, listing.rest_mean[leaking] / rest]
+    jumps["kept"][: len(listing.sources)] = True
+    jumps = jumps[jumps["source"].argsort(kind="stable")]
+    counts = np.bincount(jumps["source"], minlength=size)
+    term.kind, term.number = SCATTER, counts.max()
+    return listing.outflow, counts.cumsum(dtype=float), jumps
+
+
+def _replacing(pattern: Replace, term: Record, size: int, largest: int) -> _Rows:
+    term.kind, term.number, law = REPLACE, largest, pattern.batch
+    term.lost, term.lost_mean = law.tail(largest + 1), law.tail_mean(largest + 1)
+    return pattern.outflow(size), law.pmf(np.arange(size)), _NO_JUMPS
+
+
+def _grouped(pattern: Group, term: Record, size: int, _: int) -> _Rows:
+    most = int(min(pattern.most, size))
+    term.kind, term.number = GROUP, most
+    term.weight, term.z, term.last_z = exponentials(size, most)
+    return pattern.outflow(size), 1 / np.maximum(np.arange(size), 1), _NO_JUMPS
+
+
+# These take time in proportion to the states. A subclass may jump otherwise, so it is listed.
+_FAST_LAYOUTS: dict[type, Callable[..., _Rows]] = {Replace: _replacing, Group: _grouped}
+
+
+def cut_law(pattern: Pattern) -> Batch | None:
+    """The law of the pattern's batches, if its table leaves out those above `largest_batch`."""
+    return pattern.size_law if type(pattern) in _FAST_LAYOUTS else None
 
 
 def _row(pattern: Pattern, size: int, largest_batch: int) -> Operators:
-    terms = np.zeros(1, TERM)
-    term = terms[0]
-    if isinstance(pattern, Move):
-        term.kind, term.number, outflow, detail = _move(pattern, size)
-    elif isinstance(pattern, Replace):
-        term.kind, term.number, law = REPLACE, largest_batch, pattern.batch
-        outflow, detail = pattern.outflow(size), law.pmf(np.arange(size))
-        term.lost, term.lost_mean = law.tail(largest_batch + 1), law.tail_mean(largest_batch + 1)
-    else:
-        assert isinstance(pattern, Group)
-        term.kind, term.number = GROUP, min(pattern.most, size)
-        outflow, detail = pattern.outflow(size), 1 / np.maximum(np.arange(size), 1)
-        term.weight, term.z, term.last_z = exponentials(size, term.number)
+    [term] = terms = np.zeros(1, TERM)
+    layout = _FAST_LAYOUTS.get(type(pattern), _listed)
+    outflow, detail, jumps = layout(pattern, term, size, largest_batch)
     active = np.flatnonzero(outflow)
     term.first, term.last = (active[0], active[-1] + 1) if len(active) else (0, 0)
     term.level, term.slope = pattern.drift_line(size)
-    return Operators(terms, outflow[None], detail[None])
+    return Operators(terms, outflow[None], detail[None], jumps)
 
 
 _remembered_row = lru_cache(maxsize=2048)(_row)
@@ -93,6 +124,8 @@ def operators(mode: tuple[Pattern, ...], size: int, largest_batch: int) -> Opera
     """Tabulate a mode. Batches above `largest_batch`, which is below `size`, leak."""
     row = _remembered_row if size <= _REMEMBERED_SIZE else _remembered_long_row
     rows = [row(pattern, size, largest_batch) for pattern in mode]
-    return Operators(
-        *(np.concatenate(column, dtype=column[0].dtype) for column in zip(*rows, strict=True))
-    )
+    table = Operators(*(np.concatenate(x, dtype=x[0].dtype) for x in zip(*rows, strict=True)))
+    table.terms["offset"][1:] = np.cumsum([len(own.jumps) for own in rows[:-1]])
+    if len(table.jumps) > _REMEMBERED_JUMPS:
+        _remembered_row.cache_clear()  # it counts rows, and a few like these would fill the memory
+    return table

@@ -18,7 +18,7 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import aligned, fused, inner
 from ...models.rates.pieces import DEGREE
-from .flows import SPILL, additions, apply, folded_sum
+from .flows import SPILL, additions, apply, folded_sum, updates
 from .operators import Operators
 from .records import Record
 
@@ -161,18 +161,17 @@ def _clear(space: Space, rows: int, first: int, last: int) -> None:
 
 @inner
 def _fill_reach(reach: Floats, theta: float, count: int) -> None:
-    """Upper bounds on reach[k], by parts from the top down."""
+    """Upper bounds on reach[k], from the top down: (k + 1) reach[k] = 1 + theta reach[k + 1]."""
     reach[count] = 1 / (count + 1 - theta)
     for k in range(count - 1, -1, -1):
         reach[k] = (1 + theta * reach[k + 1]) / (k + 1)
 
 
 @inner
-def heaviest(table: Operators, m: int, low: int, high: int) -> float:
-    """The largest outflow of term m in the window."""
+def largest(values: Floats) -> float:
     most = 0.0
-    for weight in table.outflow[m, low:high]:
-        most = max(most, weight)
+    for value in values:
+        most = max(most, value)
     return most
 
 
@@ -187,7 +186,7 @@ def _bound_gains(table: Operators, space: Space, theta: float, low: int, high: i
         space.gains[j] = theta if j == 0 else 0.0
         space.roundings[j] = EPS * (count + 12) * space.gains[j]
     for m in range(count):
-        most, degree = heaviest(table, m, low, high), rates.degree[m]
+        most, degree = largest(table.outflow[m, low:high]), rates.degree[m]
         misfit += 2 * most * rates.error[m]
         operations = degree + 2 * count + 4 + additions(table.terms[m], high - low, max(most, 1.0))
         for j in range(degree + 1):
@@ -209,15 +208,12 @@ def _unfinished(gains: Floats, norms: Floats, reach: Floats, k: int) -> float:
 
 @inner(inline="always")
 def take_step(
-    table: Operators,
-    theta: float,
-    space: Space,
-    low: int,
-    high: int,
-    stop_budget: float,
-    leak_budget: float,
+    table: Operators, theta: float, space: Space, low: int, high: int, stop: float, leak: float
 ) -> Step:
-    """Sum the series from `law` into `total`, widening the window whenever too much spills."""
+    """Sum the series from `law` into `total`, until stopping costs an l1 error of at most `stop`.
+
+    The window widens whenever an equation spills more than its share of the l1 error `leak`.
+    """
     rates, reach, norms = space.rates, space.reach, space.norms
     gains, spill, size, rows = space.gains, space.spill, len(space.law), np.int64(2)
     for degree in rates.degree:
@@ -231,10 +227,10 @@ def take_step(
     leaked = leaked_mean = work = 0.0
     k, growth, widened = np.int64(0), 0, False
     while True:
-        if k > theta and theta * norms[k] * reach[k] <= stop_budget:
+        if k > theta and theta * norms[k] * reach[k] <= stop:
             if widened:
                 misfit, widened = _bound_gains(table, space, theta, low, high), False
-            if _unfinished(gains, norms, reach, k) <= stop_budget:
+            if _unfinished(gains, norms, reach, k) <= stop:
                 break
         if k == most or not norms[k] * reach[k] < 1e6 * norms[0] * reach[0] + 1e-300:
             return Step(TOO_LONG, low, high, work, 0.0, 0.0, 0.0)
@@ -243,11 +239,11 @@ def take_step(
         _fill_flows(table, space, k, rows, low, high)
         spill.above = spill.below = spill.unkept = spill.weighted = 0.0
         for m in range(len(rates.degree)):
-            first, last = max(low, table.terms[m].first), min(high, table.terms[m].last)
-            if first < last and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
+            count = updates(table, m, low, high)
+            if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
                 apply(table, m, space.flows[m], new, low, high, spill, space.spare)
-                work += last - first + 200
-        allowed = leak_budget / (most * reach[k])
+                work += count + 200
+        allowed = leak / (most * reach[k])
         if max(spill.above, spill.below) > allowed:
             growth, widened = max(2 * growth, 4 + (high - low) // 64), True
             if spill.below > allowed:
