@@ -79,16 +79,21 @@ def _shift(
 
 
 @inner
-def _scatter(new: Floats, flow: Floats, jumps: Records, high: int, spill: Record) -> None:
+def _scatter(new: Floats, flow: Floats, jumps: Records, spill: Record, inflow: Floats) -> None:
+    """Inflows are summed apart: added singly, small ones would be lost in the rounding of `new`."""
+    high = len(inflow)
+    for n in range(high):
+        inflow[n] = 0.0
     for jump in jumps:
         amount = jump.weight * flow[jump.source]
         if jump.kept and jump.target < high:
-            new[int(jump.target)] += amount
+            inflow[int(jump.target)] += amount
         elif jump.kept:
             _spill(spill, amount, jump.target, high)
         elif amount != 0:  # the mean target may be inf
             spill.unkept += abs(amount)
             spill.weighted += abs(amount) * jump.target
+    add_scaled(new[:high], 1.0, inflow)
 
 
 @inner
@@ -132,7 +137,7 @@ def apply(
 ) -> None:
     """Apply term m. `flow` is read on its sources only; only a shift allows `low` above 0.
 
-    `moved` is working memory, for what leaves each state.
+    `moved` is working memory.
     """
     term, weights = table.terms[m], table.outflow[m]
     kind, number, first, last = term.kind, term.number, max(low, term.first), min(high, term.last)
@@ -148,7 +153,7 @@ def apply(
             _spill(spill, total, float(number), high)
     elif kind == SCATTER:
         jumps = table.jumps[term.offset : term.offset + int(table.detail[m, last - 1])]
-        _scatter(new, flow, jumps, high, spill)
+        _scatter(new, flow, jumps, spill, moved[:high])
     elif kind == REPLACE:
         _replace(new, flow, last, table.detail[m, : number + 1])
         size = 0.0

@@ -96,6 +96,17 @@ def test_zeta_batches_without_service_give_the_running_maximum(s, tolerance):
     assert np.isinf(solution.sd[0]) == (s <= 3)
 
 
+def test_many_tiny_flows_into_a_full_state_are_not_lost_to_rounding():
+    size, rate = 2**16, 2.0**-39
+    to_parity = {"to": "n - 2*floor(n/2)", "rate": rate}
+    fast = {"to": "n - 1", "rate": 1, "weight": "max(0, 1 - abs(n - 2))"}  # from an empty state
+    law = np.r_[0.5, 0, 0, 0, np.full(size, 0.5 / size)]
+    solution = evolve(Custom(jumps=[to_parity, fast]).chain(size + 3), law, [10], 1e-11)
+    moved = -0.25 * math.expm1(-10 * rate)
+    truth = np.r_[0.5 + moved, moved, 0, 0, law[4:] * math.exp(-10 * rate)]
+    assert l1_gap(solution, truth[None]) <= solution.l1_error
+
+
 def test_a_run_may_begin_later_and_from_a_signed_vector():
     chain = load("skipping-1").chain
     laws = [reference_laws(chain, start, [0.3, 2.6], 60) for start in (0, 5)]
