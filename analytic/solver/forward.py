@@ -12,7 +12,7 @@ from ...models.chain import Chain
 from ...models.scenarios.scenario import Scenario
 from .integrator import Integrator
 from .march import Legs
-from .records import Record
+from .records import Record, Records
 from .solution import Solution
 
 _CONSTANT_CYCLES = 32
@@ -33,10 +33,12 @@ def _legs(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -
     return Legs(ends[order], cells, records[order])
 
 
-def _carried(l1: ArrayLike, mean: ArrayLike, own: Record | np.recarray) -> tuple[Floats, Floats]:
+def _carried(
+    l1: float | Floats, mean: float | Floats, own: Record | Records
+) -> tuple[Floats, Floats]:
     """The errors `l1` and `mean` after a stretch of time whose `ERRORS` (march.py) are `own`."""
-    fed = np.where(np.asarray(l1) > 0, own.feed * l1, 0.0)
-    return l1 + own.l1_error, own.gain * mean + fed + own.mean_error
+    fed = np.where(np.asarray(l1) > 0, own["feed"] * l1, 0.0)
+    return l1 + own["l1_error"], own["gain"] * mean + fed + own["mean_error"]
 
 
 def _repeated(
@@ -46,9 +48,9 @@ def _repeated(
 
     What a cycle adds to the l1 error, each later one multiplies by at most `shrink`.
     """
-    later = l1 + own.l1_error * _series(shrink, counts)
-    fed = np.where(counts > 0, _series(own.gain, counts) * (own.feed * later + own.mean_error), 0.0)
-    return later, own.gain**counts * mean + fed
+    later, gain = l1 + own["l1_error"] * _series(shrink, counts), own["gain"]
+    fed = _series(gain, counts) * (own["feed"] * later + own["mean_error"])
+    return later, gain**counts * mean + np.where(counts > 0, fed, 0.0)
 
 
 def _series(ratio: float, counts: ArrayLike) -> Floats:
@@ -99,11 +101,11 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         # A cycle never expands l1, so the next moves the law by no more than the last did.
         gap, shrink = np.abs(difference(solver.law, before)), shrink or _shrink(solver, length)
         change = gap.sum()
-        moves = min(change, shrink * change + 2 * own.l1_error)
-        share = _SKIPPING if solver.state.work > _CHEAP_WORK else _SKIPPING / 30
+        moves = min(change, shrink * change + 2 * own["l1_error"])
+        share = _SKIPPING if solver.state["work"] > _CHEAP_WORK else _SKIPPING / 30
         if moves * _series(shrink, left) <= share * solver.tolerance:
-            _, own.mean_error = _carried(change, gap @ np.arange(len(gap)), own)
-            own.l1_error += moves
+            _, own["mean_error"] = _carried(change, gap @ np.arange(len(gap)), own)
+            own["l1_error"] += moves
             rows = np.arange(row, len(times))
             inherited[:, rows] = _repeated(*errors, own, shrink, cycles[rows] - cycle)
             legs = _legs(edges, 0.0, phases[rows].max(), phases[rows], rows)
@@ -150,12 +152,11 @@ def evolve(
     pieces = chain.pieces(max(horizon, float(times[-1])) or 1e-12)
     pieces.check_cycles(times[-1])
     solver = Integrator(chain, pieces, np.asarray(law, dtype=float), begin, times, tolerance)
-    records = solver.records.view(np.recarray)
     with np.errstate(over="ignore", invalid="ignore"):
-        l1, mean_error = _carried(*_integrate(solver, times), records)
-    used = np.flatnonzero(solver.probabilities.any(axis=0))
+        l1, mean_error = _carried(*_integrate(solver, times), solver.records)
+    records, used = solver.records, np.flatnonzero(solver.probabilities.any(axis=0))
     probabilities = solver.probabilities[:, : used[-1] + 1 if len(used) else 1]
-    states = len(solver.space.law) if records.unlisted.any() else probabilities.shape[1]
+    states = len(solver.space.law) if records["unlisted"].any() else probabilities.shape[1]
     slip = _slip(solver, times, states)
     l1, mean_error = l1 + slip, mean_error + slip * states
     solver.check(l1.max())
@@ -164,15 +165,15 @@ def evolve(
         mean_error = np.minimum(mean_error, (l1 + 1e-15 * (times > begin)) * chain.top)
     if np.min(law) >= 0:  # then the truth is not negative, so clipping only helps
         np.maximum(probabilities, 0.0, out=probabilities)
-    sd = np.sqrt(np.maximum(records.variance, 0.0))
+    sd = np.sqrt(np.maximum(records["variance"], 0.0))
     return Solution(
         times=times,
         probabilities=probabilities,
-        mean=records.first_moment,
+        mean=records["first_moment"],
         sd=np.where(_infinite_variance(solver, times), np.inf, sd),
         l1_error=l1,
         mean_error=mean_error,
-        unlisted=records.unlisted,
+        unlisted=records["unlisted"],
         guaranteed=chain.guaranteed,
         states=states,
     )

@@ -11,7 +11,7 @@ from ...models.errors import GuaranteeError, LimitError
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
 from ...models.rates.pieces import Pieces
-from .march import OUTPUT, STATE, Cells, Legs, Rules, march
+from .march import ERRORS, OUTPUT, STATE, Cells, Legs, Rules, march
 from .operators import SHIFT, Operators, cut_law, operators
 from .records import Record
 from .series import LARGEST_THETA, ROWS, space_for
@@ -77,7 +77,8 @@ class Integrator:
         occupied = np.flatnonzero(law) if law.any() else np.zeros(1, np.int64)
         high = max(int(occupied[-1]), self.batch) + 1
         self.state = state = np.zeros(1, STATE)[0]
-        state.low, state.high, state.theta, state.gain = occupied[0], high, LARGEST_THETA, 1.0
+        state["low"], state["high"] = occupied[0], high
+        state["theta"], state["gain"] = LARGEST_THETA, 1.0
         self.records = np.zeros(len(times), OUTPUT)
         self.probabilities = np.zeros((len(times), 1))
         self.earlier_error, self.explosive = 0.0, False
@@ -86,7 +87,7 @@ class Integrator:
     @property
     def law(self) -> Floats:
         """The vector now, up to its last occupied state."""
-        return self.space.law[: self.state.high]
+        return self.space.law[: self.state["high"]]
 
     def _resize(self, law: Floats, needed: int) -> None:
         if needed > self.most:
@@ -120,36 +121,37 @@ class Integrator:
 
     def take_errors(self) -> Record:
         """Return a record of the `ERRORS` since the last call, and count from zero again."""
-        errors, state = self.state.copy(), self.state
-        state.l1_error, state.mean_error, state.gain, state.feed = 0.0, 0.0, 1.0, 0.0
-        self.earlier_error += errors.l1_error
+        errors = self.state.copy()
+        for name in ERRORS:
+            self.state[name] = 1.0 if name == "gain" else 0.0
+        self.earlier_error += errors["l1_error"]
         return errors
 
     def run(self, legs: Legs, modes: Ints, phase: float, origin: float) -> None:
         """March from `phase` through the legs. Model time is `origin` plus the phase."""
-        self.state.time = phase
+        self.state["time"] = phase
         leg = 0
         for last in [*(np.flatnonzero(modes[1:] != modes[:-1]) + 1).tolist(), len(modes)]:
             while leg < last:
                 table = self._table(int(modes[leg]))
                 sliding = (table.terms["kind"] == SHIFT).all()
                 if not sliding:
-                    self.state.low = 0
+                    self.state["low"] = 0
                 rules = self.rules._replace(highest_low=self.most if sliding else 0)
                 memory = self.space, self.state, self.probabilities, self.records
                 leg, cramped = march(table, self.cells, legs, leg, last, rules, *memory, _CALL_WORK)
-                self.state.work += _PYTHON_WORK
-                self._supervise(table, origin + self.state.time)
+                self.state["work"] += _PYTHON_WORK
+                self._supervise(table, origin + self.state["time"])
                 if cramped:
                     self._resize(self.law, len(self.space.law) + 1)
 
     def _supervise(self, table: Operators, time: float) -> None:
-        work, share = self.state.work, 1.0
+        work, share = self.state["work"], 1.0
         if self.end > self.begin:
             share = max((time - self.begin) / (self.end - self.begin), 1e-30)
         if work > _CALL_WORK:
             progress("Solving", share, 1.0)
-        error = self.earlier_error + self.state.l1_error
+        error = self.earlier_error + self.state["l1_error"]
         self.explosive = self.chain.top is None and any(
             math.isinf(level) and pattern.size_law is None
             for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
@@ -170,7 +172,7 @@ class Integrator:
     def check(self, error: float, share: float = 1.0) -> None:
         """Raise GuaranteeError if `error`, made in a `share` of the run, passes the tolerance."""
         if not error <= self.tolerance:
-            leak = self.state.leaked > error / 2
+            leak = self.state["leaked"] > error / 2
             raise GuaranteeError(
                 f"a tolerance of {self.tolerance:g} is past the limit that "
                 f"{'truncation' if leak else 'rounding'} sets for these rates and this horizon; "

@@ -1,4 +1,7 @@
-"""Records with named fields that Python and the kernels both read, and change in place."""
+"""Records with named fields that Python and the kernels both read, and change in place.
+
+Kernels write `state.time`. Python writes `state["time"]` where it runs often, since that is faster.
+"""
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
