@@ -30,8 +30,7 @@ if TYPE_CHECKING:
     from .models.queues.skipping import Skipping
     from .models.rates.forms import Function
     from .models.scenarios.scenario import Scenario
-    from .reports.result import Result
-    from .reports.summary import load_summary
+    from .reports.result import Result, load_summary
 
 __all__ = [
     "Catastrophe", "Custom", "Function", "GroupService", "GuaranteeError", "InputError",
@@ -56,7 +55,7 @@ _HOMES = {
     "Skipping": "models.queues.skipping",
     "dumps": "inputs.scenarios.files",
     "load": "inputs.scenarios.files",
-    "load_summary": "reports.summary",
+    "load_summary": "reports.result",
 }
 
 

@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 
-from ..reports.files import committing
+from ..reports.storage.files import committing
 
 INTERRUPTED = 128 + signal.SIGINT
 GRACE = 1.0  # seconds

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
-from ..reports.tables import Column
+from ..reports.formats.tables import Column
 
 _GAP = "  "
 _NARROWEST = 24  # a column of text is not squeezed below this

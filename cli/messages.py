@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import suppress
 
-from ..reports.text import one_line
+from ..reports.formats.text import one_line
 
 _BAR = 24
 # Seconds before progress first shows, and between its updates.

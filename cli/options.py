@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from ..models.errors import InputError
-from ..reports.files import as_exports, check_file, check_folder
+from ..reports.storage.files import as_exports, check_file, check_folder
 
 _HAS_FOLDER = "queuebounds.folder"
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from ..reports.text import one_line
+from ..reports.formats.text import one_line
 from .messages import end_progress, tell
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ def show(
     result: "Result", format: str = "table", out: Path | None = None, export: str | None = None
 ) -> None:
     """Save the result if `out` is given, print it, and exit with status 1 if it did not pass."""
-    from ..reports.tables import as_csv, as_json
+    from ..reports.formats.tables import as_csv, as_json
 
     report = None if out is None else result.save(out, export or ())
     end_progress()
@@ -53,7 +53,7 @@ def write(text: str, *, data: bool = False) -> None:
 
 def _for_reading(result: "Result") -> str:
     """The table, then the headline and notes, so that a long table cannot scroll them away."""
-    from ..reports.tables import columns, common_clock
+    from ..reports.formats.tables import columns, common_clock
     from .layout import table_lines, wrapped
 
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else None

@@ -1,1 +1,4 @@
-"""One public function for each command: it joins the layers and returns a result."""
+"""One public function for each command, in a file of its name. Start at `solve.py`.
+
+Each checks its options, calls the layers below, and hands what they found to `reports/views/`.
+"""

@@ -9,8 +9,8 @@ from ..models.errors import InputError, located, quoted, suggestion
 from ..models.formulas.numbers import as_whole
 from ..models.progress import listening, progress
 from ..models.scenarios.scenario import MAX_START, Scenario
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
+from ..reports.storage.files import PathLike, check_folder
 from ..validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
 from ..validation.claims.entries import PAPERS, Entry, read_paper, scenario_entries
 from ..validation.claims.judging import (

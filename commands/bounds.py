@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from ..analytic.limiting.floquet import asymptotic_rate
 from ..inputs.scenarios.files import ScenarioLike, load
-from ..reports.bound_sections import bound_remarks, bound_tables, bounds_section, bounds_sentence
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
+from ..reports.storage.files import PathLike, check_folder
+from ..reports.views.bounds import bound_remarks, bound_tables, bounds_section, bounds_sentence
 from ..validation.bounds.checks import check_bounds, perturbation_of
 
 

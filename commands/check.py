@@ -11,9 +11,9 @@ from ..inputs.samples.paths import Samples
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
-from ..reports.solution_sections import solution_figures, time_label
+from ..reports.storage.files import PathLike, check_folder
+from ..reports.views.solve import solution_figures, time_label
 from ..validation.statistics.agreement import Agreement, Reference
 from ..validation.statistics.confidence import estimates, with_heavy_tails
 from ..validation.statistics.levels import as_chance

@@ -7,8 +7,8 @@ import pandas as pd
 from ..inputs.scenarios.files import bundled, load
 from ..models.errors import InputError, quoted, suggestion
 from ..reports.content import Section
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
+from ..reports.storage.files import PathLike, check_folder
 
 
 def examples(name: str | None = None, *, out: PathLike | None = None) -> Result:

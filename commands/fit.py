@@ -13,8 +13,8 @@ from ..models.errors import InputError, located, quoted
 from ..models.formulas.numbers import as_positive
 from ..models.queue import ServersLike
 from ..models.scenarios.clock import as_unit
-from ..reports.files import PathLike, check_file, check_folder, write_atomic
 from ..reports.result import Result
+from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
 from .fit_report import fit_result
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from ..analytic.service.occupancy import QUANTILES
 from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
-from ..reports.solution_sections import time_label
+from ..reports.views.solve import time_label
 from .planning import DAYS, length_in_words
 
 _WAITS = (

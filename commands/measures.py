@@ -27,8 +27,8 @@ from ..models.errors import InputError, LimitError, QueueboundsError
 from ..models.queues.multiserver import Multiserver
 from ..models.scenarios.scenario import Scenario
 from ..reports.content import Section
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
+from ..reports.storage.files import PathLike, check_folder
 from . import planning
 from .measure_report import days_section, little_section, occupancy_section, service_section
 from .planning import DAYS, Duration

@@ -10,9 +10,9 @@ from ..models.formulas.numbers import as_whole
 from ..models.queues.skipping import Skipping
 from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
-from ..reports.solution_sections import time_label
+from ..reports.storage.files import PathLike, check_folder
+from ..reports.views.solve import time_label
 from ..sim.runs.replicate import Run
 from ..sim.runs.series import MAX_STATIONS, series_paths
 from ..sim.tally import Tally

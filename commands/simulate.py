@@ -12,9 +12,9 @@ from ..models.errors import InputError, LimitError, located
 from ..models.formulas.numbers import as_positive
 from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
-from ..reports.files import PathLike, check_file, check_folder, write_atomic
 from ..reports.result import Result
-from ..reports.solution_sections import time_label
+from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
+from ..reports.views.solve import time_label
 from ..sim.runs.replicate import Run, sample_paths, tally
 from ..sim.tally import Tally
 from ..validation.statistics.confidence import cap, estimates, with_heavy_tails

@@ -7,9 +7,9 @@ from ..analytic.solver.forward import solve_scenario
 from ..analytic.solver.solution import Solution
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..reports.content import Section
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
-from ..reports.solution_sections import error_sentence, solution_figures
+from ..reports.storage.files import PathLike, check_folder
+from ..reports.views.solve import error_sentence, solution_figures
 
 
 def _distribution(solution: Solution) -> pd.DataFrame:

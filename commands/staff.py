@@ -17,8 +17,8 @@ from ..models.queues.multiserver import Multiserver
 from ..models.scenarios.clock import SECONDS
 from ..models.scenarios.scenario import Scenario
 from ..reports.content import Line, Section
-from ..reports.files import PathLike, check_file, check_folder, write_atomic
 from ..reports.result import Result
+from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
 from . import planning
 from .measure_report import chart, share_names, wait_label
 from .planning import DAYS, Duration

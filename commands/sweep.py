@@ -14,9 +14,9 @@ from ..inputs.scenarios.grids import Grid, GridLike, label
 from ..models.errors import LimitError, QueueboundsError
 from ..models.progress import progress
 from ..models.scenarios.scenario import Scenario
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
-from ..reports.sweeps import sweep_sections
+from ..reports.storage.files import PathLike, check_folder
+from ..reports.views.sweep import sweep_sections
 from ..sim.runs.checkpoints import Checkpoint, fingerprint, kept
 from ..sim.runs.partial import Partial
 from ..sim.runs.replicate import Run, Simulator

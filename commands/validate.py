@@ -10,11 +10,11 @@ from ..models.errors import GuaranteeError, InputError
 from ..models.progress import progress
 from ..models.queues.multiserver import Multiserver
 from ..models.scenarios.scenario import Scenario
-from ..reports.bound_sections import bound_remarks
 from ..reports.content import Section
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
-from ..reports.trial_sections import stacked, trial_sections, trial_tables
+from ..reports.storage.files import PathLike, check_folder
+from ..reports.views.bounds import bound_remarks
+from ..reports.views.validate import stacked, trial_sections, trial_tables
 from ..sim.runs.replicate import Run
 from ..validation.bounds.checks import perturbation_of
 from ..validation.statistics.levels import as_chance

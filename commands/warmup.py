@@ -10,8 +10,8 @@ from ..models.errors import located
 from ..models.formulas.numbers import as_positive
 from ..models.scenarios.scenario import Scenario
 from ..reports.content import Chart, Line, Section
-from ..reports.files import PathLike, check_folder
 from ..reports.result import Result
+from ..reports.storage.files import PathLike, check_folder
 
 
 def warmup(

@@ -1,13 +1,15 @@
-"""What a report is made of. Commands describe it; the other modules here draw it."""
+"""What a report is made of. `views/` describes it; the other folders draw and write it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..models.scenarios.clock import Clock
+from ..models.scenarios.scenario import Scenario
+from .versions import versions
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,9 @@ class Heatmap:
     caption: str = ""
 
 
+Drawing = Chart | Heatmap
+
+
 @dataclass(frozen=True, eq=False)
 class Section:
     """A heading, paragraphs of plain text, figures, and tables by their captions.
@@ -57,7 +62,7 @@ class Section:
 
     heading: str
     text: Sequence[str] = ()
-    figures: Sequence[Chart | Heatmap] = ()
+    figures: Sequence[Drawing] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     code: str = ""
     passed: bool | None = None
@@ -69,3 +74,43 @@ def walk(sections: Sequence[Section]) -> Iterator[Section]:
     for section in sections:
         yield section
         yield from walk(section.sections)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What a command found.
+
+    `headline` says it in a sentence, and `notes` qualify it. `passed` is the verdict, or None if
+    the command judges nothing. `tables` holds the numbers by name, the main table first.
+    `settings` are the options of the run and `details` further facts; summary.json stores both.
+    `sections` lay out the report.
+    """
+
+    command: str
+    title: str
+    headline: str
+    tables: Mapping[str, pd.DataFrame]
+    sections: Sequence[Section] = ()
+    passed: bool | None = None
+    notes: Sequence[str] = ()
+    scenarios: Sequence[Scenario] = ()
+    settings: Mapping[str, object] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    versions: Mapping[str, str] = field(default_factory=versions)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The main table, which the command line prints."""
+        return next(iter(self.tables.values()), pd.DataFrame())
+
+    @property
+    def scenario(self) -> Scenario:
+        """The first scenario: the one given, or the one that `fit` or `staff` made."""
+        if not self.scenarios:
+            raise AttributeError(f"this result of {self.command} holds no scenario")
+        return self.scenarios[0]
+
+    @property
+    def figures(self) -> list[Drawing]:
+        """The figures of all sections, in the order of reading."""
+        return [figure for section in walk(self.sections) for figure in section.figures]

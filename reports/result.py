@@ -1,54 +1,23 @@
 """The one kind of result that every command returns."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
-import pandas as pd
-
-from ..models.scenarios.scenario import Scenario
-from .content import Section, walk
-from .files import PathLike
-from .versions import versions
+from .content import Report
+from .storage.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """What a command found.
+class Result(Report):
+    """What a command found: a `Report` that can save, plot and show itself.
 
-    `headline` says it in a sentence, and `notes` qualify it. `passed` is the verdict, or None if
-    the command judges nothing. `tables` holds the numbers by name, the main table first.
-    `settings` are the options of the run and `details` further facts; summary.json stores both.
-    `sections` lay out the report.
+    Its methods import what they need, since matplotlib and jinja2 are slow to load.
     """
-
-    command: str
-    title: str
-    headline: str
-    tables: Mapping[str, pd.DataFrame]
-    sections: Sequence[Section] = ()
-    passed: bool | None = None
-    notes: Sequence[str] = ()
-    scenarios: Sequence[Scenario] = ()
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    details: Mapping[str, Any] = field(default_factory=dict)
-    versions: Mapping[str, str] = field(default_factory=versions)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The main table, which the command line prints."""
-        return next(iter(self.tables.values()), pd.DataFrame())
-
-    @property
-    def scenario(self) -> Scenario:
-        """The first scenario: the one given, or the one that `fit` or `staff` made."""
-        if not self.scenarios:
-            raise AttributeError(f"this result of {self.command} holds no scenario")
-        return self.scenarios[0]
 
     def save(self, folder: PathLike, export: Sequence[str] | str = ()) -> Path:
         """Write report.html, summary.json and each table as CSV; return the report's path.
@@ -56,7 +25,7 @@ class Result:
         `export` adds figures as "svg" or "pdf", and tables as "tex". An earlier report in the
         folder is replaced whole or not at all, and no other file there is lost.
         """
-        from .saving import save
+        from .storage.saving import save
 
         return save(self, folder, export)
 
@@ -68,15 +37,25 @@ class Result:
 
     def plot(self, figure: int | str | None = None) -> "Figure":
         """Draw the report's figures, or one by its index or title, as a matplotlib figure."""
-        from .plotting import plot
+        from .figures.plotting import plot
 
-        figures = [item for section in walk(self.sections) for item in section.figures]
-        return plot(figures, self.table, figure)
+        return plot(self.figures, self.table, figure)
 
     def __repr__(self) -> str:
         return "\n".join([self.headline, *self.notes, "", repr(self.table)])
 
     def _repr_html_(self) -> str:
-        from .page import fragment
+        from .page.rendering import fragment
 
         return fragment(self)
+
+
+def load_summary(path: PathLike) -> Result:
+    """Reopen a saved result from its summary.json, or from the folder that holds one.
+
+    It has the verdict, tables, scenarios, settings and versions, but not the report's figures.
+    A scenario with a Python function as a rate cannot be stored, and is left out with a note.
+    """
+    from .storage.summary import read_summary
+
+    return Result(**vars(read_summary(path)))

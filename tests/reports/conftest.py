@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from scipy.stats import poisson
 
 from queuebounds.inputs.scenarios.files import load
@@ -62,3 +63,10 @@ def small_result():
         return Result("solve", label, label, dict.fromkeys(names or ["solution"], table))
 
     return build
+
+
+@pytest.fixture(autouse=True)
+def no_window():
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")

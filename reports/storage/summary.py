@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, StrictBool, ValidationError
 
-from ..inputs.scenarios.document import check_format
-from ..inputs.scenarios.files import load
-from ..inputs.tables.text import read_text
-from ..models.errors import InputError, located
+from ...inputs.scenarios.document import check_format
+from ...inputs.scenarios.files import load
+from ...inputs.tables.text import read_text
+from ...models.errors import InputError, located
+from ..content import Report
+from ..formats.tables import jsonable, records
 from .files import PathLike
-from .result import Result
-from .tables import jsonable, records
 
 FORMAT = 1
 SUMMARY = "summary.json"
@@ -45,7 +45,7 @@ class _Summary(BaseModel):
     files: dict[str, str]
 
 
-def summary_text(result: Result, table_files: Mapping[str, str], digests: Mapping[str, str]) -> str:
+def summary_text(result: Report, table_files: Mapping[str, str], digests: Mapping[str, str]) -> str:
     """The text of summary.json, in strict JSON."""
     tables = {
         name: {
@@ -88,12 +88,8 @@ def listed_files(folder: Path) -> dict[str, str] | None:
     return {name: digest for name, digest in listed.items() if name == os.path.basename(name)}
 
 
-def load_summary(path: PathLike) -> Result:
-    """Reopen a saved result from its summary.json, or from the folder that holds one.
-
-    It has the verdict, tables, scenarios, settings and versions, but not the report's figures.
-    A scenario with a Python function as a rate cannot be stored, and is left out with a note.
-    """
+def read_summary(path: PathLike) -> Report:
+    """The report stored in a summary.json, or in the folder that holds one."""
     file = Path(path) / SUMMARY if os.path.isdir(path) else Path(path)
     stored = _parse(file)
     scenarios, notes = [], stored.notes
@@ -104,10 +100,10 @@ def load_summary(path: PathLike) -> Result:
             notes.append(f"Scenario {number} could not be reopened: {error}")
     values = stored.model_dump(exclude={"files"}) | {"scenarios": scenarios, "notes": notes}
     values["tables"] = {name: _frame(table, file.parent) for name, table in stored.tables.items()}
-    return Result(**values)
+    return Report(**values)
 
 
-def _infinities(value: Any) -> Any:
+def _infinities(value: object) -> object:
     """Undo the spelling of infinity as text."""
     if isinstance(value, dict):
         return {key: _infinities(item) for key, item in value.items()}

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from queuebounds.models.errors import InputError
-from queuebounds.reports.files import check_folder, write_atomic
+from queuebounds.reports.storage.files import check_folder, write_atomic
 
 
 def contents(folder):

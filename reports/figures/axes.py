@@ -3,19 +3,20 @@
 import math
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, to_hex
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from ..models.arrays import Floats, Ints
-from ..models.scenarios.clock import SECONDS, Clock
-from .content import Chart, Heatmap, Line
-from .text import one_line
+from ...models.arrays import Floats, Ints
+from ...models.scenarios.clock import SECONDS, Clock
+from ..content import Chart, Drawing, Heatmap, Line
+from ..formats.text import one_line
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#333333", "#56b4e9", "#8c613c")
@@ -43,6 +44,11 @@ class Look(NamedTuple):
     dashes: tuple[float, ...]
 
 
+class LegendEntry(NamedTuple):
+    handles: tuple[Artist, ...]
+    label: str
+
+
 def looks(lines: Sequence[Line]) -> list[Look]:
     """A look for each line: distinct colours for a few, a ramp for many, grey for a lone band.
 
@@ -61,8 +67,8 @@ def looks(lines: Sequence[Line]) -> list[Look]:
     ]
 
 
-def draw(axes: Axes, figure: Chart | Heatmap) -> list[tuple[Any, str]]:
-    """Draw all but the title and the legend, and return the legend's handles and labels."""
+def draw(axes: Axes, figure: Drawing) -> list[LegendEntry]:
+    """Draw all but the title and the legend, and return the legend's entries."""
     axes.set_xlabel("clock time" if figure.clock else _label(figure.x_label))
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     entries = []
@@ -85,7 +91,7 @@ def _finite(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     return np.where(np.abs(numbers) < 1e300, numbers, np.nan)
 
 
-def _chart(axes: Axes, chart: Chart) -> list[tuple[Any, str]]:
+def _chart(axes: Axes, chart: Chart) -> list[LegendEntry]:
     axes.set_ylabel(_label(chart.y_label))
     axes.grid(True)
     axes.margins(x=0.01)
@@ -100,7 +106,7 @@ def _chart(axes: Axes, chart: Chart) -> list[tuple[Any, str]]:
     for line, look in zip(chart.lines, looks(chart.lines), strict=True):
         handles = _line(axes, line, look, floor)
         if line.label and handles:
-            entries.append((handles, one_line(line.label)))
+            entries.append(LegendEntry(handles, one_line(line.label)))
     if not chart.log and chart.y_range is not None and _is_range(*chart.y_range):
         axes.set_ylim(chart.y_range)
     return entries
@@ -140,10 +146,10 @@ def _log_axis(axes: Axes, floor: float, top: float) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(_power))
 
 
-def _line(axes: Axes, line: Line, look: Look, floor: float | None) -> tuple[Any, ...]:
+def _line(axes: Axes, line: Line, look: Look, floor: float | None) -> tuple[Artist, ...]:
     """Draw a line and its band. On a log axis, a band that reaches zero runs off the bottom."""
     x = np.atleast_1d(np.asarray(line.x, dtype=float))
-    handles: list[Any] = []
+    handles: list[Artist] = []
     if line.low is not None and line.high is not None:
         low, high = _finite(line.low, x.shape), _finite(line.high, x.shape)
         if floor is not None:
@@ -152,7 +158,7 @@ def _line(axes: Axes, line: Line, look: Look, floor: float | None) -> tuple[Any,
         if len(x) == 1:
             handles.append(axes.vlines(x, low, high, **style | {"linewidth": 6}))
         else:
-            step: Any = "post" if line.style == "steps" else None
+            step: Literal["post"] | None = "post" if line.style == "steps" else None
             handles.append(axes.fill_between(*_envelope(x, low, high), step=step, **style))
     if line.y is not None:
         y = _finite(line.y, x.shape)

@@ -6,13 +6,13 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from ..models.arrays import Floats
-from ..models.scenarios.scenario import Scenario
-from ..validation.bounds.checks import BoundCheck
-from ..validation.bounds.distances import Distance
-from ..validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED, verdicts
-from .content import Chart, Line, Section
-from .solution_sections import time_label
+from ...models.arrays import Floats
+from ...models.scenarios.scenario import Scenario
+from ...validation.bounds.checks import BoundCheck
+from ...validation.bounds.distances import Distance
+from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED, verdicts
+from ..content import Chart, Line, Section
+from .solve import time_label
 
 _MET = {True: "met", False: "unmet", None: "unknown"}
 _MEASURES = {"l1": "l1 distance", "mean": "distance of the means"}

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..models.scenarios.clock import Clock
+from ...models.scenarios.clock import Clock
 from .tables import columns
 
 _LONGEST_ON_A_PAGE = 40

@@ -5,18 +5,15 @@ import shlex
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..inputs.scenarios.files import bundled, dumps, load
-from ..models.scenarios.scenario import Scenario
-from .tables import jsonable
-from .text import unused
-
-if TYPE_CHECKING:
-    from .result import Result
+from ...inputs.scenarios.files import bundled, dumps, load
+from ...models.scenarios.scenario import Scenario
+from ..content import Report
+from ..formats.tables import jsonable
+from ..formats.text import unused
 
 _POSITIONAL = ("name", "scenario", "data", "samples")
 
@@ -33,7 +30,7 @@ class Recipe:
         """The command line, quoted for a POSIX shell."""
         return shlex.join(self.words)
 
-    def add(self, key: str, value: object, start: int | None = None) -> None:
+    def add(self, key: str, value: object, start: object = None) -> None:
         """Add a value: a scenario by its bundled name or as a file, anything else as text."""
         if isinstance(value, Scenario):
             name = _bundled_name(value, start) or unused(key, set(self.files), ".toml")
@@ -45,16 +42,17 @@ class Recipe:
             self.words.append(_text(value))
 
 
-def recipe(result: "Result") -> Recipe:
+def recipe(result: Report) -> Recipe:
     """Build the recipe from `settings`, whose keys are the command's arguments and flags."""
     settings = {key: value for key, value in result.settings.items() if value is not None}
+    start = settings.get("start")
     made = Recipe(["queuebounds", result.command])
     if not settings.keys() & {"name", "scenario", "data"}:
         for scenario in result.scenarios:
-            made.add("scenario", scenario, settings.get("start"))
+            made.add("scenario", scenario, start)
     for key in _POSITIONAL:
         if key in settings:
-            made.add(key, settings.pop(key), settings.get("start"))
+            made.add(key, settings.pop(key), start)
     for key, given in settings.items():
         for value in _repeats(given):
             made.words.append("--" + key.replace("_", "-"))
@@ -63,7 +61,7 @@ def recipe(result: "Result") -> Recipe:
     return made
 
 
-def _repeats(value: Any) -> Iterator[Any]:
+def _repeats(value: object) -> Iterator[object]:
     """The value of a flag for each time that it is given."""
     if isinstance(value, Mapping):
         yield from (f"{key}={_text(item)}" for key, item in value.items())
@@ -78,7 +76,7 @@ def _text(value: object) -> str:
     return ",".join(map(str, plain)) if isinstance(plain, list) else str(plain)
 
 
-def _bundled_name(scenario: Scenario, start: int | None) -> str | None:
+def _bundled_name(scenario: Scenario, start: object) -> str | None:
     for name, text in bundled().items():
         document = tomllib.loads(text)
         if document.get("name") == scenario.name:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from ..validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
-from ..validation.statistics.confidence import estimates
-from ..validation.trial import Simulation, Trial
-from .bound_sections import bound_tables, bounds_section, bounds_sentence
-from .content import Section
-from .solution_sections import error_sentence, solution_figures
+from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
+from ...validation.statistics.confidence import estimates
+from ...validation.trial import Simulation, Trial
+from ..content import Section
+from .bounds import bound_tables, bounds_section, bounds_sentence
+from .solve import error_sentence, solution_figures
 
 _NAMES = {"compiled": "compiled engine", "simpy": "SimPy model"}
 

@@ -7,13 +7,12 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..models.scenarios.clock import Clock
-from ..models.scenarios.scenario import Scenario
+from ...models.scenarios.clock import Clock
+from ...models.scenarios.scenario import Scenario
 from .text import one_line, printable, readable
 
 _UPWARDS = decimal.Context(prec=3, rounding=decimal.ROUND_UP)
@@ -77,7 +76,7 @@ def as_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[dict[str, object]]:
     """The rows as objects for JSON."""
     names = [str(name) for name in table.columns]
     rows = table.itertuples(index=False, name=None)
@@ -90,7 +89,7 @@ def as_json(table: pd.DataFrame) -> str:
     return f"[\n{rows}\n]\n" if rows else "[]\n"
 
 
-def jsonable(value: Any) -> Any:
+def jsonable(value: object) -> object:
     """A value in strict JSON's terms: a missing number is null, an infinite one "inf" or "-inf"."""
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)

@@ -10,7 +10,8 @@ from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError
 from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.scenarios.scenario import Scenario
-from queuebounds.reports.summary import MAX_STORED_CELLS, load_summary
+from queuebounds.reports.result import load_summary
+from queuebounds.reports.storage.summary import MAX_STORED_CELLS
 from support import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..inputs.scenarios.grids import Grid, label
-from .content import Chart, Line, Section
+from ...inputs.scenarios.grids import Grid, label
+from ..content import Chart, Line, Section
 
 _MOST_LINES = 6
 _MEASURES = {"mean": "Mean number in the system", "p0": "Probability of an empty system"}

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..models.errors import InputError, quoted, suggestion
+from ...models.errors import InputError, quoted, suggestion
 
 EXPORTS = ("svg", "pdf", "tex")
 PathLike = str | os.PathLike[str]

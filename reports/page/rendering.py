@@ -4,22 +4,18 @@ import re
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup
 
-from ..models.progress import progress
-from ..models.scenarios.clock import Clock
-from .content import Chart, Heatmap, Section, walk
+from ...models.progress import progress
+from ...models.scenarios.clock import Clock
+from ..content import Chart, Drawing, Report, Section, walk
+from ..formats.tables import columns, common_clock
+from ..formats.text import printable, slug, unused
 from .reproduce import recipe
-from .tables import columns, common_clock
-from .text import printable, slug, unused
-
-if TYPE_CHECKING:
-    from .result import Result
 
 # Rows from which a table is folded, and the most that are shown: for numbers alone, and with text.
 _NUMBER_ROWS = (50, 200)
@@ -51,25 +47,21 @@ def _prose(text: str) -> Markup:
     )
 
 
-def page(result: "Result") -> str:
+def page(result: Report) -> str:
     """The report."""
-    sections = _with_all_tables(result)
-    layout = _Layout(result, sum(len(section.figures) for section in walk(sections)))
-    views = [layout.section(section) for section in sections]
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(result=result, sections=views, recipe=recipe(result))
-    )
+    layout = _Layout(common_clock(result.scenarios), len(result.figures))
+    views = [layout.section(section) for section in _with_all_tables(result)]
+    template = _templates().get_template("report.html")
+    return template.render(result=result, sections=views, recipe=recipe(result))
 
 
-def fragment(result: "Result") -> str:
+def fragment(result: Report) -> str:
     """The headline, the notes and the main table."""
     table = _table("", result.table, common_clock(result.scenarios), _NOTEBOOK_ROWS)
     return _templates().get_template("notebook.html").render(result=result, table=table)
 
 
-def _with_all_tables(result: "Result") -> list[Section]:
+def _with_all_tables(result: Report) -> list[Section]:
     """The result's sections, and one more for any tables that they leave out."""
     shown = [table for section in walk(result.sections) for table in section.tables.values()]
     rest = {
@@ -93,26 +85,25 @@ def is_view(view: pd.DataFrame, table: pd.DataFrame) -> bool:
 class _Layout:
     """Turns sections into what the template shows, numbering the figures and the anchors."""
 
-    result: "Result"
+    clock: Clock | None
     figures: int
     drawn: int = 0
     anchors: set[str] = field(default_factory=set)
 
-    def section(self, section: Section) -> dict[str, Any]:
+    def section(self, section: Section) -> dict[str, object]:
         anchor = unused("s-" + slug(section.heading, "section"), self.anchors)
         self.anchors.add(anchor)
-        clock = common_clock(self.result.scenarios)
         return {
             "content": section,
             "anchor": anchor,
             "figures": [self.figure(figure) for figure in section.figures],
-            "tables": [_table(name, table, clock) for name, table in section.tables.items()],
+            "tables": [_table(name, table, self.clock) for name, table in section.tables.items()],
             "sections": [self.section(inner) for inner in section.sections],
         }
 
-    def figure(self, figure: Chart | Heatmap) -> dict[str, Any]:
-        from .axes import looks  # a page without figures does without matplotlib
-        from .plotting import inline_svg
+    def figure(self, figure: Drawing) -> dict[str, object]:
+        from ..figures.axes import looks  # a page without figures does without matplotlib
+        from ..figures.plotting import inline_svg
 
         progress("drawing the report", self.drawn, self.figures)
         self.drawn += 1
@@ -127,7 +118,7 @@ class _Layout:
 
 def _table(
     caption: str, table: pd.DataFrame, clock: Clock | None, most: int | None = None
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """A table, cut if long: to evenly spaced rows if it runs over time, else to the first ones."""
     series = "t" in table or all(dtype.kind in "iuf" for dtype in table.dtypes)
     folded, limit = _NUMBER_ROWS if series else _TEXT_ROWS

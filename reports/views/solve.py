@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..analytic.solver.solution import Solution
-from ..models.scenarios.scenario import Scenario
-from .content import Chart, Heatmap, Line
-from .tables import readable_bound
+from ...analytic.solver.solution import Solution
+from ...models.scenarios.scenario import Scenario
+from ..content import Chart, Heatmap, Line
+from ..formats.tables import readable_bound
 
 _QUANTITIES = {"mean": "Mean number in the system", "p0": "Probability of an empty system"}
 

@@ -6,21 +6,20 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..models.progress import progress
-from .content import walk
+from ...models.progress import progress
+from ..content import Report, walk
+from ..formats.latex import as_latex
+from ..formats.tables import as_csv, common_clock
+from ..formats.text import slug, unused
+from ..page.rendering import is_view, page
 from .files import PathLike, as_exports, check_folder, encoded, explained
-from .latex import as_latex
-from .page import is_view, page
-from .result import Result
 from .summary import SUMMARY, listed_files, summary_text
 from .swap import exclusive, swap
-from .tables import as_csv, common_clock
-from .text import slug, unused
 
 REPORT = "report.html"
 
 
-def save(result: Result, folder: PathLike, export: Sequence[str] | str) -> Path:
+def save(result: Report, folder: PathLike, export: Sequence[str] | str) -> Path:
     """Write the report, replacing the folder's earlier one. See `Result.save`."""
     formats = as_exports(export)
     check_folder(folder)
@@ -47,12 +46,12 @@ def save(result: Result, folder: PathLike, export: Sequence[str] | str) -> Path:
     return path / REPORT
 
 
-def _exports(result: Result, formats: Sequence[str]) -> Iterator[tuple[str, str, bytes]]:
+def _exports(result: Report, formats: Sequence[str]) -> Iterator[tuple[str, str, bytes]]:
     """The stem, suffix and content of each exported file. Figures keep the report's numbers."""
-    figures = [figure for section in walk(result.sections) for figure in section.figures]
+    figures = result.figures
     for number, figure in enumerate(figures, 1):
         for format in (format for format in formats if format != "tex"):
-            from .plotting import exported
+            from ..figures.plotting import exported
 
             progress("exporting figures", number - 1, len(figures))
             stem = f"figure-{number}-{slug(figure.title, 'untitled')}"
@@ -70,7 +69,7 @@ def _exports(result: Result, formats: Sequence[str]) -> Iterator[tuple[str, str,
             yield slug(name, "table"), ".tex", encoded(as_latex(table, clock))
 
 
-def _inputs(result: Result, folder: Path) -> set[str]:
+def _inputs(result: Report, folder: Path) -> set[str]:
     """The files in the folder that the command read, which must outlive an earlier report."""
     paths = [Path(x) for x in result.settings.values() if isinstance(x, str | os.PathLike)]
     return {x.name for x in paths if os.path.isfile(x) and x.parent.resolve() == folder.resolve()}

@@ -16,12 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from ..models.errors import InputError, quoted, suggestion
+from ...models.errors import InputError, quoted, suggestion
+from ..content import Chart, Drawing, Heatmap, Line
+from ..formats.text import one_line
 from .axes import draw
-from .content import Chart, Heatmap, Line
-from .text import one_line
-
-Drawing = Chart | Heatmap
 
 _INLINE_INCHES = (5.0, 3.0)  # small, so that the text is still readable on a phone
 _ALONE_INCHES = (6.0, 4.2)
@@ -112,9 +110,9 @@ def _complete(axes: Axes, drawing: Drawing) -> None:
     if len(entries) > _MOST_LEGEND:  # the colours are then a ramp, which a few labels explain
         entries = entries[:: math.ceil(len(entries) / _MOST_LEGEND)]
     if entries:
-        labels = [textwrap.fill(label, 64, max_lines=2) for _, label in entries]
+        labels = [textwrap.fill(entry.label, 64, max_lines=2) for entry in entries]
         axes.legend(
-            [handles for handles, _ in entries],
+            [entry.handles for entry in entries],
             labels,
             loc="upper center",
             bbox_to_anchor=(0.5, 0),

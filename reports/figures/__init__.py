@@ -1,0 +1,1 @@
+"""Charts and heat maps, by matplotlib: import this only to draw. Start at `plotting.py`."""

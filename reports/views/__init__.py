@@ -1,0 +1,4 @@
+"""What each command shows: its tables, figures and sentences, in a file of the command's name.
+
+Each turns what was computed into a `Result`. Start at `solve.py`; `common.py` is shared.
+"""
