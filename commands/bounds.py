@@ -6,7 +6,9 @@ from ..analytic.limiting.floquet import asymptotic_rate
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
-from ..reports.views.bounds import bound_remarks, bound_tables, bounds_section, bounds_sentence
+from ..reports.views.bounds import (
+    bounds_result,
+)
 from ..validation.bounds.checks import check_bounds, perturbation_of
 
 
@@ -28,17 +30,5 @@ def bounds(
     named = None if perturbed is None else load(perturbed)
     changed = perturbation_of(model, named)
     checks, notes = check_bounds(model, changed, constants or {})
-    tables, rate = bound_tables(checks, simulated=False), asymptotic_rate(model)
-    remarks = bound_remarks(changed, rate)
-    return Result(
-        "bounds",
-        model.name,
-        bounds_sentence(checks),
-        tables,
-        [bounds_section(model, checks, tables, [])],
-        passed=all(check.passed for check in checks),
-        notes=[*remarks, *notes],
-        scenarios=[model],
-        settings={"perturbed": named, "set": dict(constants or {})},
-        details={"asymptotic_rate_estimate": rate},
-    ).saved(out)
+    settings = {"perturbed": named, "set": dict(constants or {})}
+    return bounds_result(model, changed, checks, asymptotic_rate(model), notes, settings).saved(out)

@@ -10,12 +10,12 @@ from ..inputs.scenarios.files import dumps
 from ..inputs.tables.reading import Reading, check_choice
 from ..inputs.tables.table import TableLike, open_table, source_name
 from ..models.errors import InputError, located, quoted
-from ..models.formulas.numbers import as_positive
 from ..models.queue import ServersLike
 from ..models.scenarios.clock import as_unit
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
-from .fit_report import fit_result
+from ..reports.views.fit import fit_result
+from ..validation.statistics.levels import as_chance
 
 
 def _unit(name: str, given: str | None) -> str | None:
@@ -63,27 +63,16 @@ def fit(
     """
     _check_out(data, out)
     check_folder(report)
-    with located("alpha"):
-        if not 1e-12 <= (alpha := as_positive(alpha)) < 1:
-            raise InputError(f"{alpha:g} is not between 1e-12 and 1")
-    for name, value, known in (
-        ("missing", missing, ("zero", "unobserved")),
-        ("repeats", repeats, ("sum",)),
-    ):
-        with located(name):
-            check_choice(value, known)
+    alpha = as_chance("alpha", alpha)
+    with located("missing"):
+        check_choice(missing, ("zero", "unobserved"))
+    with located("repeats"):
+        check_choice(repeats, ("sum",))
     if not isinstance(outcomes or {}, Mapping):
         raise InputError(f"outcomes: {quoted(outcomes)} is not a mapping from values to meanings")
+    unit, duration_unit = _unit("unit", unit), _unit("duration unit", duration_unit)
     choices = Choices(
-        columns,
-        outcomes,
-        _unit("unit", unit),
-        _unit("duration unit", duration_unit),
-        timezone,
-        fold,
-        interval,
-        missing,
-        repeats,
+        columns, outcomes, unit, duration_unit, timezone, fold, interval, missing, repeats
     )
     reading, source = Reading(sheet, encoding, decimal, dates), source_name(data)
     with located(source):

@@ -1,24 +1,18 @@
 """`simulate`: estimates with confidence limits, and the paths or customers behind them."""
 
-import math
 import os
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, LimitError, located
 from ..models.formulas.numbers import as_positive
 from ..models.scenarios.scenario import Scenario
-from ..reports.content import Chart, Line, Section
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
-from ..reports.views.solve import time_label
+from ..reports.views.simulate import paths_table, simulate_result
 from ..sim.runs.replicate import Run, sample_paths, tally
 from ..sim.tally import Tally
-from ..validation.statistics.confidence import cap, estimates, with_heavy_tails
-from ..validation.statistics.finding import rounded
+from ..validation.statistics.confidence import estimates, with_heavy_tails
 from ..validation.statistics.levels import as_chance
 from ..validation.statistics.wording import paths as in_words
 
@@ -27,11 +21,6 @@ DEFAULT_WRITTEN = 1_000  # replications, if they go to a file
 MAX_PATH_ROWS = 10_000_000
 MAX_RUN_EVENTS = {"compiled": 1e14, "simpy": 1e11}  # a point of a path counts as an event
 _SMALL_RUN = 100_000  # replications for which the limit on each path is limit enough
-_TITLES = {
-    "mean": "Estimated mean",
-    "sd": "Estimated sd",
-    "p0": "Estimated chance of an empty system",
-}
 
 
 def _check_files(**files: PathLike | None) -> None:
@@ -81,34 +70,6 @@ def _to_precision(
         return tally(model, replications=len(paths), first=paths.start, checkpoint=file, **run)
 
     return run_to_precision(stage, precision, alpha, most)
-
-
-def _long_table(model: Scenario, states: np.ndarray) -> pd.DataFrame:
-    replication, place = np.indices(states.shape, dtype=np.int32).reshape(2, -1)
-    times = pd.Categorical.from_codes(place, pd.Index([repr(t) for t in model.times.tolist()]))
-    return pd.DataFrame({"replication": replication, "t": times, "n": states.ravel()})
-
-
-def _chart(model: Scenario, table: pd.DataFrame, name: str) -> Chart:
-    line = Line("simulation", table["t"], table[name], table[f"{name}_low"], table[f"{name}_high"])
-    caption = "The band holds at all times together."
-    return Chart(_TITLES[name], time_label(model), name, [line], clock=model.clock, caption=caption)
-
-
-def _headline(
-    counts: Tally, table: pd.DataFrame, engine: str, goal: float | None
-) -> tuple[str, bool]:
-    mean = table["mean"]
-    width = float(np.maximum(mean - table["mean_low"], table["mean_high"] - mean).max())
-    text = f"Simulated {in_words(counts.replications)} with the {engine} engine. "
-    if math.isinf(width):
-        text += "The batches have no finite mean, so the queue's mean has no upper limit."
-    else:
-        text += f"The limits of the mean are within {rounded(width, 3)} of it at every time."
-    reached = goal is None or width <= goal
-    if not reached:
-        text += f" The precision of {goal:g} was not reached; allow more replications."
-    return text, reached
 
 
 def simulate(
@@ -165,26 +126,15 @@ def simulate(
         _check_work(model, size, engine)
         counts = tally(model, replications=size, checkpoint=checkpoint, **run)
     if paths is not None:
-        files[paths] = _long_table(model, sample_paths(model, replications=size, **run))
+        files[paths] = paths_table(model, sample_paths(model, replications=size, **run))
     table = with_heavy_tails(model, estimates(counts, alpha, look=look))
-    headline, reached = _headline(counts, table, engine, precision)
-    note = (
-        f"All limits hold together with confidence {100 * (1 - alpha):.10g}%, whatever the shape "
-        f"of the law. The upper limits of mean and sd are those of min(n, {cap(counts.largest)}); "
-        f"the largest state seen is {counts.largest}."
-    )
     for file, content in files.items():
         write_atomic(file, content.to_csv(index=False, lineterminator="\n"))
-    settings = {"start": start, "engine": engine, "replications": most if precision else size}
-    return Result(
-        "simulate",
-        f"Simulation: {model.name}",
-        headline,
-        {"estimates": table, **tables},
-        sections=[Section("Estimates", figures=[_chart(model, table, name) for name in _TITLES])],
-        passed=None if precision is None else reached,
-        notes=[note],
-        scenarios=[model],
-        settings={**settings, "precision": precision, "seed": checked.seed, "alpha": alpha},
-        details={"replications": size, "events": counts.events, "cap": cap(counts.largest)},
-    ).saved(out)
+    settings: dict[str, object] = {
+        "start": start,
+        "engine": engine,
+        "replications": most if precision else size,
+    }
+    settings |= {"precision": precision, "seed": checked.seed, "alpha": alpha}
+    tables = {"estimates": table, **tables}
+    return simulate_result(model, counts, tables, precision, settings, alpha).saved(out)

@@ -1,35 +1,10 @@
 """`solve`: the law of the queue over time, with a guaranteed error."""
 
-import numpy as np
-import pandas as pd
-
 from ..analytic.solver.forward import solve_scenario
-from ..analytic.solver.solution import Solution
 from ..inputs.scenarios.files import ScenarioLike, load
-from ..reports.content import Section
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
-from ..reports.views.solve import error_sentence, solution_figures
-
-
-def _distribution(solution: Solution) -> pd.DataFrame:
-    rows, states = np.nonzero(solution.probabilities)
-    chances = solution.probabilities[rows, states]
-    return pd.DataFrame({"t": solution.times[rows], "n": states, "probability": chances})
-
-
-def _notes(solution: Solution, distribution: bool) -> list[str]:
-    notes = []
-    if not solution.guaranteed:
-        notes.append("The errors are estimates: a Python rate or a period could only be sampled.")
-    if np.isinf(solution.mean_error).any():
-        notes.append("The mean may be infinite. Where mean_error is inf, do not use mean or sd.")
-    if distribution and solution.unlisted.any():
-        notes.append(
-            f"To save memory, states from {solution.probabilities.shape[1]:,} up are not listed; "
-            f"they hold up to {solution.unlisted.max():.2g}. Use fewer points to see them."
-        )
-    return notes
+from ..reports.views.solve import solve_result
 
 
 def solve(
@@ -57,18 +32,4 @@ def solve(
         solution = limiting_regime(model)
     else:
         solution = solve_scenario(model)
-    table = solution.table()
-    tables = {"distribution": _distribution(solution)} if distribution else {}
-    heading = "The limiting regime" if limiting else "The solution"
-    figures = solution_figures(model, solution, {})
-    return Result(
-        "solve",
-        model.name,
-        error_sentence(solution),
-        tables | {"solution": table},
-        [Section(heading, figures=figures, tables={heading: table})],
-        notes=_notes(solution, distribution),
-        scenarios=[model],
-        settings={"limiting": limiting, "distribution": distribution},
-        details={"guaranteed": solution.guaranteed, "states": solution.states},
-    ).saved(out)
+    return solve_result(model, solution, limiting, distribution).saved(out)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..inputs.scenarios.files import ScenarioLike, load
@@ -16,11 +15,12 @@ from ..models.progress import progress
 from ..models.scenarios.scenario import Scenario
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
-from ..reports.views.sweep import sweep_sections
+from ..reports.views.sweep import sweep_result
 from ..sim.runs.checkpoints import Checkpoint, fingerprint, kept
 from ..sim.runs.partial import Partial
 from ..sim.runs.replicate import Run, Simulator
 from ..sim.runs.workers import spread
+from ..sim.tally import Tally
 from ..validation.statistics.confidence import estimates, with_heavy_tails
 from ..validation.statistics.levels import as_chance
 from .simulate import DEFAULT_REPLICATIONS
@@ -46,7 +46,7 @@ class _Job:
     engine: str | None
     seed: int
 
-    def __call__(self, number: int, paths: range) -> Any:
+    def __call__(self, number: int, paths: range) -> Tally | pd.DataFrame:
         with _at(self.grid, number) as model:
             if self.engine is not None:
                 return Simulator(model, self.engine, self.seed).tally(number, paths)
@@ -102,29 +102,6 @@ def _tables(
     return [tables[number] for number in range(len(models))], resumed
 
 
-def _tidy(grid: Grid, tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """The varied names, then each table's columns. A name that a column has gets `parameter_`."""
-    points = pd.DataFrame([grid.point(number) for number in range(len(grid))])
-    points = points.rename(columns={name: f"parameter_{name}" for name in tables[0]})
-    repeated = points.iloc[np.repeat(np.arange(len(grid)), [len(table) for table in tables])]
-    return pd.concat(
-        [repeated.reset_index(drop=True), pd.concat(tables, ignore_index=True)], axis="columns"
-    )
-
-
-def _notes(models: list[Scenario], table: pd.DataFrame, alpha: float | None) -> Iterator[str]:
-    if alpha is not None:
-        yield (
-            f"The limits at all points and times hold together with confidence "
-            f"{100 * (1 - alpha):.10g}%. Every point uses the same seed. The upper limits of mean "
-            "and sd are those of n cut off at the first power of two above a point's largest state."
-        )
-    elif not all(model.chain.guaranteed for model in models):
-        yield "The errors are estimates: a Python rate could only be sampled."
-    if alpha is None and np.isinf(table["mean_error"]).any():
-        yield "The mean may be infinite. Where mean_error is inf, do not use mean or sd."
-
-
 @contextmanager
 def resumable(checkpoint: PathLike | None, out: PathLike | None) -> Iterator[PathLike | None]:
     """The checkpoint to use: the one named, or else one in `out` that goes once all is saved."""
@@ -168,7 +145,7 @@ def sweep(
         "compiled" if engine is None else engine, replications, seed, 0, workers, scheduler
     )
     models = _checked(grid)
-    method: dict[str, Any] = {"engine": engine}
+    method: dict[str, object] = {"engine": engine}
     if engine is not None:
         method |= {"replications": len(run.paths), "seed": run.seed, "alpha": alpha}
     identity = {"command": "sweep", "scenario": fingerprint(grid.scenario)}
@@ -177,25 +154,4 @@ def sweep(
         with kept(path, identity | method) as store:
             job = _Job(grid, engine, run.seed)
             tables, resumed = _tables(job, models, run, alpha / len(grid), store)
-        table = _tidy(grid, tables)
-        last = table.iloc[np.cumsum([len(part) for part in tables]) - 1].reset_index(drop=True)
-        points = f"{len(grid):,} point{'s' * (len(grid) > 1)} of {' and '.join(grid.axes)}"
-        if engine is None:
-            headline = f"Solved {points}. The largest l1 error is {table['l1_error'].max():.2g}."
-        else:
-            headline = f"Simulated {points}, each on {len(run.paths):,} paths ({engine} engine)."
-        notes = list(_notes(models, table, None if engine is None else alpha))
-        if resumed:
-            notes.append(f"Resumed: the checkpoint held {resumed:,} of the points.")
-        varied = {name: ",".join(map(repr, values)) for name, values in grid.axes.items()}
-        return Result(
-            "sweep",
-            f"Sweep: {grid.scenario.name}",
-            headline,
-            {"sweep": table},
-            sweep_sections(grid, tables, last),
-            notes=notes,
-            scenarios=[grid.scenario],
-            settings={"vary": varied, **method},
-            details={"points": len(grid), "resumed": resumed},
-        ).saved(out)
+        return sweep_result(grid, models, tables, resumed, method).saved(out)

@@ -11,6 +11,9 @@ from ..models.scenarios.clock import Clock
 from ..models.scenarios.scenario import Scenario
 from .versions import versions
 
+# A command's arguments and flags by name, from which the report says how to repeat it.
+Settings = Mapping[str, object]
+
 
 @dataclass(frozen=True, eq=False)
 class Line:
@@ -94,7 +97,7 @@ class Report:
     passed: bool | None = None
     notes: Sequence[str] = ()
     scenarios: Sequence[Scenario] = ()
-    settings: Mapping[str, object] = field(default_factory=dict)
+    settings: Settings = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)
     versions: Mapping[str, str] = field(default_factory=versions)
 

@@ -1,4 +1,4 @@
-"""Checked bounds as tables, sentences and figures."""
+"""What `bounds` shows, and `validate` with it: each bound beside the true distance."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -11,8 +11,9 @@ from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.checks import BoundCheck
 from ...validation.bounds.distances import Distance
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED, verdicts
-from ..content import Chart, Line, Section
-from .solve import time_label
+from ..content import Chart, Line, Section, Settings
+from ..result import Result
+from .common import time_label
 
 _MET = {True: "met", False: "unmet", None: "unknown"}
 _MEASURES = {"l1": "l1 distance", "mean": "distance of the means"}
@@ -125,7 +126,7 @@ def _chart(scenario: Scenario, checks: Sequence[BoundCheck]) -> Chart:
         floor = max(float(np.median(high - value)) / 10, floor)
     lines += [Line(check.bound.name, times, check.values, style="dashed") for check in checks]
     if first.simulated is not None:
-        _, low, high = first.simulated
+        low, high = first.simulated.low, first.simulated.high
         lines.append(Line("simulation's limits", times, None, np.maximum(low, floor), high))
     shown = np.concatenate([np.asarray(line.y) for line in lines if line.y is not None])
     shown = shown[np.isfinite(shown) & (shown > floor)]
@@ -174,3 +175,27 @@ def bound_remarks(perturbed: Scenario, rate: float | None) -> list[str]:
             "the Floquet exponent of a truncation."
         )
     return remarks
+
+
+def bounds_result(
+    model: Scenario,
+    perturbed: Scenario,
+    checks: Sequence[BoundCheck],
+    rate: float | None,
+    notes: Sequence[str],
+    settings: Settings,
+) -> Result:
+    """`rate` is the estimated asymptotic rate of convergence, if there is one."""
+    tables = bound_tables(checks, simulated=False)
+    return Result(
+        "bounds",
+        model.name,
+        bounds_sentence(checks),
+        tables,
+        [bounds_section(model, checks, tables, [])],
+        passed=all(check.passed for check in checks),
+        notes=[*bound_remarks(perturbed, rate), *notes],
+        scenarios=[model],
+        settings=settings,
+        details={"asymptotic_rate_estimate": rate},
+    )

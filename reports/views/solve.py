@@ -1,22 +1,16 @@
-"""A solution, with or without simulations beside it, as parts of a report."""
+"""What `solve` shows. Other commands borrow its figures and its sentence on errors."""
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from ...analytic.solver.solution import Solution
 from ...models.scenarios.scenario import Scenario
-from ..content import Chart, Heatmap, Line
+from ..content import Drawing, Heatmap, Line, Section
 from ..formats.tables import readable_bound
-
-_QUANTITIES = {"mean": "Mean number in the system", "p0": "Probability of an empty system"}
-
-
-def time_label(scenario: Scenario) -> str:
-    """The caption of a time axis."""
-    if scenario.clock:
-        return "clock time"
-    return f"time ({scenario.unit}s)" if scenario.unit else "time"
+from ..result import Result
+from .common import INFINITE_MEAN, QUANTITIES, time_chart, time_label
 
 
 def error_sentence(solution: Solution) -> str:
@@ -30,17 +24,56 @@ def error_sentence(solution: Solution) -> str:
 
 def solution_figures(
     scenario: Scenario, solution: Solution, simulations: Mapping[str, pd.DataFrame]
-) -> list[Chart | Heatmap]:
+) -> list[Drawing]:
     """The mean and p0 with each simulation's confidence band, and the law over time."""
     exact, times, label = solution.table(), solution.times, time_label(scenario)
-    figures: list[Chart | Heatmap] = []
-    for column, title in _QUANTITIES.items():
+    figures: list[Drawing] = []
+    for column, title in QUANTITIES.items():
         lines = [Line("solver", times, exact[column])]
         lines += [
             Line(name, times, None, table[f"{column}_low"], table[f"{column}_high"])
             for name, table in simulations.items()
         ]
         caption = "Each band holds at all times together." if simulations else ""
-        figures.append(Chart(title, label, column, lines, clock=scenario.clock, caption=caption))
+        figures.append(time_chart(scenario, title, column, lines, caption))
     title = "Distribution of the number in the system"
     return [*figures, Heatmap(title, label, times, solution.probabilities, scenario.clock)]
+
+
+def _distribution(solution: Solution) -> pd.DataFrame:
+    rows, states = np.nonzero(solution.probabilities)
+    chances = solution.probabilities[rows, states]
+    return pd.DataFrame({"t": solution.times[rows], "n": states, "probability": chances})
+
+
+def _notes(solution: Solution, distribution: bool) -> list[str]:
+    notes = []
+    if not solution.guaranteed:
+        notes.append("The errors are estimates: a Python rate or a period could only be sampled.")
+    if np.isinf(solution.mean_error).any():
+        notes.append(INFINITE_MEAN)
+    if distribution and solution.unlisted.any():
+        notes.append(
+            f"To save memory, states from {solution.probabilities.shape[1]:,} up are not listed; "
+            f"they hold up to {solution.unlisted.max():.2g}. Use fewer points to see them."
+        )
+    return notes
+
+
+def solve_result(model: Scenario, solution: Solution, limiting: bool, distribution: bool) -> Result:
+    """With `distribution`, the main table lists every probability."""
+    table = solution.table()
+    tables = {"distribution": _distribution(solution)} if distribution else {}
+    heading = "The limiting regime" if limiting else "The solution"
+    figures = solution_figures(model, solution, {})
+    return Result(
+        "solve",
+        model.name,
+        error_sentence(solution),
+        tables | {"solution": table},
+        [Section(heading, figures=figures, tables={heading: table})],
+        notes=_notes(solution, distribution),
+        scenarios=[model],
+        settings={"limiting": limiting, "distribution": distribution},
+        details={"guaranteed": solution.guaranteed, "states": solution.states},
+    )

@@ -1,15 +1,19 @@
-"""The figures of a sweep."""
+"""What `sweep` shows: one tidy table, and curves along each axis and over time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...inputs.scenarios.grids import Grid, label
+from ...models.scenarios.scenario import Scenario
 from ..content import Chart, Line, Section
+from ..result import Result
+from .common import INFINITE_MEAN, QUANTITIES, confidence
 
 _MOST_LINES = 6
-_MEASURES = {"mean": "Mean number in the system", "p0": "Probability of an empty system"}
 
 
 def _spread(count: int) -> list[int]:
@@ -20,11 +24,11 @@ def _caption(count: int) -> str:
     return f"{_MOST_LINES} of {count:,} curves; the table has all." if count > _MOST_LINES else ""
 
 
-def _line(name: str, x: object, table: pd.DataFrame, measure: str) -> Line:
+def _line(name: str, x: ArrayLike, table: pd.DataFrame, measure: str) -> Line:
     low, high = table.get(f"{measure}_low"), table.get(f"{measure}_high")
     if high is None or not np.isfinite(high).all():
         low = high = None
-    return Line(name, np.asarray(x), table[measure], low, high)
+    return Line(name, x, table[measure], low, high)
 
 
 def _over_time(grid: Grid, tables: Sequence[pd.DataFrame], measure: str) -> Chart:
@@ -32,7 +36,7 @@ def _over_time(grid: Grid, tables: Sequence[pd.DataFrame], measure: str) -> Char
         _line(label(grid.point(number)), tables[number]["t"], tables[number], measure)
         for number in _spread(len(grid))
     ]
-    title, clock = f"{_MEASURES[measure]} over time", grid.scenario.clock
+    title, clock = f"{QUANTITIES[measure]} over time", grid.scenario.clock
     return Chart(title, "t", measure, lines, clock=clock, caption=_caption(len(grid)))
 
 
@@ -48,15 +52,75 @@ def _against(grid: Grid, last: pd.DataFrame, name: str, measure: str) -> Chart:
         lines.append(
             _line(label(others) or measure, values[order], last.iloc[curve[order]], measure)
         )
-    title = f"{_MEASURES[measure]} at the horizon, by {name}"
+    title = f"{QUANTITIES[measure]} at the horizon, by {name}"
     return Chart(title, name, measure, lines, caption=_caption(len(curves)))
 
 
-def sweep_sections(grid: Grid, tables: Sequence[pd.DataFrame], last: pd.DataFrame) -> list[Section]:
+def _sections(grid: Grid, tables: Sequence[pd.DataFrame], last: pd.DataFrame) -> list[Section]:
     """`tables` holds each point's rows, and `last` each point's row at the horizon."""
     varied = [name for name, values in grid.axes.items() if np.isfinite(values).sum() > 1]
-    against = [_against(grid, last, name, measure) for name in varied for measure in _MEASURES]
+    against = [_against(grid, last, name, measure) for name in varied for measure in QUANTITIES]
     return [
         Section("At the horizon", figures=against, tables={"Each point at the horizon": last}),
-        Section("Over time", figures=[_over_time(grid, tables, measure) for measure in _MEASURES]),
+        Section("Over time", figures=[_over_time(grid, tables, measure) for measure in QUANTITIES]),
     ]
+
+
+def _tidy(grid: Grid, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """The varied names, then each table's columns. A name that a column has gets `parameter_`."""
+    points = pd.DataFrame([grid.point(number) for number in range(len(grid))])
+    points = points.rename(columns={name: f"parameter_{name}" for name in tables[0]})
+    repeated = points.iloc[np.repeat(np.arange(len(grid)), [len(table) for table in tables])]
+    return pd.concat(
+        [repeated.reset_index(drop=True), pd.concat(tables, ignore_index=True)], axis="columns"
+    )
+
+
+def _notes(models: list[Scenario], table: pd.DataFrame, alpha: float | None) -> Iterator[str]:
+    if alpha is not None:
+        yield (
+            f"The limits at all points and times hold together with confidence "
+            f"{confidence(alpha)}. Every point uses the same seed. The upper limits of mean "
+            "and sd are those of n cut off at the first power of two above a point's largest state."
+        )
+    elif not all(model.chain.guaranteed for model in models):
+        yield "The errors are estimates: a Python rate could only be sampled."
+    if alpha is None and np.isinf(table["mean_error"]).any():
+        yield INFINITE_MEAN
+
+
+def sweep_result(
+    grid: Grid,
+    models: list[Scenario],
+    tables: list[pd.DataFrame],
+    resumed: int,
+    method: Mapping[str, Any],
+) -> Result:
+    """Each point has a scenario and a table; `resumed` of them came from a checkpoint.
+
+    `method` holds `engine`, which is None for the solver, and a simulation's other options.
+    """
+    table = _tidy(grid, tables)
+    last = table.iloc[np.cumsum([len(part) for part in tables]) - 1].reset_index(drop=True)
+    points = f"{len(grid):,} point{'s' * (len(grid) > 1)} of {' and '.join(grid.axes)}"
+    if (engine := method["engine"]) is None:
+        headline = f"Solved {points}. The largest l1 error is {table['l1_error'].max():.2g}."
+    else:
+        headline = (
+            f"Simulated {points}, each on {method['replications']:,} paths ({engine} engine)."
+        )
+    notes = list(_notes(models, table, method.get("alpha")))
+    if resumed:
+        notes.append(f"Resumed: the checkpoint held {resumed:,} of the points.")
+    varied = {name: ",".join(map(repr, values)) for name, values in grid.axes.items()}
+    return Result(
+        "sweep",
+        f"Sweep: {grid.scenario.name}",
+        headline,
+        {"sweep": table},
+        _sections(grid, tables, last),
+        notes=notes,
+        scenarios=[grid.scenario],
+        settings={"vary": varied, **method},
+        details={"points": len(grid), "resumed": resumed},
+    )

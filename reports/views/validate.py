@@ -1,23 +1,21 @@
-"""What `validate` found for one scenario, as tables and sections."""
+"""What `validate` shows: every check, and each scenario's figures."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
+from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
 from ...validation.statistics.confidence import estimates
 from ...validation.trial import Simulation, Trial
-from ..content import Section
-from .bounds import bound_tables, bounds_section, bounds_sentence
+from ..content import Report, Section, Settings
+from ..result import Result
+from .bounds import bound_remarks, bound_tables, bounds_section, bounds_sentence
+from .common import stacked
 from .solve import error_sentence, solution_figures
 
 _NAMES = {"compiled": "compiled engine", "simpy": "SimPy model"}
-
-
-def stacked(column: str, tables: Sequence[tuple[str | int, pd.DataFrame]]) -> pd.DataFrame:
-    """Tables one below the other, each with its label in a new first column."""
-    parts = [table.assign(**{column: label})[[column, *table.columns]] for label, table in tables]
-    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
 
 def _finding(simulation: Simulation) -> str:
@@ -27,9 +25,18 @@ def _finding(simulation: Simulation) -> str:
     return f"No disagreement in {simulation.agreements[0].tally.replications:,} paths."
 
 
-def _checks(trial: Trial) -> Iterator[tuple[str, str, bool, str]]:
-    def row(check: str, passed: bool, finding: str) -> tuple[str, str, bool, str]:
-        return check, HOLDS if passed else VIOLATED, passed, finding
+class _Check(NamedTuple):
+    """A row of the main table."""
+
+    check: str
+    verdict: str
+    passed: bool
+    finding: str
+
+
+def _checks(trial: Trial) -> Iterator[_Check]:
+    def row(check: str, passed: bool, finding: str) -> _Check:
+        return _Check(check, HOLDS if passed else VIOLATED, passed, finding)
 
     for engine, simulation in trial.simulations.items():
         yield row(f"{_NAMES[engine]} against the solver", simulation.passed, _finding(simulation))
@@ -37,12 +44,12 @@ def _checks(trial: Trial) -> Iterator[tuple[str, str, bool, str]]:
         yield row("waits against the solver", trial.customers.passed, trial.customers.diagnosis)
     passed, finding = all(check.passed for check in trial.bounds), bounds_sentence(trial.bounds)
     if passed and not any(c.bound.applies and c.judgement.verdict == HOLDS for c in trial.bounds):
-        yield "bounds against the truth", INCONCLUSIVE, True, finding
+        yield _Check("bounds against the truth", INCONCLUSIVE, True, finding)
     else:
         yield row("bounds against the truth", passed, finding)
 
 
-def trial_tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
+def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
     """The tables of one scenario, `checks` first."""
     runs = trial.simulations.items()
     tests = [
@@ -51,7 +58,7 @@ def trial_tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
     ]
     limits = [(engine, estimates(run.agreements[0].tally, alpha)) for engine, run in runs]
     tables = {
-        "checks": pd.DataFrame(_checks(trial), columns=["check", "verdict", "passed", "finding"]),
+        "checks": pd.DataFrame(_checks(trial)),
         "solution": trial.solution.table(),
         "simulation": stacked("engine", limits),
         "tests": stacked("engine", tests),
@@ -60,7 +67,7 @@ def trial_tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
     return tables | ({} if trial.customers is None else {"waits": trial.customers.table})
 
 
-def trial_sections(
+def _sections(
     trial: Trial, tables: dict[str, pd.DataFrame], remarks: Sequence[str]
 ) -> list[Section]:
     """Solver curves with simulation bands, the bounds, and the distribution."""
@@ -81,3 +88,67 @@ def trial_sections(
         bounds_section(trial.scenario, trial.bounds, tables, remarks),
         Section("The distribution over time", figures=[law]),
     ]
+
+
+def labels_of(scenarios: Sequence[Scenario]) -> list[str]:
+    """The scenarios' names, numbered where they repeat."""
+    names = [scenario.name for scenario in scenarios]
+    return [
+        name if names.count(name) == 1 else f"{name} ({number})"
+        for number, name in enumerate(names, 1)
+    ]
+
+
+def _headline(checks: pd.DataFrame, count: int) -> str:
+    failed = checks[~checks["passed"]]
+    if len(failed):
+        first = failed.iloc[0]
+        where = f"{first['scenario']}, " if count > 1 else ""
+        return (
+            f"Simulation, equations and bounds do not agree: {len(failed)} of {len(checks)} "
+            f"checks failed. The first is {where}{first['check']}. {first['finding']}"
+        )
+    every = f" in each of the {count} scenarios" if count > 1 else ""
+    if (checks["verdict"] == HOLDS).all():
+        return f"Simulation, equations and bounds agree{every}."
+    return (
+        f"Simulation and equations agree{every}. No bound is violated, but not all could be tested."
+    )
+
+
+def trial_report(
+    label: str, trial: Trial, alpha: float, rate: float | None, more: list[Section]
+) -> Report:
+    """One scenario's part, with its asymptotic `rate` and `more` sections to end with."""
+    model, tables = trial.scenario, _tables(trial, alpha)
+    sections = _sections(trial, tables, bound_remarks(trial.perturbed, rate)) + more
+    notes = [*trial.notes, *(model.demand.warnings if model.demand else ())]
+    return Report("validate", label, "", tables, sections, trial.passed, notes, [model])
+
+
+def validate_result(parts: Sequence[Report], settings: Settings) -> Result:
+    """Stack the parts' tables. If there are several, each part gets a section of its own."""
+    tables = {
+        key: stacked("scenario", [(p.title, p.tables[key]) for p in parts if key in p.tables])
+        for key in dict.fromkeys(key for part in parts for key in part.tables)
+    }
+    checks, several = tables["checks"], len(parts) > 1
+    shown = checks.drop(columns=["passed"] if several else ["passed", "scenario"])
+    sections = [
+        Section(p.title, [p.scenario.description], passed=p.passed, sections=p.sections)
+        for p in parts
+    ]
+    return Result(
+        "validate",
+        f"{len(parts)} scenarios" if several else parts[0].title,
+        _headline(checks, len(parts)),
+        tables,
+        [
+            Section("Overview", tables={"Each check": shown}),
+            *(sections if several else parts[0].sections),
+        ],
+        passed=bool(checks["passed"].all()),
+        notes=[f"{p.title}: {note}" if several else note for p in parts for note in p.notes],
+        scenarios=[part.scenario for part in parts],
+        settings=settings,
+    )

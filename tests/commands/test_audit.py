@@ -9,8 +9,8 @@ import pytest
 
 from queuebounds.cli.main import run
 from queuebounds.commands.audit import audit
-from queuebounds.commands.audit_report import _redrawn
 from queuebounds.models.errors import InputError
+from queuebounds.reports.views.audit import _redrawn
 from queuebounds.validation.claims.entries import PAPERS, read_paper
 from queuebounds.validation.claims.judging import Auditor
 from support import ROOT

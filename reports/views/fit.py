@@ -1,26 +1,31 @@
-"""The result of a fit: its tables, its figures and its words."""
+"""What `fit` shows: the rates and means, the tests of the model, and the rows left out."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..inputs.fitting.assumptions import hazards
-from ..inputs.fitting.estimates import slot_limits, slot_variances
-from ..inputs.fitting.logs import Spells
-from ..inputs.fitting.model import Fit, cycle_word
-from ..inputs.tables.moments import date_label
-from ..models.errors import quoted
-from ..models.scenarios.clock import SECONDS
-from ..models.scenarios.demand import Demand
-from ..reports.content import Chart, Line, Section
-from ..reports.result import Result
+from ...inputs.fitting.assumptions import hazards
+from ...inputs.fitting.estimates import slot_limits, slot_variances
+from ...inputs.fitting.logs import Spells
+from ...inputs.fitting.model import Fit, cycle_word
+from ...inputs.tables.moments import date_label
+from ...models.errors import quoted
+from ...models.scenarios.clock import SECONDS
+from ...models.scenarios.demand import Demand
+from ..content import Chart, Line, Section, Settings
+from ..result import Result
 
 _FORMS = {"log": "a log of customers", "counts": "counts by interval", "rates": "a table of rates"}
 
 
+def _day_word(fit: Fit) -> str:
+    """What demand varies by: a week is still judged day by day."""
+    return cycle_word(fit.arrivals).replace("week", "day")
+
+
 def _size(fit: Fit) -> float:
+    """The seconds in the scenario's unit of time."""
     return SECONDS.get(fit.scenario.unit or "", 1.0)
 
 
@@ -56,14 +61,9 @@ def _estimates(fit: Fit) -> pd.DataFrame:
 
 
 def _assumptions(fit: Fit) -> pd.DataFrame:
+    verdicts = {True: "rejected", False: "not rejected"}
     rows = [
-        (
-            f.assumption,
-            "rejected" if f.p_value < fit.level else "not rejected",
-            f.measure,
-            f.value,
-            f.p_value,
-        )
+        (f.assumption, verdicts[f.p_value < fit.level], f.measure, f.value, f.p_value)
         for f in fit.findings
     ]
     return pd.DataFrame(rows, columns=["assumption", "verdict", "measure", "value", "p_value"])
@@ -117,7 +117,7 @@ def _rate_chart(fit: Fit, rates: pd.DataFrame, alpha: float) -> Chart:
 
 
 def _day_chart(fit: Fit) -> Chart:
-    days, word = fit.days, "day" if cycle_word(fit.arrivals) == "week" else cycle_word(fit.arrivals)
+    days, word = fit.days, _day_word(fit)
     x, noise = 1 + np.arange(len(days.arrivals)), 1.96 / np.sqrt(days.expected)
     lines = [Line("observed", x, days.arrivals / days.expected, style="points")]
     if fit.arrivals.folded.whole:
@@ -178,7 +178,7 @@ def _headline(fit: Fit) -> str:
         first, last = scenario.clock.label(0), scenario.clock.label(scenario.horizon)
         parts.append(f"The scenario runs from {first} to {last}, in {scenario.unit}s.")
     if demand.busy - demand.quiet >= 0.01:
-        word = "day" if cycle_word(fit.arrivals) == "week" else cycle_word(fit.arrivals)
+        word = _day_word(fit)
         parts.append(
             f"A quiet {word} has {1 - demand.quiet:.0%} fewer arrivals, and a busy one "
             f"{demand.busy - 1:.0%} more."
@@ -186,7 +186,7 @@ def _headline(fit: Fit) -> str:
     return " ".join(parts)
 
 
-def fit_result(fit: Fit, alpha: float, settings: Mapping[str, Any]) -> Result:
+def fit_result(fit: Fit, alpha: float, settings: Settings) -> Result:
     """Lay out a fit. It judges nothing: assumptions that fail are said in the notes."""
     tables = {
         "rates": _rates(fit, alpha),

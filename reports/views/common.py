@@ -1,0 +1,36 @@
+"""What the reports of several commands share."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ...models.scenarios.scenario import Scenario
+from ..content import Chart, Line
+
+QUANTITIES = {"mean": "Mean number in the system", "p0": "Probability of an empty system"}
+INFINITE_MEAN = "The mean may be infinite. Where mean_error is inf, do not use mean or sd."
+
+
+def time_label(scenario: Scenario) -> str:
+    """The caption of a time axis."""
+    if scenario.clock:
+        return "clock time"
+    return f"time ({scenario.unit}s)" if scenario.unit else "time"
+
+
+def time_chart(
+    scenario: Scenario, title: str, y_label: str, lines: list[Line], caption: str = ""
+) -> Chart:
+    """A chart over the scenario's time."""
+    return Chart(title, time_label(scenario), y_label, lines, clock=scenario.clock, caption=caption)
+
+
+def stacked(column: str, tables: Sequence[tuple[str | int, pd.DataFrame]]) -> pd.DataFrame:
+    """Tables one below the other, each with its label in a new first column."""
+    parts = [table.assign(**{column: label})[[column, *table.columns]] for label, table in tables]
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def confidence(alpha: float) -> str:
+    """1 - alpha as a percentage."""
+    return f"{100 * (1 - alpha):.10g}%"

@@ -1,0 +1,135 @@
+"""What `staff` shows: the schedule, and how it fares beside Erlang's and on other days."""
+
+import numpy as np
+import pandas as pd
+
+from ...analytic.service.plans import Outcome, Plans
+from ...analytic.service.staffing import Target
+from ...analytic.service.study import DAYS, Study
+from ...models.scenarios.scenario import Scenario
+from ..content import Line, Section, Settings
+from ..result import Result
+from .common import time_chart
+from .measures import length_in_words, service_in_words, share_names, wait_label
+
+_PLAN = "time-varying"
+_NAMED_MISSES = 6
+_DAY_WORDS = {name: f"a {name} day" for name in DAYS} | {
+    "high rates": "the day planned for, but with rates at the fit's upper limit,"
+}
+
+
+def _in_words(target: Target, within: float | None, model: Scenario) -> str:
+    parts = []
+    if target.service_level is not None:
+        limit = length_in_words(within or 0.0, model)
+        parts.append(f"{100 * target.service_level:g}% answered within {limit}")
+    if target.max_delay is not None:
+        parts.append(f"at most {100 * target.max_delay:g}% delayed")
+    if target.max_wait is not None:
+        parts.append(f"a mean wait of at most {length_in_words(target.max_wait, model)}")
+    if target.max_abandonment is not None:
+        parts.append(f"at most {100 * target.max_abandonment:g}% abandoning")
+    return " and ".join(parts)
+
+
+def _cost(outcome: Outcome, model: Scenario) -> str:
+    unit = "server hours" if model.unit else "units of server time"
+    return f"{outcome.whole['server_hours']:,.6g} {unit}"
+
+
+def _misses(outcome: Outcome, model: Scenario) -> str:
+    missed = outcome.table.t[~outcome.table.met]
+    starts = [model.clock.label(t) if model.clock else f"t = {t:g}" for t in missed]
+    if not starts:
+        return "meets the target in every interval"
+    more = ", ..." if len(starts) > _NAMED_MISSES else ""
+    return (
+        f"misses the target in {len(starts)} of {len(outcome.table)} intervals "
+        f"(from {', '.join(starts[:_NAMED_MISSES])}{more})"
+    )
+
+
+def _summary(key: str, outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    return pd.DataFrame([{key: name, **outcome.whole} for name, outcome in outcomes.items()])
+
+
+def _section(study: Study, outcomes: dict[str, Outcome], target: Target) -> Section:
+    model, edges = study.scenario, study.edges
+
+    def steps(column: str) -> list[Line]:
+        return [
+            Line(name, edges, np.r_[o.table[column], o.table[column].iloc[-1]], style="steps")
+            for name, o in outcomes.items()
+        ]
+
+    figures = [time_chart(model, "Servers", "servers", steps("servers"))]
+    labels = {name: f"share: {label}" for name, label in share_names(study).items()}
+    for column, title, limit in (
+        ("service_level", "Service level", target.service_level),
+        ("p_wait", "Delay", target.max_delay),
+        ("mean_wait", "Mean wait", target.max_wait),
+        ("p_abandon", "Abandonment", target.max_abandonment),
+    ):
+        if limit is not None:
+            lines = [*steps(column), Line("target", edges[[0, -1]], [limit] * 2, style="dashed")]
+            figures.append(time_chart(model, title, labels.get(column, wait_label(model)), lines))
+    text = (
+        "The target is met on average over the arrivals of each interval. Erlang's formulas treat "
+        "each interval as if its mean rates had held for ever, with unlimited room. All the "
+        "schedules are judged here on the time-varying model. That no single server can be taken "
+        "from the plan does not prove that no other plan is cheaper."
+    )
+    return Section(
+        "The plan beside Erlang's", [text], figures, {"Plans": _summary("plan", outcomes)}
+    )
+
+
+def _schedule(table: pd.DataFrame) -> Section:
+    text = "Each row is an interval, from t to end. After the horizon the last servers stay."
+    return Section("The schedule", [text], tables={"Servers and service by interval": table})
+
+
+def _table(outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    table = outcomes[_PLAN].table.drop(columns="met")
+    for name, outcome in outcomes.items():
+        if name != _PLAN:
+            column = name.lower().replace(" ", "_")
+            table[column], table[f"{column}_met"] = outcome.table.servers, outcome.table.met
+    return table
+
+
+def staff_result(study: Study, target: Target, plans: Plans, settings: Settings) -> Result:
+    """The result's scenario has the schedule as its servers."""
+    model, ours, levels = study.scenario, plans.ours, plans.ours.table.servers
+    outcomes = {_PLAN: ours} | {name: found for name, found in plans.erlang.items() if found}
+    tables = {"staff": _table(outcomes), "plans": _summary("plan", outcomes)}
+    notes = [
+        f"{name} takes {_cost(outcome, model)} and {_misses(outcome, model)}."
+        if outcome
+        else f"{name} has no answer, since an interval has arrivals but no service."
+        for name, outcome in plans.erlang.items()
+    ]
+    if levels.min() == 0:
+        notes.append("Customers still in service when the servers drop to 0 wait for their return.")
+    if model.demand is not None:
+        tables["days"] = _summary("day", plans.days).drop(columns="server_hours")
+        notes += [
+            f"On {_DAY_WORDS[name]} the plan {_misses(outcome, model)}: "
+            f"{service_in_words(outcome.whole, study)}."
+            for name, outcome in plans.days.items()
+            if outcome is not ours
+        ]
+        notes += model.demand.warnings
+    return Result(
+        "staff",
+        f"{model.name}: staffing",
+        f"{_cost(ours, model)}, with {levels.min()} to {levels.max()} servers, give "
+        f"{_in_words(target, study.within, model)} in every interval"
+        f"{f' of a {study.day} day' if model.demand else ''}. No single server can be taken away.",
+        tables,
+        sections=[_section(study, outcomes, target), _schedule(tables["staff"])],
+        notes=notes,
+        scenarios=[plans.staffed],
+        settings=settings,
+    )

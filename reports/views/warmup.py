@@ -1,0 +1,75 @@
+"""What `warmup` shows: the time, and the distance to the limiting regime on the way."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...analytic.bounds.bound import Bound
+from ...analytic.limiting.warmup import SHARPNESS, Warmup
+from ...models.scenarios.scenario import Scenario
+from ..content import Chart, Line, Section
+from ..result import Result
+
+
+def _notes(found: Warmup) -> list[str]:
+    notes = []
+    if not found.guaranteed:
+        notes.append(
+            "This is an estimate: a rate is a Python function, or the period is only declared."
+        )
+    if not found.sharp:
+        notes.append(
+            f"The time is safe, but not shown to be within {SHARPNESS} times the true one: the "
+            "distance stays too near the error for the accuracy that can be reached."
+        )
+    return notes
+
+
+def _chart(found: Warmup, error: float, bounds: Sequence[Bound]) -> Chart:
+    times = found.times
+    lines = [Line("Computed distance", times, (found.low + found.high) / 2, found.low, found.high)]
+    curves = [
+        b.curve(times) for b in bounds if b.curve and (b.subject, b.measure) == ("limit", "l1")
+    ]
+    if curves:
+        lines.append(Line("A priori bound", times, np.min(curves, axis=0), style="dashed"))
+    lines.append(Line("Error asked for", times[[0, -1]], [error, error], style="dashed"))
+    limits = (min(error, 1.0) / 30, 3.0)
+    return Chart("Distance over time", "t", "l1 distance", lines, log=True, y_range=limits)
+
+
+def warmup_result(model: Scenario, found: Warmup, error: float, bounds: Sequence[Bound]) -> Result:
+    """Those of `bounds` that limit the distance are drawn beside it."""
+    row = {
+        "time": found.time,
+        "earliest": found.earliest,
+        "error": error,
+        "start": model.start,
+        "guaranteed": found.guaranteed,
+    }
+    table = pd.DataFrame([row])
+    unit = f" {model.unit}s" if model.unit else ""
+    headline = (
+        f"Started with {model.start:,} in the system, the queue is within {error:g} (l1) of its "
+        f"limiting regime from t = {found.time:g}{unit} on."
+    )
+    section = Section(
+        "Distance to the limiting regime",
+        [
+            "The distance between two solutions never grows, so it stays below the error once it "
+            "is there. The true warm-up time lies between the columns earliest and time."
+        ],
+        figures=[_chart(found, error, bounds)] if found.time > 0 else [],
+        tables={"Warm-up time": table},
+    )
+    return Result(
+        "warmup",
+        model.name,
+        headline,
+        {"warmup": table},
+        sections=[section],
+        notes=_notes(found),
+        scenarios=[model],
+        settings={"error": error},
+    )
