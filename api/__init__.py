@@ -2,6 +2,7 @@
 
 The names in `__all__`, and those of `queuebounds.testing`, are public; all else is private.
 Each is imported when it is first used, so that the command line starts at once.
+Start at a command, such as `commands/solve.py`, to see how the layers join.
 """
 
 from importlib import import_module
@@ -39,34 +40,30 @@ __all__ = [
     "simulate", "solve", "staff", "sweep", "validate", "warmup",
 ]  # fmt: skip
 
-# Where each name lives, but for the commands: each of those has a module of its own name.
+# Where the names live, but for the commands: each of those has a module of its own name.
 _HOMES = {
-    "Catastrophe": "models.queues.catastrophe",
-    "Custom": "models.queues.custom",
-    "Function": "models.rates.forms",
-    "GroupService": "models.queues.group_service",
-    "GuaranteeError": "models.errors",
-    "InputError": "models.errors",
-    "LimitError": "models.errors",
-    "Multiserver": "models.queues.multiserver",
-    "QueueboundsError": "models.errors",
-    "Result": "reports.result",
-    "Scenario": "models.scenarios.scenario",
-    "Skipping": "models.queues.skipping",
-    "dumps": "inputs.scenarios.files",
-    "load": "inputs.scenarios.files",
-    "load_summary": "reports.result",
+    "inputs.scenarios.files": ["dumps", "load"],
+    "models.errors": ["GuaranteeError", "InputError", "LimitError", "QueueboundsError"],
+    "models.queues.catastrophe": ["Catastrophe"],
+    "models.queues.custom": ["Custom"],
+    "models.queues.group_service": ["GroupService"],
+    "models.queues.multiserver": ["Multiserver"],
+    "models.queues.skipping": ["Skipping"],
+    "models.rates.forms": ["Function"],
+    "models.scenarios.scenario": ["Scenario"],
+    "reports.result": ["Result", "load_summary"],
 }
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module(".reports.versions", __name__).versions()["queuebounds"]
+        return import_module(".reports.versions", __name__).version("queuebounds")
     if name == "testing":
         return import_module(".testing", __name__)
     if name not in __all__:
         raise AttributeError(f"module 'queuebounds' has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES.get(name, f'commands.{name}')}", __name__), name)
+    home = next((home for home, names in _HOMES.items() if name in names), f"commands.{name}")
+    return getattr(import_module(f".{home}", __name__), name)
 
 
 def __dir__() -> list[str]:

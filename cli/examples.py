@@ -1,14 +1,16 @@
-"""`queuebounds examples`."""
+"""The command that lists the bundled scenarios."""
 
 from typing import Annotated
 
 import typer
 
+import queuebounds as qb
+
 from . import options
 from .printing import show, write
 
 
-def command(
+def examples(
     name: Annotated[
         str | None, typer.Argument(help="Print this scenario's file.", metavar="[NAME]")
     ] = None,
@@ -17,9 +19,7 @@ def command(
     export: options.Export = None,
 ) -> None:
     """List the bundled scenarios, or print one to start your own from."""
-    from ..commands.examples import examples
-
-    result = examples(name)
+    result = qb.examples(name)
     if name is None or format != "table" or out is not None:
         show(result, format, out, export)
     else:

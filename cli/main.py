@@ -4,31 +4,21 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from ..models.errors import GuaranteeError, QueueboundsError
 from ..models.progress import listening
-from . import (
-    audit,
-    bounds,
-    check,
-    examples,
-    fit,
-    measures,
-    series,
-    simulate,
-    solve,
-    staff,
-    sweep,
-    validate,
-    warmup,
-)
+from .examples import examples
 from .interrupts import INTERRUPTED, stop_promptly
+from .judging import audit, check, validate
 from .messages import Progress, end_progress, tell
+from .planning import fit, measures, staff
 from .printing import write
+from .simulating import series, simulate, sweep
+from .solving import bounds, solve, warmup
 
 app = typer.Typer(
     add_completion=False,
@@ -37,23 +27,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
-for _module in (
-    validate,
-    solve,
-    simulate,
-    bounds,
-    warmup,
-    audit,
-    check,
-    fit,
-    measures,
-    staff,
-    series,
-    sweep,
-    examples,
-):
-    _summary = (_module.command.__doc__ or "").partition("\n\n")[0]  # whole, where typer cuts it
-    app.command(_module.__name__.rpartition(".")[2], short_help=_summary)(_module.command)
+_COMMANDS: list[Callable[..., None]] = [validate, solve, simulate, bounds, warmup, audit, check]
+_COMMANDS += [fit, measures, staff, series, sweep, examples]
+for _command in _COMMANDS:
+    _summary = (_command.__doc__ or "").partition("\n\n")[0]  # whole, where typer cuts it
+    app.command(short_help=_summary)(_command)
 
 
 def _print_version(wanted: bool) -> None:

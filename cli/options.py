@@ -66,3 +66,7 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler.")
 ]
 Alpha = Annotated[float, typer.Option(help="The chance of a false alarm, over the whole run.")]
+Perturbed = Annotated[
+    str | None,
+    typer.Option(metavar="SCENARIO", help="The perturbed queue.", show_default="first rate 1% up"),
+]
