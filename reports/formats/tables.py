@@ -76,6 +76,16 @@ def as_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
+def from_csv(path: os.PathLike[str], text: Sequence[str]) -> pd.DataFrame:
+    """Read what `as_csv` wrote. The columns in `text` stay text, and lose its apostrophes."""
+    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+    for name in table.columns.intersection(list(text)):
+        table[name] = (
+            table[name].fillna("").str.replace(f"^'(?={_FORMULA.pattern})", "", regex=True)
+        )
+    return table
+
+
 def records(table: pd.DataFrame) -> list[dict[str, object]]:
     """The rows as objects for JSON."""
     names = [str(name) for name in table.columns]

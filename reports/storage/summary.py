@@ -15,7 +15,7 @@ from ...inputs.scenarios.files import load
 from ...inputs.tables.text import read_text
 from ...models.errors import InputError, located
 from ..content import Report
-from ..formats.tables import jsonable, records
+from ..formats.tables import from_csv, jsonable, records
 from .files import PathLike
 
 FORMAT = 1
@@ -26,7 +26,8 @@ MAX_STORED_CELLS = 50_000  # a larger table is left to its CSV file
 class _StoredTable(BaseModel):
     file: str
     columns: list[str]
-    rows: list[dict[str, Any]] | None
+    rows: list[dict[str, object]] | None
+    text: list[str] = []  # without rows: the columns that the CSV file must give back as text
 
 
 class _Summary(BaseModel):
@@ -45,13 +46,19 @@ class _Summary(BaseModel):
     files: dict[str, str]
 
 
+def _cells(table: pd.DataFrame) -> dict[str, object]:
+    if table.size <= MAX_STORED_CELLS:
+        return {"rows": records(table)}
+    return {"rows": None, "text": [str(x) for x in table if pd.api.types.is_string_dtype(table[x])]}
+
+
 def summary_text(result: Report, table_files: Mapping[str, str], digests: Mapping[str, str]) -> str:
     """The text of summary.json, in strict JSON."""
     tables = {
         name: {
             "file": table_files[name],
             "columns": [str(column) for column in table.columns],
-            "rows": records(table) if table.size <= MAX_STORED_CELLS else None,
+            **_cells(table),
         }
         for name, table in result.tables.items()
     }
@@ -117,7 +124,7 @@ def _frame(table: _StoredTable, folder: Path) -> pd.DataFrame:
         path = folder / os.path.basename(table.file)
         if not path.is_file():
             raise InputError(f"{path}: this table of the summary is missing; put it back")
-        return pd.read_csv(path)
+        return from_csv(path, table.text)
     frame = pd.DataFrame(table.rows, columns=table.columns)
     for name, values in frame.items():
         if values.dtype.kind == "O" and len(values) and all(map(_is_float, values)):

@@ -70,3 +70,10 @@ def test_another_file_is_refused(tmp_path, text, message):
     (tmp_path / "summary.json").write_text(text)
     with pytest.raises(InputError, match=message):
         load_summary(tmp_path)
+
+
+def test_a_large_table_keeps_its_text(small_result, tmp_path):
+    names = ["NA", "-10% staff", "", "'quoted'"] * (MAX_STORED_CELLS // 4)
+    table = pd.DataFrame({"scenario": names, "code": "007", "x": math.nan})
+    replace(small_result("x"), tables={"big": table}).save(tmp_path)
+    pd.testing.assert_frame_equal(load_summary(tmp_path).table, table)
