@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...inputs.scenarios.grids import Grid, label
 from ...models.scenarios.scenario import Scenario
 from ..content import Chart, Line, Section
+from ..formats.tables import readable_bound
 from ..result import Result
 from .common import INFINITE_MEAN, QUANTITIES, confidence
 
@@ -104,7 +105,8 @@ def sweep_result(
     last = table.iloc[np.cumsum([len(part) for part in tables]) - 1].reset_index(drop=True)
     points = f"{len(grid):,} point{'s' * (len(grid) > 1)} of {' and '.join(grid.axes)}"
     if (engine := method["engine"]) is None:
-        headline = f"Solved {points}. The largest l1 error is {table['l1_error'].max():.2g}."
+        error = readable_bound(table["l1_error"].max())
+        headline = f"Solved {points}. The largest l1 error is {error}."
     else:
         headline = (
             f"Simulated {points}, each on {method['replications']:,} paths ({engine} engine)."

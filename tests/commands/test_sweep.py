@@ -93,3 +93,10 @@ def test_a_bad_grid_is_refused_before_anything_is_written(vary, message, tmp_pat
     with pytest.raises(InputError, match=message):
         sweep(SCENARIO, vary=vary, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("servers", [3, 4, 5, 6])
+def test_the_headline_never_understates_the_error(servers):
+    result = sweep("ordinary", vary={"servers": [servers]}, workers=1)
+    stated = float(result.headline.split()[-1].rstrip("."))
+    assert 1 <= stated / result.table["l1_error"].max() < 1.01
