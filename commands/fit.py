@@ -13,7 +13,7 @@ from ..models.errors import InputError, located, quoted
 from ..models.queue import ServersLike
 from ..models.scenarios.clock import as_unit
 from ..reports.result import Result
-from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
+from ..reports.storage.files import PathLike, check_apart, check_file, check_folder, write_atomic
 from ..reports.views.fit import fit_result
 from ..validation.statistics.levels import as_chance
 
@@ -21,14 +21,6 @@ from ..validation.statistics.levels import as_chance
 def _unit(name: str, given: str | None) -> str | None:
     with located(name):
         return None if given is None else as_unit(given)
-
-
-def _check_out(data: object, out: PathLike | None) -> None:
-    check_file(out)
-    if isinstance(data, str | os.PathLike) and out is not None:
-        both = os.path.exists(data) and os.path.exists(out)
-        if both and os.path.samefile(data, out):
-            raise InputError(f"{out}: this is the data; write the scenario to another file")
 
 
 def fit(
@@ -61,7 +53,8 @@ def fit(
     1 - `alpha`), `arrivals`, `observed` and `dispersion`. Lengths of time are like "3min", or
     numbers in `unit`.
     """
-    _check_out(data, out)
+    check_file(out)
+    check_apart(out, data, "this is the data; write the scenario to another file")
     check_folder(report)
     alpha = as_chance("alpha", alpha)
     with located("missing"):

@@ -8,7 +8,7 @@ from ..models.errors import InputError, LimitError, located
 from ..models.formulas.numbers import as_positive
 from ..models.scenarios.scenario import Scenario
 from ..reports.result import Result
-from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
+from ..reports.storage.files import PathLike, check_apart, check_file, check_folder, write_atomic
 from ..reports.views.simulate import paths_table, simulate_result
 from ..sim.runs.replicate import Run, sample_paths, tally
 from ..sim.tally import Tally
@@ -23,11 +23,12 @@ MAX_RUN_EVENTS = {"compiled": 1e14, "simpy": 1e11}  # a point of a path counts a
 _SMALL_RUN = 100_000  # replications for which the limit on each path is limit enough
 
 
-def _check_files(**files: PathLike | None) -> None:
+def _check_files(scenario: ScenarioLike, **files: PathLike | None) -> None:
     named = {flag: path for flag, path in files.items() if path is not None}
     for flag, path in named.items():
         with located(flag):
             check_file(path)
+            check_apart(path, scenario, "this is the scenario; name another file")
     if len({os.path.realpath(path) for path in named.values()}) < len(named):
         raise InputError(f"{' and '.join(named)} must be different files; rename one")
 
@@ -97,7 +98,7 @@ def simulate(
     """
     check_folder(out)
     records_file = None if isinstance(records, bool) else records
-    _check_files(paths=paths, records=records_file, checkpoint=checkpoint)
+    _check_files(scenario, paths=paths, records=records_file, checkpoint=checkpoint)
     model, alpha = load(scenario, start), as_chance("alpha", alpha)
     engine = ("simpy" if records else "compiled") if engine is None else engine
     run: dict[str, Any] = {"engine": engine, "workers": workers, "scheduler": scheduler}

@@ -55,6 +55,14 @@ def check_file(path: PathLike | None) -> None:
         check_folder(Path(path).parent)
 
 
+def check_apart(path: PathLike | None, source: object, message: str) -> None:
+    """Raise InputError with `message` if writing `path` would destroy the input `source`."""
+    if isinstance(source, str | os.PathLike) and path is not None:
+        both = os.path.exists(source) and os.path.exists(path)
+        if both and os.path.samefile(source, path):
+            raise InputError(f"{path}: {message}")
+
+
 def write_atomic(path: PathLike, data: str | bytes) -> None:
     """Write a file whole or not at all, making its folder if need be. Text becomes UTF-8."""
     path = Path(path)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from queuebounds import Scenario, Skipping, check, simulate
+from queuebounds import InputError, Scenario, Skipping, check, dumps, load, simulate
 from queuebounds.cli.main import run
 
 QUEUE = """
@@ -137,3 +137,12 @@ def test_bad_flags_give_one_line_and_no_file(command, folder, flags):
     status, output, message = command(f"simulate q.toml {flags}")
     assert (status, output, message.count("\n")) == (2, "", 1)
     assert not (folder / "x.csv").exists()
+
+
+@pytest.mark.parametrize("option", ["paths", "records"])
+def test_simulate_does_not_write_over_its_scenario(tmp_path, option):
+    file, text = tmp_path / "mine.toml", dumps(load("ordinary"))
+    file.write_text(text)
+    with pytest.raises(InputError, match=f"{option}: .* this is the scenario"):
+        simulate(file, replications=2, workers=1, **{option: file})
+    assert file.read_text() == text
