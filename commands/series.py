@@ -12,7 +12,7 @@ from ..sim.runs.replicate import Run
 from ..sim.runs.series import MAX_STATIONS, series_paths
 from ..sim.tally import Tally
 from ..validation.statistics.agreement import compare
-from ..validation.statistics.confidence import estimates
+from ..validation.statistics.confidence import estimates, with_heavy_tails
 from ..validation.statistics.levels import as_chance
 
 
@@ -47,7 +47,7 @@ def series(
     solution, states = solve_scenario(model), series_paths(model, stations, run)
     agreement = compare(model, states[0], alpha=alpha, solution=solution)
     parts = [estimates(Tally.of(model.times, paths), alpha / stations) for paths in states]
+    parts = [with_heavy_tails(model, part) for part in parts]
     settings = {"stations": stations, "start": start, "replications": len(run.paths)}
-    return series_result(
-        model, parts, agreement, settings | {"seed": run.seed, "alpha": alpha}
-    ).saved(out)
+    result = series_result(model, parts, agreement, settings | {"seed": run.seed, "alpha": alpha})
+    return result.saved(out)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
-from ...validation.statistics.confidence import estimates
+from ...validation.statistics.confidence import estimates, with_heavy_tails
 from ...validation.trial import Simulation, Trial
 from ..content import Report, Section, Settings
 from ..result import Result
@@ -60,7 +60,7 @@ def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
     tables = {
         "checks": pd.DataFrame(_checks(trial)),
         "solution": trial.solution.table(),
-        "simulation": stacked("engine", limits),
+        "simulation": with_heavy_tails(trial.scenario, stacked("engine", limits)),
         "tests": stacked("engine", tests),
         **bound_tables(trial.bounds, simulated=True),
     }

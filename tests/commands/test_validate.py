@@ -128,3 +128,10 @@ def test_solve_gives_the_whole_distribution():
     queue = Multiserver(arrival=2, service=0, servers=1)
     table = solve(Scenario(queue, times=[1]), distribution=True).table
     assert list(table.probability[:3]) == pytest.approx(np.exp(-2) * np.array([1, 2, 2]))
+
+
+def test_an_infinite_sd_gets_no_upper_limit():
+    queue = Skipping(arrival=1, service=1, batch={"zeta": 3})  # the sum of k^2 / k^3 diverges
+    scenario = Scenario(queue, horizon=1, points=3, tolerance=1e-4)
+    table = validate(scenario, replications=20, workers=1).tables["simulation"]
+    assert (np.isinf(table.sd_high) == (table.t > 0)).all()
