@@ -12,10 +12,7 @@ from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.audit import audit_result
 from ..validation.claims.entries import PAPERS, Entry, read_paper, scenario_entries
-from ..validation.claims.judging import (
-    Auditor,
-    Outcome,
-)
+from ..validation.claims.judging import Auditor, Outcome
 from .options import listed
 
 

@@ -6,9 +6,7 @@ from ..analytic.limiting.floquet import asymptotic_rate
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
-from ..reports.views.bounds import (
-    bounds_result,
-)
+from ..reports.views.bounds import bounds_result
 from ..validation.bounds.checks import check_bounds, perturbation_of
 
 

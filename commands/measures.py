@@ -12,13 +12,13 @@ from ..reports.views.measures import measures_result, measures_section
 from .options import Duration, as_study
 
 
-def measure_sections(scenario: Scenario) -> list[Section]:
+def typical_section(scenario: Scenario) -> Section:
     """The measures of a typical day, for another command's report. A refusal becomes a sentence."""
     try:
         study = as_study(scenario)
-        return [measures_section(measures_result(study, measure(study, in_full=False), {}))]
+        return measures_section(measures_result(study, measure(study, in_full=False), {}))
     except QueueboundsError as error:
-        return [measures_section(error)]
+        return measures_section(error)
 
 
 def measures(

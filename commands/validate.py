@@ -9,16 +9,12 @@ from ..models.progress import progress
 from ..models.queues.multiserver import Multiserver
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
-from ..reports.views.validate import (
-    labels_of,
-    trial_report,
-    validate_result,
-)
+from ..reports.views.validate import labels_of, trial_report, validate_result
 from ..sim.runs.replicate import Run
 from ..validation.bounds.checks import perturbation_of
 from ..validation.statistics.levels import as_chance
 from ..validation.trial import run_trial
-from .measures import measure_sections
+from .measures import typical_section
 from .options import listed
 
 
@@ -56,7 +52,7 @@ def validate(
         except (GuaranteeError, InputError) as error:
             raise type(error)(f"{label}: {error}") from None
         planned = isinstance(model.queue, Multiserver) and model.unit is not None
-        more = measure_sections(model) if planned else []
+        more = [typical_section(model)] if planned else []
         parts.append(trial_report(label, trial, alpha, asymptotic_rate(model), more))
     progress("Validating", 1, 1)
     options = {"engine": engine, "replications": paths, "seed": run.seed, "alpha": alpha}

@@ -6,9 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ...analytic.service.measures import Measures
-from ...analytic.service.occupancy import (
-    QUANTILES,
-)
+from ...analytic.service.occupancy import QUANTILES
 from ...analytic.service.study import DAYS, Study
 from ...inputs.tables.durations import spoken
 from ...models.errors import QueueboundsError

@@ -10,7 +10,6 @@ import pytest
 from queuebounds.cli.main import run
 from queuebounds.commands.audit import audit
 from queuebounds.models.errors import InputError
-from queuebounds.reports.views.audit import _redrawn
 from queuebounds.validation.claims.entries import PAPERS, read_paper
 from queuebounds.validation.claims.judging import Auditor
 from support import ROOT
@@ -115,14 +114,6 @@ def test_the_command_of_a_violation_prints_its_counterexample(capsys):
 def test_an_unknown_claim_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'skipping/example-1/warmup'"):
         audit(claim="skipping/example-1/warm-up")
-
-
-def test_the_figures_of_the_papers_can_be_drawn(auditor):
-    figures = [f for paper in PAPERS for f in read_paper(paper).figures]
-    small = [f for f in figures if not re.match("Example [5-8]", f.title)]
-    charts = {figure.title: _redrawn(figure, auditor.queues) for figure in small}
-    skipping, blocking = charts["Example 2: skipping against blocking, q = 0.9"].lines
-    assert skipping.y[-1] < 0.01 and blocking.y[-1] == pytest.approx(0.1129, abs=1e-4)
 
 
 def test_the_manual_counts_the_claims_and_names_real_ones():

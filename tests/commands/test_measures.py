@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from queuebounds.cli.main import run
-from queuebounds.commands.measures import measure_sections, measures
+from queuebounds.commands.measures import measures, typical_section
 from queuebounds.inputs.scenarios.files import dumps
 from queuebounds.models.errors import InputError
 from queuebounds.models.queues.multiserver import Multiserver
@@ -71,7 +71,7 @@ def test_other_kinds_get_occupancy_and_little(tmp_path):
 
 
 def test_sections_for_other_reports_turn_a_refusal_into_a_sentence():
-    [section] = measure_sections(centre())
+    section = typical_section(centre())
     assert "answered within 20 s" in section.text[0]
-    [section] = measure_sections(centre().replace(points=300_000))
+    section = typical_section(centre().replace(points=300_000))
     assert "limit of 200,000" in section.text[0]
