@@ -8,7 +8,7 @@ from ...models.arrays import Floats
 from ...models.errors import quoted
 from ...models.scenarios.clock import SECONDS
 from ..tables.columns import Column
-from ..tables.moments import DAY, read_moments, written_lengths
+from ..tables.moments import DAY, WEEK, read_moments, written_lengths
 from ..tables.roles import content
 from ..tables.spellings import unit_in
 from ..tables.timeline import Timeline, scaled
@@ -50,7 +50,7 @@ def after_arrival(column: Column, line: Timeline) -> Floats:
 
 
 def _since_arrival(column: Column, line: Timeline) -> Floats:
-    """A clock time before the arrival is on the next day, if that is a plausible length."""
+    """A clock time before the arrival is in the next day or week, if that is a plausible length."""
     held = content(column)
     if held == "empty":
         return np.full(len(column), np.nan)
@@ -78,10 +78,14 @@ def _since_arrival(column: Column, line: Timeline) -> Floats:
         if later.offsets is not None and line.own.offsets is not None:
             lengths -= np.nan_to_num(later.offsets - line.own.offsets)
         return np.where(np.abs(lengths) > 3650 * DAY, np.nan, lengths)
-    arrival = line.own.seconds % DAY
-    lengths = _without_placeholders(later.seconds, arrival) - arrival
-    longest = max(DAY / 2, np.nanmax(lengths, initial=0))
-    return np.where((lengths < 0) & (lengths + DAY <= longest), lengths + DAY, lengths)
+    cycle, arrival, seconds = DAY, line.own.seconds % DAY, later.seconds
+    if later.kind == "weekday" and line.kind in ("date", "weekday"):
+        cycle, arrival = WEEK, line.seconds % WEEK
+    elif later.kind == "weekday":
+        seconds = seconds % DAY
+    lengths = _without_placeholders(seconds, arrival) - arrival
+    longest = max(cycle / 2, np.nanmax(lengths, initial=0))
+    return np.where((lengths < 0) & (lengths + cycle <= longest), lengths + cycle, lengths)
 
 
 def _evident_size(values: Floats, seconds: Floats | None) -> float | None:
