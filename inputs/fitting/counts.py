@@ -92,7 +92,7 @@ def read_counts(
         lengths = np.full(len(time), _even_length(line, time))
     whole = "count" in columns and not (values % 1 > 0).any()
     if "count" not in columns:
-        values = values * lengths / (per_seconds(column.name) or _rate_unit(line))
+        values = values * lengths / _rate_unit(column, line)
     elif 0 < np.mean(values % 1 > 0) < 0.5 and np.ptp(line.seconds) >= DAY:
         column.refuse(
             values % 1 > 0,
@@ -115,6 +115,9 @@ def read_counts(
     return Counts(line, lengths, values, whole, time)
 
 
-def _rate_unit(line: Timeline) -> float:
-    """The seconds that a rate is for if its heading does not say: an hour, or the times' unit."""
-    return line.scale.size if line.kind == "number" and line.scale else 3600.0
+def _rate_unit(rates: Column, line: Timeline) -> float:
+    """The seconds that a rate is for: as its heading says, or else an hour or the times' unit."""
+    if line.kind != "number" or line.scale is None:
+        return per_seconds(rates.name) or 3600.0
+    # Times without a unit are not seconds, so they are taken to be in the unit of the rates.
+    return (per_seconds(rates.name) if line.unit else None) or line.scale.size

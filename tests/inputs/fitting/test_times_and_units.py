@@ -18,3 +18,10 @@ def test_an_exit_may_name_its_weekday(form):
     exits = (ARRIVALS + pd.Timedelta("5min")).strftime("%a %H:%M:%S")
     log = pd.DataFrame({"arrival": ARRIVALS.strftime(form), "exit": exits})
     assert service_time(log) == pytest.approx(5)
+
+
+def test_bare_times_are_in_the_unit_of_the_rates_in_one_run_or_several():
+    one = pd.DataFrame({"t": [0, 2, 4], "rate per minute": [1, 3, 2]})
+    for table in one, pd.concat([one.assign(run=1), one.assign(run=2)]):
+        arrival = fit(table, service_time=1).scenario.queue.arrival
+        assert arrival([1, 3, 5]) == pytest.approx([1, 3, 2])
