@@ -98,17 +98,18 @@ def _evident_size(values: Floats, seconds: Floats | None) -> float | None:
 
 
 def _written(column: Column, unit: str | None) -> Floats | None:
-    """Lengths like 0:03:30 or 210 s. 3:30 needs `unit`, or the heading, to name its first part."""
+    """Lengths like 0:03:30 or 210 s. In 3:30, the heading or else `unit` says what the 3 is."""
     seconds = written_lengths(column)
     check_readable(column, seconds, "a length of time")
     two_parts = np.strings.count(column.cells, b":") == 1
     if not two_parts.any():
         return seconds
     heading = column.name.lower()
-    if "h:mm" in heading or unit == "hour":
+    in_minutes = "m:ss" in heading or unit_in(heading) == 60
+    if "h:mm" in heading or (unit == "hour" and not in_minutes):
         return np.where(two_parts, 60 * seconds, seconds)
     mixed = (np.strings.count(column.cells, b":") == 2).any()
-    return seconds if "m:ss" in heading or unit or mixed or unit_in(heading) == 60 else None
+    return seconds if in_minutes or unit or mixed else None
 
 
 def read_lengths(

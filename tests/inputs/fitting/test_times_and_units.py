@@ -25,3 +25,10 @@ def test_bare_times_are_in_the_unit_of_the_rates_in_one_run_or_several():
     for table in one, pd.concat([one.assign(run=1), one.assign(run=2)]):
         arrival = fit(table, service_time=1).scenario.queue.arrival
         assert arrival([1, 3, 5]) == pytest.approx([1, 3, 2])
+
+
+@pytest.mark.parametrize("heading", ["talk (mm:ss)", "talk (min)"])
+def test_a_heading_in_minutes_wins_over_the_duration_unit(heading):
+    log = pd.DataFrame({"arrival": ARRIVALS, heading: "1:30"})
+    options = {"columns": {"service": heading}, "duration_unit": "hour"}
+    assert service_time(log, **options) == pytest.approx(1.5)
