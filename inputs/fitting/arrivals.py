@@ -147,13 +147,16 @@ def _rate_note(columns: Mapping[str, Column], kind: str) -> tuple[str, ...]:
 
 def _from_rates(columns: Mapping[str, Column], line: Timeline, choices: Choices) -> Arrivals:
     """A table of one cycle's rates, which is taken as it stands."""
-    period = _period(line, choices.fold, choices.unit or line.unit) if choices.fold else None
     per = "hour" if line.kind != "number" and not per_seconds(columns["rate"].name) else None
     table = rate_steps(columns, choices.unit, per=per)
+    period = _period(line, choices.fold, table.unit) if choices.fold else None
     size = SECONDS.get(table.unit or "", 1.0)
     starts, rates = np.array(table.spec["steps"]).T * [[size], [1 / size]]
     if line.kind != "number":
-        starts, period = np.round(starts), table.spec["period"] * size
+        cycle = WEEK if line.kind == "weekday" else DAY
+        if period not in (None, cycle):
+            raise InputError("fold: these rates already make up one day or week; leave it out")
+        starts, period = np.round(starts), cycle
     if table.end is None and period is None and len(starts) < 2:
         raise InputError("one rate shows no length of time; give it with --fold")
     end = table.end * size if table.end else period or 2 * starts[-1] - starts[-2]

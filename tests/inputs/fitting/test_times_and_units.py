@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from queuebounds.commands.fit import fit
+from queuebounds.models.errors import InputError
 
 # From a Monday until just before the next, so that the last stay runs into a new week.
 ARRIVALS = pd.Timestamp("2024-01-07 23:58:07") - pd.to_timedelta(range(0, 10_000, 97), "min")
@@ -32,3 +33,11 @@ def test_a_heading_in_minutes_wins_over_the_duration_unit(heading):
     log = pd.DataFrame({"arrival": ARRIVALS, heading: "1:30"})
     options = {"columns": {"service": heading}, "duration_unit": "hour"}
     assert service_time(log, **options) == pytest.approx(1.5)
+
+
+def test_a_day_of_rates_folds_by_day_and_by_nothing_else():
+    rates = pd.DataFrame({"time": ["07:00", "08:00", "09:00"], "rate": [10, 20, 5]})
+    scenario = fit(rates, service_time="3min", fold="day").scenario
+    assert scenario.queue.arrival([0.5, 1.5, 2.5, 3.5, 24.5]) == pytest.approx([10, 20, 5, 0, 10])
+    with pytest.raises(InputError, match="already make up one day"):
+        fit(rates, service_time="3min", fold="3h", unit="hour")
