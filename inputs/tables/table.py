@@ -241,7 +241,7 @@ class _Frame(Table):
 
     def _column(self, index: int, series: pd.Series) -> Column:
         cells: Cells
-        if series.dtype.kind in "iuf" and not (series.dtype.kind != "f" and series.max() > 2**53):
+        if series.dtype.kind == "f" or (series.dtype.kind in "iu" and not (series > 2**53).any()):
             cells = series.to_numpy(float, na_value=np.nan)
         elif isinstance(series.dtype, np.dtype) and series.dtype.kind == "M":
             cells = series.to_numpy().astype("datetime64[us]").astype("S26")

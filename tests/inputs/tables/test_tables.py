@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from queuebounds.inputs.tables.moments import MONDAY, read_moments
@@ -166,3 +167,9 @@ def test_a_workbook_with_one_far_cell_is_refused(tmp_path):
 def test_only_rows_of_totals_are_skipped(tmp_path):
     text = "who,day,n\nAnn,1,5\nTotal Sports,2,6\n#7,3,7\n,Total for March,18\nTotal:,,18\n"
     assert opened(tmp_path, text).load([1, 2])[1].numbers().tolist() == [5, 6, 7]
+
+
+def test_a_column_of_nullable_integers_may_be_empty():
+    frame = pd.DataFrame({"t": [0, 1], "agent": pd.array([None, None], "Int64")})
+    [agent] = open_table(frame, Reading()).load([1])
+    assert agent.blank.tolist() == [True, True]
