@@ -4,7 +4,8 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..inputs.fitting.arrivals import Choices, read_arrivals
+from ..inputs.fitting.arrivals import read_arrivals
+from ..inputs.fitting.choices import Choices
 from ..inputs.fitting.model import fit_scenario
 from ..inputs.scenarios.files import dumps
 from ..inputs.tables.reading import Reading, check_choice

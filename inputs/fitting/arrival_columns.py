@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..tables.roles import TIMES, Content, Role, absent, assign, content, unassi
 from ..tables.spellings import moment
 from ..tables.table import Table
 from ..tables.timeline import read_timeline
+from .choices import Choices
 
 Form = Literal["log", "counts", "rates", "grid"]
 
@@ -137,15 +139,15 @@ def _find_time(table: Table, found: dict[str, int]) -> None:
         found |= {"date": dates[0]} if dates else {}
 
 
-def _is_regular(table: Table, found: Mapping[str, int], unit: str | None, zone: str | None) -> bool:
+def _is_regular(table: Table, found: Mapping[str, int], choices: Choices) -> bool:
     """Whether the first times are evenly spaced and distinct, as those of arrivals are not."""
-    date = table.sample(found["date"]) if "date" in found else None
+    indices = [found[role] for role in ("time", "date") if role in found]
+    read = partial(read_timeline, unit=choices.unit, zone=choices.timezone, lenient=True)
     try:
-        line = read_timeline(table.sample(found["time"]), date, unit=unit, zone=zone, lenient=True)
+        line = read(*map(table.sample, indices))
     except InputError:
         # The first rows may leave the order of day and month open where later ones settle it.
-        time, *dates = table.load([found[role] for role in ("time", "date") if role in found])
-        line = read_timeline(time, dates[0] if dates else None, unit=unit, zone=zone, lenient=True)
+        line = read(*table.load(indices))
     seconds = line.seconds[~np.isnan(line.seconds)][:2000]
     gaps = np.round(np.diff(np.unique(seconds)), 6)
     if len(gaps) == 0 or line.own.lengths is not None:
@@ -161,14 +163,12 @@ def _is_regular(table: Table, found: Mapping[str, int], unit: str | None, zone: 
     return bool((spaced and steps[0] >= 60) or on_marks)
 
 
-def find_form(
-    table: Table, given: Mapping[str, str] | None, unit: str | None, zone: str | None
-) -> tuple[Form, dict[str, int]]:
+def find_form(table: Table, choices: Choices) -> tuple[Form, dict[str, int]]:
     """The kind of data and the column of each role that it uses."""
+    given = choices.columns or {}
     if across(table) and not given:
         return "grid", {}
     found = assign(table, _INTERVAL_ROLES, given)
-    given = given or {}
     if "count" in given and "rate" not in given:
         found.pop("rate", None)
     if not found.keys() & {"count", "rate"}:
@@ -180,7 +180,7 @@ def find_form(
         booked = "arriv" in table.names[found["time"]].lower() and (
             not numbers or found.keys() & {"start", "service", "id"}
         )
-        if "count" in given or booked or not _is_regular(table, found, unit, zone):
+        if "count" in given or booked or not _is_regular(table, found, choices):
             return "log", found
         if len(numbers) != 1:
             raise InputError(

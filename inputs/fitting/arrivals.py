@@ -6,33 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...models.errors import InputError, located, quoted
-from ...models.scenarios.clock import SECONDS
 from ..tables.columns import Column
-from ..tables.durations import as_duration, is_bare, written_seconds
+from ..tables.durations import as_duration, is_bare, unit_seconds, written_seconds
 from ..tables.moments import DAY, WEEK
 from ..tables.rate_tables import per_seconds, rate_steps
 from ..tables.roles import content, load_roles
 from ..tables.table import Table
 from ..tables.timeline import Timeline, read_timeline
 from .arrival_columns import find_form
+from .choices import Choices
 from .counts import grid_columns, read_counts
 from .folding import Folded, coarser, default_interval, fold_counts, fold_log, omits_zeros
 from .logs import Log, read_log, resolution
-
-
-@dataclass(frozen=True)
-class Choices:
-    """The options of `fit` that say how to read and fold the data. None leaves each to the data."""
-
-    columns: Mapping[str, str] | None = None
-    outcomes: Mapping[str, str] | None = None
-    unit: str | None = None
-    duration_unit: str | None = None
-    timezone: str | None = None
-    fold: str | float | None = None
-    interval: str | float | None = None
-    missing: str | None = None
-    repeats: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +25,7 @@ class Arrivals:
     """Folded arrivals, with the `kind` of their timeline and the scenario's `unit`.
 
     `columns` names the column of each role. `log` is there if the data had a row per customer.
+    `left_out` counts rows by what they were left out of, and why.
     """
 
     form: str
@@ -59,7 +45,7 @@ def seconds_of(given: object, unit: str | None) -> float:
         raise InputError(
             f"{quoted(given)} has a unit, but the data's times have none; give theirs with --unit"
         )
-    length = as_duration(given, unit) * SECONDS.get(unit or "", 1.0)
+    length = as_duration(given, unit) * unit_seconds(unit)
     if not 1e-9 <= length <= 1e15:
         raise InputError(f"{quoted(given)} is outside the limits of 1e-9 to 1e15; check it")
     return length
@@ -93,13 +79,7 @@ def _width(choices: Choices, unit: str | None) -> float | None:
 
 def _from_log(columns: dict[str, Column], choices: Choices) -> Arrivals:
     rows, names = len(columns["time"]), _names(columns)
-    log = read_log(
-        columns,
-        unit=choices.unit,
-        zone=choices.timezone,
-        duration_unit=choices.duration_unit,
-        outcomes=choices.outcomes,
-    )
+    log = read_log(columns, choices)
     line, unit = log.line, _scenario_unit(log.line, choices)
     if line.kind != "number" and not line.own.timed:
         raise InputError("its dates show no time of day; name the times with --column time=NAME")
@@ -117,7 +97,7 @@ def _from_log(columns: dict[str, Column], choices: Choices) -> Arrivals:
 
 
 def _from_counts(columns: Mapping[str, Column], choices: Choices) -> Arrivals:
-    counts = read_counts(columns, choices.unit, choices.timezone, choices.repeats)
+    counts = read_counts(columns, choices)
     line, unit = counts.line, _scenario_unit(counts.line, choices)
     period = _period(line, choices.fold, unit)
     folded = fold_counts(counts, period, zeros=choices.missing == "zero")
@@ -150,7 +130,7 @@ def _from_rates(columns: Mapping[str, Column], line: Timeline, choices: Choices)
     per = "hour" if line.kind != "number" and not per_seconds(columns["rate"].name) else None
     table = rate_steps(columns, choices.unit, per=per)
     period = _period(line, choices.fold, table.unit) if choices.fold else None
-    size = SECONDS.get(table.unit or "", 1.0)
+    size = unit_seconds(table.unit)
     starts, rates = np.array(table.spec["steps"]).T * [[size], [1 / size]]
     if line.kind != "number":
         cycle = WEEK if line.kind == "weekday" else DAY
@@ -163,19 +143,16 @@ def _from_rates(columns: Mapping[str, Column], line: Timeline, choices: Choices)
     if period and period <= starts[-1]:
         raise InputError("fold: the cycle ends before the table does; lengthen it")
     inside = starts < end * (1 - 1e-12)
-    lengths = np.diff(np.r_[starts[inside], end])
-    means, origin = (np.minimum(rates[inside], 1e100) * lengths)[None], line.seconds[:1]
+    starts, rates = starts[inside], rates[inside]
+    lengths = np.diff(np.r_[starts, end])
+    means, origin = (np.minimum(rates, 1e100) * lengths)[None], line.seconds[:1]
     if not 0 < means.sum() < 1e15:
         raise InputError("its rates are all 0, or past the limit of 1e15 arrivals; check them")
-    folded = Folded(
-        starts[inside], lengths, means, np.ones_like(means), origin, period, whole=False
-    )
+    folded = Folded(starts, lengths, means, np.ones_like(means), origin, period, whole=False)
     if width := _width(choices, table.unit):
         folded = coarser(folded, width)
-    notes = _rate_note(columns, line.kind)
-    return Arrivals(
-        "rates", folded, line.kind, table.unit, len(line.seconds), _names(columns), notes=notes
-    )
+    rows, notes = len(line.seconds), _rate_note(columns, line.kind)
+    return Arrivals("rates", folded, line.kind, table.unit, rows, _names(columns), notes=notes)
 
 
 def _names(columns: Mapping[str, Column]) -> dict[str, str]:
@@ -184,7 +161,7 @@ def _names(columns: Mapping[str, Column]) -> dict[str, str]:
 
 def read_arrivals(table: Table, choices: Choices) -> Arrivals:
     """Read interval counts, a rate table or a log, whichever the table holds, and fold it."""
-    form, found = find_form(table, choices.columns, choices.unit, choices.timezone)
+    form, found = find_form(table, choices)
     columns = grid_columns(table) if form == "grid" else load_roles(table, found)
     if form == "log":
         return _from_log(columns, choices)

@@ -1,6 +1,7 @@
 """Tests of what the model assumes: Poisson arrivals, and exponential service and patience."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtr, chdtrc, fdtrc, kolmogorov, xlogy
@@ -17,7 +18,7 @@ _LEAST_EVENTS = 40
 
 
 @dataclass(frozen=True)
-class Finding:
+class AssumptionCheck:
     """A test of one assumption. `value` measures the departure, and is 1 where there is none.
 
     `failure` is what to tell the user if the test rejects.
@@ -30,7 +31,7 @@ class Finding:
     failure: str
 
 
-def between_days(folded: Folded, days: Days, cycle: str) -> Finding | None:
+def between_days(folded: Folded, days: Days, cycle: str) -> AssumptionCheck | None:
     """Pearson's dispersion tests, of the slots and of the days' totals, against Poisson counts."""
     if not folded.whole or days.freedom < 1:
         return None
@@ -59,7 +60,8 @@ def between_days(folded: Folded, days: Days, cycle: str) -> Finding | None:
             f"{ratio:.2f} times the mean {where}. The model will overstate the waits."
         )
     p_value = float(min(1.0, len(tails) * min(tails)))
-    return Finding(f"Poisson counts between {cycle}s", "variance / mean", ratio, p_value, failure)
+    assumption = f"Poisson counts between {cycle}s"
+    return AssumptionCheck(assumption, "variance / mean", ratio, p_value, failure)
 
 
 def _exponential_gaps(line: Timeline, width: float) -> Floats:
@@ -70,13 +72,10 @@ def _exponential_gaps(line: Timeline, width: float) -> Floats:
     rounded, and a long log is sampled by slots.
     """
     slots, phases = np.divmod(line.seconds / width, 1)
+    last = slots == slots.max()  # the records may have stopped inside it
     if line.runs is not None:
         slots = slots + line.runs * (slots.max() + 1)
-    last = (
-        slots == slots.max()
-        if line.runs is None
-        else line.seconds // width == line.seconds.max() // width
-    )
+        last = line.seconds // width == line.seconds.max() // width
     numbers, codes = np.unique(slots, return_inverse=True)
     random = np.random.default_rng(0)
     chosen = (random.random(len(numbers)) < _MOST_GAPS / len(slots))[codes] & ~last
@@ -89,7 +88,7 @@ def _exponential_gaps(line: Timeline, width: float) -> Floats:
     return np.asarray(to_come * (np.log1p(-before) - np.log1p(-np.minimum(phases, 1 - 1e-15))))
 
 
-def within_intervals(line: Timeline, width: float) -> Finding | None:
+def within_intervals(line: Timeline, width: float) -> AssumptionCheck | None:
     """The Kolmogorov-Smirnov test that arrivals fall at random inside each interval."""
     gaps = np.sort(_exponential_gaps(line, width))
     if len(gaps) < _LEAST_EVENTS or not gaps.any():
@@ -108,13 +107,21 @@ def within_intervals(line: Timeline, width: float) -> Finding | None:
         f"{spread:.2f} times the mean, where Poisson gives 1. {effect}"
     )
     p_value = float(kolmogorov(distance * np.sqrt(len(gaps))))
-    return Finding(
+    return AssumptionCheck(
         "Poisson arrivals within intervals", "sd / mean of gaps", spread, p_value, failure
     )
 
 
-def hazards(spells: Spells) -> tuple[Floats, Floats, Floats] | None:
-    """Edges of up to eight bands of length, with the endings and the time at risk in each.
+class Bands(NamedTuple):
+    """Bands of length between `edges`, with the endings and the time at risk in each."""
+
+    edges: Floats
+    events: Floats
+    at_risk: Floats
+
+
+def hazards(spells: Spells) -> Bands | None:
+    """Up to eight bands with about as many endings in each; None if there are too few.
 
     The edges are observed lengths and zeros are left out, so rounding keeps the hazard constant.
     """
@@ -125,7 +132,7 @@ def hazards(spells: Spells) -> tuple[Floats, Floats, Floats] | None:
     shares = np.linspace(0, 1, min(8, len(endings) // 20) + 1)[1:]
     edges = np.unique(np.r_[0.0, np.quantile(endings, shares[:-1], method="lower"), lengths.max()])
     events = np.diff([np.count_nonzero(endings <= edge) for edge in edges]).astype(float)
-    return edges, events, np.diff([np.minimum(lengths, edge).sum() for edge in edges])
+    return Bands(edges, events, np.diff([np.minimum(lengths, edge).sum() for edge in edges]))
 
 
 def _constant_hazard(events: Floats, at_risk: Floats) -> float:
@@ -135,7 +142,7 @@ def _constant_hazard(events: Floats, at_risk: Floats) -> float:
     return float(chdtrc(len(events) - 1, max(statistic, 0))) if len(events) > 1 else 0.0
 
 
-def exponential_service(spells: Spells) -> Finding | None:
+def exponential_service(spells: Spells) -> AssumptionCheck | None:
     """The test that a service is as likely to end however long it has lasted."""
     if (bands := hazards(spells)) is None:
         return None
@@ -146,15 +153,15 @@ def exponential_service(spells: Spells) -> Finding | None:
         "mean, where the model assumes 1. The load is still right; as a rule of thumb, real waits "
         f"are about {(1 + spread**2) / 2:.2f} times the model's, and nearer to it if many give up."
     )
-    p_value = _constant_hazard(*bands[1:])
-    return Finding("exponential service", "sd / mean", spread, p_value, failure)
+    p_value = _constant_hazard(bands.events, bands.at_risk)
+    return AssumptionCheck("exponential service", "sd / mean", spread, p_value, failure)
 
 
-def exponential_patience(spells: Spells) -> Finding | None:
+def exponential_patience(spells: Spells) -> AssumptionCheck | None:
     """The test that a customer is as likely to give up however long the wait has lasted."""
     if (bands := hazards(spells)) is None:
         return None
-    _, events, at_risk = bands
+    events, at_risk = bands.events, bands.at_risk
     rates = events / at_risk * at_risk.sum() / events.sum()
     early = float(rates[0])
     failure = (
@@ -164,7 +171,7 @@ def exponential_patience(spells: Spells) -> Finding | None:
         f"{'understate' if early > 1 else 'overstate'} abandonment."
     )
     p_value = _constant_hazard(events, at_risk)
-    return Finding("exponential patience", "early / average rate", early, p_value, failure)
+    return AssumptionCheck("exponential patience", "early / average rate", early, p_value, failure)
 
 
 def weekdays_differ(days: Days, alpha: float) -> bool:

@@ -3,20 +3,19 @@
 import numpy as np
 from scipy.special import pdtr
 
-from ...models.arrays import Floats, Ints
-from ..tables.columns import Flags
+from ...models.arrays import Bools, Floats, Ints
 
 _SURPRISE = 7.0
 """A stretch is closed if chance would empty one like it with probability below exp(-_SURPRISE)."""
 
 
-def stretches(flags: Flags) -> tuple[Ints, Ints]:
+def stretches(flags: Bools) -> tuple[Ints, Ints]:
     """The starts and the ends of the runs of True."""
     edges = np.flatnonzero(np.diff(np.r_[False, flags, False].astype(np.int8)))
     return edges[::2], edges[1::2]
 
 
-def never_open(totals: Floats, cyclic: bool) -> Flags:
+def never_open(totals: Floats, cyclic: bool) -> Bools:
     """The slots that are empty in every cycle, in runs too long for the demand on either side."""
     shift = int((totals > 0).argmax()) if cyclic else 0
     turned = np.roll(totals, -shift)
@@ -28,11 +27,11 @@ def never_open(totals: Floats, cyclic: bool) -> Flags:
     return np.roll(closed, shift)
 
 
-def _typical(counts: Floats, seen: Flags) -> Floats:
+def _typical(counts: Floats, seen: Bools) -> Floats:
     return (counts * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
 
 
-def _damping(counts: Floats, seen: Flags, typical: Floats) -> float:
+def _damping(counts: Floats, seen: Bools, typical: Floats) -> float:
     """By how much bursts make emptiness likelier: a negative binomial's -log P(0) over its mean."""
     used = (typical > 0) & (seen.sum(axis=0) > 1)
     squares = ((counts - typical) ** 2 * seen).sum(axis=0)[used]
@@ -41,7 +40,7 @@ def _damping(counts: Floats, seen: Flags, typical: Floats) -> float:
     return float(np.log(ratio) / (ratio - 1)) if ratio > 1.01 else 1.0
 
 
-def _closed(counts: Floats, seen: Flags, trusted: Flags) -> tuple[Flags, Floats]:
+def _closed(counts: Floats, seen: Bools, trusted: Bools) -> tuple[Bools, Floats]:
     """The cells in nearly empty stretches where the `trusted` cells lead us to expect arrivals."""
     typical = _typical(counts, trusted)
     low = seen & (counts <= 0.1 * typical)
@@ -51,7 +50,7 @@ def _closed(counts: Floats, seen: Flags, trusted: Flags) -> tuple[Flags, Floats]
     expected = level[:, None] * typical * seen
     begin, end = stretches((low | ~seen).ravel())
 
-    def total(cells: Floats | Flags) -> Floats:
+    def total(cells: Floats | Bools) -> Floats:
         running = np.r_[0.0, np.cumsum(cells)]
         return np.asarray(running[end] - running[begin])
 
@@ -64,7 +63,7 @@ def _closed(counts: Floats, seen: Flags, trusted: Flags) -> tuple[Flags, Floats]
     return np.cumsum(marks[:-1]).reshape(counts.shape).astype(bool) & seen, expected
 
 
-def observed(counts: Floats, seen: Flags) -> Flags:
+def observed(counts: Floats, seen: Bools) -> Bools:
     """Of the cells [cycle, slot] that were `seen`, those that lie in no closure or outage.
 
     A cell at the edge of a closure, or of the data, goes too if it is implausibly low, as it is

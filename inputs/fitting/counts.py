@@ -15,6 +15,7 @@ from ..tables.roles import content, unassigned
 from ..tables.table import Table
 from ..tables.timeline import Timeline, read_timeline
 from .arrival_columns import across
+from .choices import Choices
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,19 +38,17 @@ def grid_columns(table: Table) -> dict[str, Column]:
     taken = {str(index): index for index in indices}
     top = table.header(indices)
     if content(top) == "clock":
-        sides = unassigned(table, taken, "date") or unassigned(
-            table, taken, "weekday", "text", "number"
-        )
+        sides = unassigned(table, taken, "date")
+        sides = sides or unassigned(table, taken, "weekday", "text", "number")
     else:
         sides = unassigned(table, taken, "clock") or unassigned(table, taken, "number")
     if not sides:
         raise InputError("its header holds times or days, but no column holds the other; add it")
     side, *cells = table.load([sides[0], *indices])
-    count = replace(stacked(cells), name="")
     down = side[np.repeat(np.arange(len(side)), len(top))]
     along = top[np.tile(np.arange(len(top)), len(side))]
     time, date = (along, down) if content(top) == "clock" else (down, along)
-    return {"time": time, "date": date, "count": count}
+    return {"time": time, "date": date, "count": stacked(cells)}
 
 
 def _even_length(line: Timeline, time: Column) -> float:
@@ -74,12 +73,10 @@ def _keys(line: Timeline) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([runs, line.seconds, ahead])
 
 
-def read_counts(
-    columns: Mapping[str, Column], unit: str | None, zone: str | None, repeats: str | None
-) -> Counts:
-    """Read `time`, `count` or `rate`, and perhaps `date` and `end`. `repeats` may be "sum"."""
+def read_counts(columns: Mapping[str, Column], choices: Choices) -> Counts:
+    """Read `time`, `count` or `rate`, and perhaps `date` and `end`."""
     time, column = columns["time"], columns.get("count") or columns["rate"]
-    line = read_timeline(time, columns.get("date"), unit=unit, zone=zone)
+    line = read_timeline(time, columns.get("date"), unit=choices.unit, zone=choices.timezone)
     if line.kind != "number":
         line = replace(line, seconds=np.round(line.seconds))
     values = replace(column, counts="count" in columns).numbers()
@@ -94,19 +91,12 @@ def read_counts(
     if "count" not in columns:
         values = values * lengths / _rate_unit(column, line)
     elif 0 < np.mean(values % 1 > 0) < 0.5 and np.ptp(line.seconds) >= DAY:
-        column.refuse(
-            values % 1 > 0,
-            "is not a whole count, as most are; round it",
-        )
+        column.refuse(values % 1 > 0, "is not a whole count, as most are; round it")
     keys = _keys(line)
-    if repeats == "sum":
-        values = (
-            pd.Series(values).groupby(keys.factorize()[0]).transform("sum", min_count=1).to_numpy()
-        )
+    if choices.repeats == "sum":
+        sums = pd.Series(values).groupby(keys.factorize()[0]).sum(min_count=1)
         first = ~keys.duplicated()
-        runs = None if line.runs is None else line.runs[first]
-        line = replace(line, seconds=line.seconds[first], runs=runs)
-        return Counts(line, lengths[first], values[first], whole, time[first])
+        return Counts(line.rows(first), lengths[first], np.asarray(sums), whole, time[first])
     time.refuse(
         keys.duplicated(),
         "repeats an earlier row's interval; remove it, name the dates with --column date=NAME, "

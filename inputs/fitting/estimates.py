@@ -99,9 +99,8 @@ def _day_factors(days: Days, whole: bool) -> Floats:
 def demand_of(days: Days, alpha: float, whole: bool) -> Demand:
     """The quiet and the busy day, and confidence limits for the level, as factors on the rates."""
     total = days.arrivals.sum()
-    variance = (
-        ((days.arrivals - days.expected) ** 2).sum() * len(days.arrivals) / max(days.freedom, 1)
-    )
+    squares = ((days.arrivals - days.expected) ** 2).sum()
+    variance = squares * len(days.arrivals) / max(days.freedom, 1)
     low, high = np.nan_to_num(total_limits(total, variance, days.freedom, alpha, whole), nan=total)
     quiet, busy = np.quantile(_day_factors(days, whole), [0.1, 0.9])
     factors = (min(quiet, 1), max(busy, 1), low / total, high / total)
@@ -109,10 +108,23 @@ def demand_of(days: Days, alpha: float, whole: bool) -> Demand:
     return Demand(quiet, busy, low, high)
 
 
-def mean_limits(spells: Spells, alpha: float) -> tuple[float, float]:
-    """Confidence limits for `spells.mean`, from the spread that the lengths really have."""
+@dataclass(frozen=True)
+class Mean:
+    """A mean length in seconds. One that the user gave has no limits and no `events`."""
+
+    value: float
+    low: float = np.nan
+    high: float = np.nan
+    events: int = 0
+    censored: int = 0
+
+
+def mean_of(spells: Spells, alpha: float) -> Mean:
+    """`spells.mean`, with confidence limits from the spread that the lengths really have."""
     mean, events = spells.mean, int(spells.ended.sum())
     error = np.sqrt(((spells.lengths / mean - spells.ended) ** 2).sum()) / events
     reach = float(stdtrit(max(events - 1, 1), 1 - alpha / 2) * error)
     low, high = events / gammaincinv(events, [1 - alpha / 2, alpha / 2])
-    return mean * float(min(low, np.exp(-reach))), mean * float(max(high, np.exp(min(reach, 30))))
+    low, high = float(min(low, np.exp(-reach))), float(max(high, np.exp(min(reach, 30))))
+    censored = int((~spells.ended & (spells.lengths > 0)).sum())
+    return Mean(mean, mean * low, mean * high, events, censored)

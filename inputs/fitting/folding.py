@@ -8,7 +8,6 @@ from scipy.special import pdtrc
 
 from ...models.arrays import Floats, Ints
 from ...models.errors import InputError, LimitError
-from ..tables.columns import Flags
 from ..tables.moments import DAY, WEEK
 from ..tables.timeline import Timeline
 from .closures import never_open, observed
@@ -53,8 +52,10 @@ def _check_size(cycles: float, slots: float) -> None:
         )
 
 
-def _opening(starts: Floats, lengths: Floats, period: float) -> float:
+def _opening(starts: Floats, lengths: Floats, period: float | None) -> float:
     """The phase at which the longest closed stretch ends, or the first if it never closes."""
+    if not period:
+        return float(starts[0])
     gaps = (starts - np.roll(starts + lengths, 1)) % period
     gaps[gaps > period - 1e-6] = 0
     if period == WEEK and gaps.max() < DAY:
@@ -67,11 +68,9 @@ def _with_empty_cycles(numbers: Ints, arrivals: float) -> Ints:
     span = int(numbers[-1] - numbers[0] + 1)
     empty = span - len(numbers)
     plausible = empty > 0 and pdtrc(empty - 1, span * math.exp(-arrivals / span)) > 1e-3
-    return (
-        np.arange(numbers[0], numbers[-1] + 1)
-        if plausible and span < 1e6 and empty < 20 * len(numbers)
-        else numbers
-    )
+    if plausible and span < 1e6 and empty < 20 * len(numbers):
+        return np.arange(numbers[0], numbers[-1] + 1)
+    return numbers
 
 
 def _laid_out(
@@ -91,13 +90,10 @@ def _laid_out(
     totals = np.bincount(slots, values, len(starts)).astype(float)
     if not totals.any():
         raise InputError("it shows no arrivals at all; check the column of counts")
-    on_clock = line.kind != "number"
-    is_open = ~never_open(totals, period is not None) if on_clock else np.ones(len(starts), bool)
-    opening = 0.0
-    if on_clock:
-        opening = (
-            _opening(starts[is_open], lengths[is_open], period) if period else starts[is_open][0]
-        )
+    is_open, opening = np.ones(len(starts), bool), 0.0
+    if line.kind != "number":
+        is_open = ~never_open(totals, period is not None)
+        opening = _opening(starts[is_open], lengths[is_open], period)
     cycles = np.zeros(len(slots)) if line.runs is None else line.runs
     if period:
         turns = np.round((line.seconds - starts[slots]) / period) - (starts[slots] < opening)
@@ -115,7 +111,7 @@ def _laid_out(
     moved = (starts - opening) % period if period else starts - opening
     order = np.flatnonzero(is_open)[np.argsort(moved[is_open])]
     counts, seen = counts[:, order], (rows[:, order] > 0) | zeros
-    kept: Flags = observed(counts, seen)
+    kept = observed(counts, seen)
     used = kept.any(axis=1)
     return Folded(
         moved[order],
@@ -166,11 +162,8 @@ def fold_log(line: Timeline, period: float | None, width: float) -> Folded:
         recent = np.count_nonzero(line.seconds > last - width)
         if recent * (starts[-1] + width - last) / width > 5:
             if last - starts[-1] < width / 4:
-                starts, lengths, slots = (
-                    starts[:-1],
-                    lengths[:-1],
-                    np.minimum(slots, len(starts) - 2),
-                )
+                starts, lengths = starts[:-1], lengths[:-1]
+                slots = np.minimum(slots, len(starts) - 1)
             lengths[-1] = last - starts[-1]
     return _laid_out(line, starts, lengths, slots.astype(np.int64), None, period, zeros=True)
 
@@ -178,10 +171,7 @@ def fold_log(line: Timeline, period: float | None, width: float) -> Folded:
 def fold_counts(counts: Counts, period: float | None, zeros: bool) -> Folded:
     """Fold counted intervals. With `zeros`, an interval that is absent or blank had no arrivals."""
     known = ~np.isnan(counts.values) | zeros
-    line, time, lengths = counts.line, counts.time[known], counts.lengths[known]
-    line = replace(
-        line, seconds=line.seconds[known], runs=None if line.runs is None else line.runs[known]
-    )
+    line, time, lengths = counts.line.rows(known), counts.time[known], counts.lengths[known]
     phases = np.round(line.seconds, 9)
     if period:
         phases = np.round(phases % period, 9) % period

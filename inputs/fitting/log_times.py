@@ -11,20 +11,19 @@ from ..tables.columns import Column
 from ..tables.moments import DAY, WEEK, read_moments, written_lengths
 from ..tables.roles import content
 from ..tables.spellings import unit_in
-from ..tables.timeline import Timeline, scaled
+from ..tables.timeline import Timeline
 
 MAX_UNREADABLE = 0.02
 """The share of a log's cells in one column that may be unreadable before the log is refused."""
 
 
-def check_readable(column: Column, values: Floats, kind: str) -> int:
-    """The number of filled cells that gave no value. Too many raise InputError."""
+def check_readable(column: Column, values: Floats, kind: str) -> None:
+    """Raise InputError if too many filled cells gave no value."""
     bad = np.isnan(values) & ~column.blank
     if bad.sum() > max(1, MAX_UNREADABLE * len(column)):
         column.refuse(
             bad, f"is not {kind} like the others, nor are {bad.sum() - 1:,} more; fix them"
         )
-    return int(bad.sum())
 
 
 def _without_placeholders(seconds: Floats, arrival: Floats) -> Floats:
@@ -32,9 +31,8 @@ def _without_placeholders(seconds: Floats, arrival: Floats) -> Floats:
     zero = seconds == 0
     near = np.mean((arrival % DAY > DAY - 3600) | (arrival == 0)) * len(arrival)
     early = zero & (arrival > 0) & (arrival % DAY < DAY - 3600)
-    return (
-        np.where(zero, np.nan, seconds) if early.sum() > max(0, zero.sum() - near) / 2 else seconds
-    )
+    too_many = early.sum() > max(0, zero.sum() - near) / 2
+    return np.where(zero, np.nan, seconds) if too_many else seconds
 
 
 def after_arrival(column: Column, line: Timeline) -> Floats:
@@ -64,7 +62,7 @@ def _since_arrival(column: Column, line: Timeline) -> Floats:
         values = column.numbers(lenient=True)
         check_readable(column, values, "a number")
         values = np.where(values < 0, np.nan, _without_placeholders(values, line.own.seconds))
-        lengths = scaled(values, line.scale) - line.own.seconds
+        lengths = line.scale.seconds(values) - line.own.seconds
         return np.where(lengths > 1e15, np.nan, lengths)
     later = read_moments(column, lenient=True, order=line.order)
     check_readable(column, later.seconds, "a time")
@@ -90,8 +88,7 @@ def _since_arrival(column: Column, line: Timeline) -> Floats:
 
 def _evident_size(values: Floats, seconds: Floats | None) -> float | None:
     """The unit, in seconds, in which numbers agree with the lengths that the log's times give."""
-    both = np.zeros(0, bool) if seconds is None else (values > 0) & (seconds > 0)
-    if seconds is None or not both.any():
+    if seconds is None or not (both := (values > 0) & (seconds > 0)).any():
         return None
     ratio = np.median(seconds[both][:10_000] / values[both][:10_000])
     return next((size for size in (0.001, *SECONDS.values()) if 0.5 < ratio / size < 2), None)

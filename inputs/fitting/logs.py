@@ -1,16 +1,17 @@
 """A log with a row for each customer: its arrivals, and what it shows of service and patience."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Bools, Floats, Ints
 from ...models.errors import InputError, quoted
-from ..tables.columns import Column, Flags, distinct
+from ..tables.columns import Column, distinct
 from ..tables.moments import DAY
 from ..tables.timeline import Timeline, read_timeline
+from .choices import Choices
 from .log_times import after_arrival, check_readable, read_lengths
 from .outcomes import ABANDONED, BLOCKED, IGNORE, PRESENT, SERVED, UNKNOWN, read_outcomes
 
@@ -20,7 +21,7 @@ class Spells:
     """Lengths in seconds. Those that have not `ended` are censored: the true one is longer."""
 
     lengths: Floats
-    ended: Flags
+    ended: Bools
 
     @property
     def mean(self) -> float:
@@ -47,22 +48,23 @@ def resolution(seconds: Floats) -> float:
 
 
 class _Rows:
-    """Which rows still count as arrivals, and why the others were left out."""
+    """Which rows still count as arrivals, why the others were left out, and what was assumed."""
 
     def __init__(self, size: int) -> None:
         self.kept = np.ones(size, bool)
         self.left_out: dict[tuple[str, str], int] = {}
+        self.notes: list[str] = []
 
-    def count(self, rows: Flags, part: str, reason: str) -> None:
+    def count(self, rows: Bools, part: str, reason: str) -> None:
         if number := int((rows & self.kept).sum()):
             self.left_out[part, reason] = number
 
-    def drop(self, rows: Flags, reason: str) -> None:
+    def drop(self, rows: Bools, reason: str) -> None:
         self.count(rows, "everything", reason)
         self.kept &= ~rows
 
 
-def _repeats(line: Timeline, ids: Column) -> Flags:
+def _repeats(line: Timeline, ids: Column) -> Bools:
     """Rows with the identifier and the arrival time of an earlier row."""
     keys = pd.DataFrame({"id": distinct(ids.cells)[0], "time": line.seconds})
     if line.runs is not None:
@@ -82,8 +84,8 @@ def _time_left(line: Timeline, offsets: list[Floats]) -> Floats:
 
 
 def _spells(
-    lengths: Floats, ended: Flags, used: Flags, so_far: Floats, unfinished: Flags
-) -> tuple[Spells | None, Flags]:
+    lengths: Floats, ended: Bools, used: Bools, so_far: Floats, unfinished: Bools
+) -> tuple[Spells | None, Bools]:
     """The spells of rows `used`, and of `unfinished` ones that the log's end can have cut short."""
     known = used & (lengths >= 0)
     if not (known & ended).any() or not lengths[known].any():
@@ -102,7 +104,7 @@ def _zeros_are_rounded(lengths: Floats) -> bool:
 
 
 def _service(
-    lengths: Floats, outcomes: Ints, so_far: Floats, unstarted: Flags, rows: _Rows
+    lengths: Floats, outcomes: Ints, so_far: Floats, unstarted: Bools, rows: _Rows
 ) -> Spells | None:
     begun = ~np.isnan(np.fmax(lengths, so_far))
     served = rows.kept & ((outcomes == SERVED) | ((outcomes == PRESENT) & begun))
@@ -132,7 +134,7 @@ def _patience(waits: Floats, outcomes: Ints, so_far: Floats, rows: _Rows) -> Spe
     return spells
 
 
-def _settled(outcomes: Ints, started: Flags | None, left: Flags, waits: Floats | None) -> Ints:
+def _settled(outcomes: Ints, started: Bools | None, left: Bools, waits: Floats | None) -> Ints:
     """Outcomes, with those that the log does not name taken from its times."""
     if started is None:
         return outcomes
@@ -143,75 +145,51 @@ def _settled(outcomes: Ints, started: Flags | None, left: Flags, waits: Floats |
     return np.where((outcomes == BLOCKED) & (waits > 0), ABANDONED, outcomes)
 
 
-def _arrivals(
-    columns: Mapping[str, Column], unit: str | None, zone: str | None
-) -> tuple[Timeline, _Rows]:
-    time = columns["time"]
-    line = read_timeline(time, columns.get("date"), unit=unit, zone=zone, lenient=True)
+def _arrivals(columns: Mapping[str, Column], choices: Choices) -> tuple[Timeline, _Rows]:
+    time, date = columns["time"], columns.get("date")
+    line = read_timeline(time, date, unit=choices.unit, zone=choices.timezone, lenient=True)
     check_readable(time, line.own.seconds, "a time")
-    lacking = np.isnan(line.seconds)
-    if "date" in columns:
-        check_readable(
-            columns["date"], np.where(np.isnan(line.own.seconds), 0, line.seconds), "a date"
-        )
-        if columns["date"].blank.mean() > 0.5 and line.own.kind != "date":
-            columns["date"].refuse(
-                columns["date"].blank, "stands for a date; give each row its own"
-            )
+    if date is not None:
+        check_readable(date, np.where(np.isnan(line.own.seconds), 0, line.seconds), "a date")
+        if date.blank.mean() > 0.5 and line.own.kind != "date":
+            date.refuse(date.blank, "stands for a date; give each row its own")
     rows = _Rows(len(time))
     rows.drop(time.blank, "no arrival time")
-    if (bad := lacking & rows.kept).any():
+    if (bad := np.isnan(line.seconds) & rows.kept).any():
         rows.drop(bad, f"no readable date or time (first in row {time.rows[bad.argmax()]})")
     if "id" in columns:
         rows.drop(_repeats(line, columns["id"]), "repeats an earlier row's identifier and time")
     return line, rows
 
 
-def read_log(
-    columns: dict[str, Column],
-    *,
-    unit: str | None,
-    zone: str | None,
-    duration_unit: str | None,
-    outcomes: Mapping[str, str] | None,
-) -> Log:
+def read_log(columns: dict[str, Column], choices: Choices) -> Log:
     """Read the columns of a log, by their roles. They are taken out of `columns` to free memory."""
-    line, rows = _arrivals(columns, unit, zone)
-    notes: list[str] = []
+    line, rows = _arrivals(columns, choices)
     fates: Ints = np.full(len(rows.kept), UNKNOWN, np.int64)
     if "outcome" in columns:
-        fates, ignored, unknown = read_outcomes(columns.pop("outcome"), outcomes)
+        fates, ignored, unknown = read_outcomes(columns.pop("outcome"), choices.outcomes)
         rows.drop(fates == IGNORE, f"not a customer (outcome {', '.join(ignored)})")
         if unknown:
-            notes.append(
+            rows.notes.append(
                 f"The outcomes {', '.join(map(quoted, unknown[:8]))} were judged by their rows' "
                 "times; --outcome VALUE=served|abandoned|blocked|present|ignore says otherwise."
             )
-    elif outcomes:
+    elif choices.outcomes:
         raise InputError("it has no column of outcomes; name it with --column outcome=NAME")
     if not rows.kept.any():
         raise InputError("none of its rows is an arrival with a time; check the columns")
     for role in ("time", "date", "id"):
         columns.pop(role, None)
-    later: dict[str, Floats] = {
-        r: after_arrival(columns.pop(r), line) for r in ("start", "end", "quit") if r in columns
-    }
-    service, patience = _lengths(columns, later, line, fates, rows, duration_unit, notes)
-    runs = None if line.runs is None else line.runs[rows.kept]
-    line = replace(line, seconds=line.seconds[rows.kept], runs=runs)
-    return Log(line, service, patience, rows.left_out, notes)
+    service, patience = _lengths(columns, line, fates, rows, choices.duration_unit)
+    return Log(line.rows(rows.kept), service, patience, rows.left_out, rows.notes)
 
 
 def _lengths(
-    columns: Mapping[str, Column],
-    later: Mapping[str, Floats],
-    line: Timeline,
-    fates: Ints,
-    rows: _Rows,
-    unit: str | None,
-    notes: list[str],
+    columns: dict[str, Column], line: Timeline, fates: Ints, rows: _Rows, unit: str | None
 ) -> tuple[Spells | None, Spells | None]:
-    """Service and patience, from the times `later` than arrival and the columns of lengths."""
+    """Service and patience, from the columns of times after arrival and those of lengths."""
+    roles = [role for role in ("start", "end", "quit") if role in columns]
+    later = {role: after_arrival(columns.pop(role), line) for role in roles}
     nothing = np.full(len(fates), np.nan)
     start, end = later.get("start"), later.get("end")
     leaving = later.get("quit", nothing)
@@ -225,7 +203,7 @@ def _lengths(
     if service is None and end is not None:
         service = np.where(fates == ABANDONED, np.nan, end if waits is None else end - waits)
         if waits is None:
-            notes.append(
+            rows.notes.append(
                 "The log shows no start of service, so the whole time from arrival to end was "
                 "taken for service. Any waiting in it makes the service time too long."
             )
@@ -240,7 +218,7 @@ def _lengths(
     in_service = remaining - began if end is not None else nothing
     patience = None if waits is None else _patience(waits, fates, remaining, rows)
     if patience is None and (rows.kept & (fates == ABANDONED)).any():
-        notes.append(
+        rows.notes.append(
             "The log has abandonments but not how long they waited, so it gives no patience; "
             "name the waits with --column wait=NAME, or give --patience."
         )

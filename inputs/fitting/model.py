@@ -3,37 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ...models.errors import InputError, located
 from ...models.queue import ServersLike
 from ...models.queues.multiserver import Multiserver
-from ...models.scenarios.clock import SECONDS
 from ...models.scenarios.scenario import Scenario
-from ..tables.durations import is_bare, spoken
+from ..tables.durations import is_bare, spoken, unit_seconds
 from ..tables.moments import DAY, WEEK
 from ..tables.timeline import clock_text
 from . import assumptions
 from .arrivals import Arrivals, seconds_of
-from .assumptions import Finding
-from .estimates import Days, days_of, demand_of, mean_limits
+from .assumptions import AssumptionCheck
+from .estimates import Days, Mean, days_of, demand_of, mean_of
 from .folding import Folded
 from .logs import Spells
 
 _FEWEST_POINTS, _MOST_POINTS = 48, 2016
-
-
-@dataclass(frozen=True)
-class Mean:
-    """A mean length in seconds. One that the user gave has no limits and no `events`."""
-
-    value: float
-    low: float = math.nan
-    high: float = math.nan
-    events: int = 0
-    censored: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +32,7 @@ class Fit:
     days: Days
     service: Mean
     patience: Mean | None
-    findings: Sequence[Finding]
+    findings: Sequence[AssumptionCheck]
     level: float
     notes: Sequence[str]
 
@@ -64,22 +51,22 @@ def _rounded(value: float, digits: int = 8) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _arrival_steps(folded: Folded, size: float) -> dict[str, Any]:
+def _arrival_steps(folded: Folded, size: float) -> dict[str, object]:
     ends = folded.starts + folded.lengths
     following = np.r_[folded.starts[1:], folded.period or ends[-1]]
     steps = {0.0: 0.0} | dict.fromkeys(ends[ends < following * (1 - 1e-9)], 0.0)
     steps |= dict(zip(folded.starts, folded.means / folded.lengths * size, strict=True))
     pairs = [[_rounded(t / size, 15), _rounded(rate)] for t, rate in sorted(steps.items())]
-    return {"steps": pairs} | ({"period": folded.period / size} if folded.period else {})
+    return {"steps": pairs, **({"period": folded.period / size} if folded.period else {})}
 
 
-def _grid(folded: Folded, size: float) -> dict[str, Any]:
-    """Times from opening to closing that include the intervals' edges, where those are even."""
+def _grid(folded: Folded, size: float) -> tuple[float, int]:
+    """The horizon, at closing, and a number of points that meets the edges of even intervals."""
     end = float(folded.starts[-1] + folded.lengths[-1])
     cells = end / max(folded.lengths.min(), 1e-9 * end)
     count = round(cells) if abs(cells - round(cells)) < 1e-6 else 100
     count *= next((k for k in (1, 2, 3, 4, 6, 12) if k * count >= _FEWEST_POINTS), _FEWEST_POINTS)
-    return {"horizon": _rounded(end / size, 15), "points": min(count, _MOST_POINTS) + 1}
+    return _rounded(end / size, 15), min(count, _MOST_POINTS) + 1
 
 
 def _clock(arrivals: Arrivals) -> str | None:
@@ -100,11 +87,7 @@ def _mean(
 ) -> Mean | None:
     """The mean length that the user gave, or else the log's."""
     if given is None:
-        if spells is None:
-            return None
-        events = int(spells.ended.sum())
-        censored = int((~spells.ended & (spells.lengths > 0)).sum())
-        return Mean(spells.mean, *mean_limits(spells, alpha), events, censored)
+        return None if spells is None else mean_of(spells, alpha)
     if name == "patience" and given in ("inf", "none", math.inf):
         return None
     with located(name):
@@ -116,7 +99,7 @@ def _mean(
     return Mean(seconds)
 
 
-def _findings(arrivals: Arrivals, days: Days) -> list[Finding]:
+def _findings(arrivals: Arrivals, days: Days) -> list[AssumptionCheck]:
     folded, log, word = arrivals.folded, arrivals.log, cycle_word(arrivals)
     found = [assumptions.between_days(folded, days, word)]
     if log is not None:
@@ -132,10 +115,8 @@ def _coverage_notes(arrivals: Arrivals, days: Days, alpha: float) -> list[str]:
     gaps = [f"{folded.missing:,} {word}(s) without data"] if folded.missing else []
     gaps += [f"{folded.unobserved:,} absent or closed interval(s)"] if folded.unobserved else []
     if gaps:
-        note = f"Taken as unobserved, not as zero demand: {' and '.join(gaps)}."
-        notes.append(
-            note + f" The fitted {word} is one without such gaps." * bool(folded.unobserved)
-        )
+        whole = f" The fitted {word} is one without such gaps." if folded.unobserved else ""
+        notes.append(f"Taken as unobserved, not as zero demand: {' and '.join(gaps)}.{whole}")
     if not folded.whole:
         notes.append("Means and rates cannot show whether arrivals are Poisson; that is assumed.")
     elif len(folded.counts) == 1:
@@ -161,7 +142,7 @@ def fit_scenario(
 ) -> Fit:
     """Estimate what the user has not given, test the assumptions, and build the scenario."""
     folded, log, unit = arrivals.folded, arrivals.log, arrivals.unit
-    size, notes = SECONDS.get(unit or "", 1.0), list[str]()
+    size, notes = unit_seconds(unit), list[str]()
     service = _mean("service time", service_time, log.service if log else None, unit, alpha, notes)
     waiting = _mean("patience", patience, log.patience if log else None, unit, alpha, notes)
     if service is None:
@@ -188,6 +169,7 @@ def fit_scenario(
         servers=servers,
         abandonment=_rounded(size / waiting.value) if waiting else None,
     )
+    horizon, points = _grid(folded, size)
     scenario = Scenario(
         queue,
         name=name,
@@ -195,7 +177,8 @@ def fit_scenario(
         unit=unit,
         clock=_clock(arrivals),
         demand=replace(demand_of(days, alpha, folded.whole), warnings=warnings),
-        **_grid(folded, size),
+        horizon=horizon,
+        points=points,
     )
     notes = [*warnings, *arrivals.notes, *_coverage_notes(arrivals, days, alpha), *notes]
     return Fit(scenario, arrivals, days, service, waiting, findings, level, notes)

@@ -29,6 +29,7 @@ _YES, _NO = ("1", "1.0", "true", "yes", "y", "t"), ("0", "0.0", "false", "no", "
 def _meaning(label: str, heading: str) -> int:
     """The outcome that a word names, or that yes or no names under a heading like "abandoned"."""
     if label in _YES + _NO:
+        # The added space keeps a heading like "y" from being an answer itself.
         asked = _meaning(re.sub("^(is|was) ", "", " ".join(words(heading))) + " ", "")
         opposite = {SERVED: ABANDONED, ABANDONED: SERVED}.get(asked, UNKNOWN)
         return asked if label in _YES else opposite
@@ -38,8 +39,8 @@ def _meaning(label: str, heading: str) -> int:
 
 def read_outcomes(
     column: Column, given: Mapping[str, str] | None
-) -> tuple[Ints, dict[str, int], list[str]]:
-    """Each row's outcome, the rows to ignore by their label, and the labels not understood."""
+) -> tuple[Ints, list[str], list[str]]:
+    """Each row's outcome, the labels of the rows to ignore, and the labels not understood."""
     codes, labels = column.labels()
     if len(labels) > 1000:
         raise InputError(
@@ -53,9 +54,8 @@ def read_outcomes(
             if str(label).casefold() not in labels:
                 raise InputError(f"no row has it; {suggestion(str(label), labels[:20])}")
         meanings[labels.index(str(label).casefold())] = OUTCOMES.index(meaning)
-    sizes = np.bincount(codes)
     written = [column.text(int((codes == code).argmax())) for code in range(len(labels))]
-    ignored = {written[k]: int(sizes[k]) for k, m in enumerate(meanings) if m == IGNORE}
+    ignored = [written[k] for k, m in enumerate(meanings) if m == IGNORE]
     unknown = [
         written[k] for k, m in enumerate(meanings) if m == UNKNOWN and labels[k] not in BLANKS
     ]

@@ -12,11 +12,10 @@ from ...models.scenarios.scenario import Scenario
 from ..tables.columns import Column, stacked
 from ..tables.reading import Reading, check_choice
 from ..tables.roles import Role, absent, assign, load_roles, unassigned
+from ..tables.spellings import cell_text
 from ..tables.table import Table, TableLike, open_table, source_name
-from .paths import Samples, check_size, read_grid, read_states
+from .paths import Samples, Stays, check_size, read_grid, read_states
 from .wide import COLUMNS, ROWS, on_scenario_grid, read_wide
-
-__all__ = ["Samples", "SamplesLike", "read_samples"]
 
 SamplesLike = TableLike | np.ndarray | Sequence[Sequence[float]]
 
@@ -61,7 +60,7 @@ def _replications(column: Column) -> tuple[Ints, list[str]]:
     if np.isnan(values).any() or np.abs(values).max() >= 2**53:
         return column.labels()
     codes, numbers = pd.factorize(values)
-    return codes, [repr(float(number)).removesuffix(".0") for number in numbers]
+    return codes, [cell_text(number) for number in numbers]
 
 
 def _check_complete(
@@ -156,7 +155,7 @@ def _customers(columns: Mapping[str, Column], scenario: Scenario) -> Samples:
             "No customer is present at the horizon. If the file lists only those who had left, "
             "add the others with an empty exit."
         )
-    return Samples(times, states, tuple(notes), (paths, arrival, exits))
+    return Samples(times, states, tuple(notes), Stays(paths, arrival, exits))
 
 
 def _from_table(
@@ -170,22 +169,18 @@ def _from_table(
     if layout not in ("long", "customers"):
         kept = {role: index for role, index in found.items() if role in ("replication", "t")}
         return read_wide(table, kept, scenario.times, layout)
-    if (
-        layout == "long"
-        and "n" not in found
-        and len(rest := unassigned(table, found, "number")) == 1
-    ):
-        found["n"] = rest[0]
-    meanings = {"t": "the times", "n": "the states"}
     if layout == "customers":
-        meanings = {"arrival": "the arrival times", "exit": "the exit times"}
-    meanings["replication"] = "the replications"
-    for role, meaning in meanings.items():
+        read, needed = _customers, {"arrival": "the arrival times", "exit": "the exit times"}
+    else:
+        read, needed = _long, {"t": "the times", "n": "the states"}
+        if "n" not in found and len(rest := unassigned(table, found, "number")) == 1:
+            found["n"] = rest[0]
+    needed["replication"] = "the replications"
+    for role, meaning in needed.items():
         if role not in found:
             raise absent(table, role, meaning)
-    used = [*meanings, "customer"] if layout == "customers" else meanings
-    columns = load_roles(table, {role: found[role] for role in used if role in found})
-    return (_long if layout == "long" else _customers)(columns, scenario)
+    used = [*needed, "customer"] if layout == "customers" else needed
+    return read(load_roles(table, {role: found[role] for role in used if role in found}), scenario)
 
 
 def _from_array(source: object, scenario: Scenario, layout: str | None) -> Samples:

@@ -1,6 +1,7 @@
 """Sample paths from other simulators, and the checks that every layout of them shares."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,25 @@ MAX_STATES = 50_000_000
 MAX_STATE = 10**15
 
 
+class Stays(NamedTuple):
+    """For each customer: the path, the arrival, and the exit, which is inf if still there."""
+
+    path: Ints
+    arrival: Floats
+    exit: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Samples:
     """`states[replication, time]` at rising `times`, and what was assumed in reading them.
 
-    From one row per customer, `stays` holds each one's row of `states`, arrival and exit; the
-    exit is inf for a customer who is still there.
+    `stays` is there if the table had a row per customer; its paths are the rows of `states`.
     """
 
     times: Floats
     states: Ints
     notes: tuple[str, ...] = ()
-    stays: tuple[Ints, Floats, Floats] | None = None
+    stays: Stays | None = None
 
 
 def check_size(replications: int, times: int) -> None:

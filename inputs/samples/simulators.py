@@ -1,7 +1,6 @@
 """Samples from a function of a seed: somebody's simulator, called until it has given enough."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,9 @@ from ..tables.reading import Reading
 from ..tables.roles import assign
 from ..tables.table import open_table
 from .layouts import REPLICATION, read_samples
-from .paths import Samples, check_size
+from .paths import Samples, Stays, check_size
 
-Simulator = Callable[[int], Any]
+Simulator = Callable[[int], object]
 
 
 def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
@@ -32,31 +31,28 @@ def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
 def _read(output: Any, scenario: Scenario) -> Samples:
     if isinstance(output, pd.DataFrame):
         return read_samples(_numbered(output), scenario)
-    if isinstance(output, list | tuple | np.ndarray | pd.Series) and len(output):
-        first = next(iter(output))
-        if np.ndim(first) == 0:
-            if len(output) != len(scenario.times):
-                raise InputError(
-                    f"the path has {len(output):,} states, and the scenario "
-                    f"{len(scenario.times):,} times; give one state for each, the last included"
-                )
-            output = [list(output)]
+    listed = isinstance(output, list | tuple | np.ndarray | pd.Series) and len(output) > 0
+    if listed and np.ndim(next(iter(output))) == 0:
+        if len(output) != len(scenario.times):
+            raise InputError(
+                f"the path has {len(output):,} states, and the scenario "
+                f"{len(scenario.times):,} times; give one state for each, the last included"
+            )
+        output = [list(output)]
     return read_samples(output, scenario)
 
 
 def _joined(parts: list[Samples]) -> Samples:
-    joined = Samples(parts[0].times, np.concatenate([part.states for part in parts]))
-    offsets = np.cumsum([0, *(len(part.states) for part in parts)])
-    stays = [
-        (part.stays[0] + offset, *part.stays[1:])
-        for part, offset in zip(parts, offsets, strict=False)
-        if part.stays is not None
-    ]
+    states = np.concatenate([part.states for part in parts])
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    if len(stays) < len(parts):
-        return replace(joined, notes=notes)
-    path, arrival, leaving = (np.concatenate(column) for column in zip(*stays, strict=True))
-    return replace(joined, notes=notes, stays=(path, arrival, leaving))
+    stays, offset = [], 0
+    for part in parts:
+        if part.stays is None:
+            return Samples(parts[0].times, states, notes)
+        stays.append(part.stays._replace(path=part.stays.path + offset))
+        offset += len(part.states)
+    columns = map(np.concatenate, zip(*stays, strict=True))
+    return Samples(parts[0].times, states, notes, Stays(*columns))
 
 
 def run_simulator(

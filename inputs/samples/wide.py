@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Bools, Floats, Ints
 from ...models.errors import InputError
-from ..tables.columns import Column, distinct, stacked
+from ..tables.columns import Cells, Column, distinct, stacked
 from ..tables.roles import content, is_row_number, listing
 from ..tables.spellings import is_number
 from ..tables.table import Table
@@ -49,7 +49,7 @@ def _state_columns(table: Table, found: Mapping[str, int]) -> list[int]:
         for index in others
         if index not in edges
         or not (
-            is_row_number(table, index, table.names[index])
+            is_row_number(table, index)
             or _SUMMARY.fullmatch(table.names[index])
             or content(table.sample(index)) == "text"
             or (not table.names[index] and content(table.sample(index)) == "empty")
@@ -75,7 +75,7 @@ def _at_times(times: Column, states: Ints, expected: Floats) -> Samples:
     return Samples(grid, states[:, np.argsort(places)])
 
 
-def _repeats(cells: np.ndarray) -> np.ndarray:
+def _repeats(cells: Cells) -> Bools:
     codes, first = distinct(cells)
     return np.asarray(first[codes] != np.arange(len(codes)))
 
@@ -92,11 +92,8 @@ def _looks_like_times(values: Floats, expected: Floats) -> bool:
 
 def on_scenario_grid(states: Ints, expected: Floats, layout: str | None) -> Samples:
     """States without times, turned so that they fit the scenario's."""
-    fits = [
-        name
-        for name, size in zip((COLUMNS, ROWS), states.shape, strict=True)
-        if size == len(expected)
-    ]
+    times_held = {COLUMNS: states.shape[0], ROWS: states.shape[1]}
+    fits = [name for name, size in times_held.items() if size == len(expected)]
     if layout is None and len(fits) == 2:
         raise InputError(
             f"it is square, so paths may run either way; say which with --layout {ROWS} or "
@@ -117,17 +114,15 @@ def _bare(table: Table, columns: list[Column], expected: Floats, layout: str | N
     across = layout != COLUMNS and _looks_like_times(top.numbers(lenient=True), expected)
     down = layout != ROWS and _looks_like_times(side.numbers(lenient=True), expected)
     if across and not down and not any(table.names) and len(side) > 1:
-        states = _grid_of([column[1:] for column in columns])
-        if _are_positions(top.numbers(), expected) and len(expected) in states.shape:
-            return on_scenario_grid(states, expected, layout)
-        return replace(_at_times(top, states, expected), notes=("The first row holds the times.",))
-    if down and not across and len(columns) > 1:
-        states = _grid_of(columns[1:])
-        if _are_positions(side.numbers(), expected) and len(expected) in states.shape:
-            return on_scenario_grid(states, expected, layout)
-        samples = _at_times(side, states.T, expected)
-        return replace(samples, notes=("The first column holds the times.",))
-    return on_scenario_grid(_grid_of(columns), expected, layout)
+        times, where, states = top, "row", _grid_of([column[1:] for column in columns])
+    elif down and not across and len(columns) > 1:
+        times, where, states = side, "column", _grid_of(columns[1:])
+    else:
+        return on_scenario_grid(_grid_of(columns), expected, layout)
+    if _are_positions(times.numbers(), expected) and len(expected) in states.shape:
+        return on_scenario_grid(states, expected, layout)
+    samples = _at_times(times, states if across else states.T, expected)
+    return replace(samples, notes=(f"The first {where} holds the times.",))
 
 
 def read_wide(

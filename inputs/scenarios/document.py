@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -40,7 +40,7 @@ class Document(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    format: Any = FORMAT
+    format: object = FORMAT
     name: StrictStr = ""
     description: StrictStr = ""
     parameters: dict[Any, Any] = {}
@@ -101,7 +101,7 @@ def check_format(version: object, latest: int) -> None:
         )
 
 
-def check_document(given: Mapping[str, Any]) -> Document:
+def check_document(given: Mapping[str, object]) -> Document:
     """Check a document's version, nesting, keys and the types of its tables."""
     check_format(given.get("format", FORMAT), FORMAT)
     _check_nesting(given)
@@ -110,9 +110,9 @@ def check_document(given: Mapping[str, Any]) -> Document:
     for name in ("queue", "run"):
         if name not in given:
             raise InputError(f"the table [{name}] is missing; see `queuebounds examples standard`")
-        if isinstance(given[name], Mapping):
+        if isinstance(table := given[name], Mapping):
             with located(f"[{name}]"):
-                _check_home(given[name], f"under [{name}]")
+                _check_home(table, f"under [{name}]")
     try:
         document = Document.model_validate(dict(given))
     except ValidationError as error:
@@ -125,7 +125,7 @@ def check_document(given: Mapping[str, Any]) -> Document:
     return document
 
 
-def _check_home(table: Mapping[Any, Any], here: str) -> None:
+def _check_home(table: Iterable[object], here: str) -> None:
     """Raise InputError for a key that belongs in another table, even if misspelt."""
     homes = {key: home for home, keys in _HOMES.items() for key in keys}
     for key in table:
@@ -141,7 +141,7 @@ def _too_deep() -> LimitError:
     return LimitError(f"lists or tables are nested past the limit of {MAX_NESTING}; flatten them")
 
 
-def _check_nesting(document: Mapping[str, Any]) -> None:
+def _check_nesting(document: Mapping[str, object]) -> None:
     level: dict[int, Any] = {id(document): document}
     for _ in range(MAX_NESTING):
         level = {

@@ -69,7 +69,7 @@ def _nearest(path: Path, known: Mapping[str, str]) -> str:
     return hint if hint.endswith("?") else "check the path, or see `queuebounds examples`"
 
 
-def _build(given: Mapping[str, Any], folder: Path, name: str) -> Scenario:
+def _build(given: Mapping[str, object], folder: Path, name: str) -> Scenario:
     document = check_document(given)
     parameters = as_parameters(document.parameters)
     run = dict(document.run)
@@ -112,10 +112,9 @@ def _with_tables(table: Mapping[str, Any], folder: Path, run: dict[str, Any]) ->
     return filled
 
 
-def _steps(given: Mapping[str, Any], folder: Path, run: dict[str, Any], servers: bool) -> Any:
-    from ..tables.rate_tables import (
-        read_rate_table,  # brings in pandas, which a scenario may not need
-    )
+def _steps(given: Mapping[str, Any], folder: Path, run: dict[str, Any], servers: bool) -> object:
+    # This brings in pandas, which a scenario may not need.
+    from ..tables.rate_tables import read_rate_table
 
     table = read_rate_table(given, folder, run.get("unit"), run.get("clock"), servers=servers)
     for key, value in (("unit", table.unit), ("clock", table.clock)):

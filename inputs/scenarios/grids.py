@@ -99,7 +99,7 @@ class Grid:
     def scenario_at(self, number: int) -> Scenario:
         """The scenario at a point."""
         queue, keys = self.scenario.queue, self.point(number)
-        changes: dict[str, Any] = {"start": keys.pop("start")} if "start" in keys else {}
+        changes = {"start": keys.pop("start")} if "start" in keys else {}
         parameters = {name: keys.pop(name) for name in queue.parameters if name in keys}
         return self.scenario.replace(queue=queue.replace(parameters=parameters, **keys), **changes)
 

@@ -8,17 +8,17 @@ import tomli_w
 _WIDTH = 96
 
 
-def toml_text(document: Mapping[str, Any]) -> str:
+def toml_text(document: Mapping[str, object]) -> str:
     """Write top-level mappings as tables and deeper ones inline, with long lists wrapped."""
     return "\n".join(_table(document, "")) + "\n"
 
 
-def _is_tables(value: Any) -> bool:
+def _is_tables(value: object) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(x, Mapping) for x in value)
 
 
-def _table(table: Mapping[str, Any], path: str) -> Iterator[str]:
-    later = {
+def _table(table: Mapping[str, object], path: str) -> Iterator[str]:
+    later: dict[str, Any] = {
         key: value
         for key, value in table.items()
         if _is_tables(value) or (not path and isinstance(value, Mapping))
@@ -31,11 +31,11 @@ def _table(table: Mapping[str, Any], path: str) -> Iterator[str]:
             yield from _table(item, name)
 
 
-def _pair(key: str, value: Any) -> str:
+def _pair(key: str, value: object) -> str:
     return tomli_w.dumps({key: 0}).removesuffix("0\n") + _value(value)
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if isinstance(value, Mapping):
         return "{ " + ", ".join(_pair(key, item) for key, item in value.items()) + " }"
     if isinstance(value, list):

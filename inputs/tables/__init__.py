@@ -1,4 +1,5 @@
 """Bytes into cells, and cells into numbers and times. Start at `table.py`, which opens them all.
 
 `roles.py` decides which column is which, and `reading.py` holds the options that overrule it.
+`timeline.py` says when each row happened, and `rate_tables.py` makes a scenario's steps of that.
 """

@@ -14,13 +14,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Bools, Floats, Ints
 from ...models.errors import InputError, quoted
 from .reading import Reading
-from .spellings import BLANKS, NUMBERS
+from .spellings import BLANKS, NUMBERS, cell_text
 
-Flags = NDArray[np.bool_]
-Cells = NDArray[Any]
+Cells = NDArray[Any]  # bytes of any width, or floats
 
 MAX_SHAPES = 20_000
 _SHAPE = np.frombuffer(bytes(range(256)).lower(), np.uint8).copy()
@@ -77,7 +76,7 @@ class Column:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def __getitem__(self, chosen: Flags | Ints | slice) -> "Column":
+    def __getitem__(self, chosen: Bools | Ints | slice) -> "Column":
         return replace(self, cells=self.cells[chosen], rows=self.rows[chosen])
 
     @property
@@ -89,17 +88,15 @@ class Column:
         cell = self.cells[position]
         if self.is_text:
             return str(cell.decode("utf-8", "replace"))
-        return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0")
+        return "" if np.isnan(cell) else cell_text(cell)
 
     def fault(self, position: int, problem: str) -> InputError:
         """An error that names a cell's row, column and value, and then the `problem`."""
-        place = f"row {self.rows[position]}" + (
-            f", column {quoted(self.name)}" if self.name else ""
-        )
-        text = self.text(position)
-        return InputError(f"{place}: {quoted(text) if text else 'an empty cell'} {problem}")
+        column = f", column {quoted(self.name)}" if self.name else ""
+        cell = quoted(text) if (text := self.text(position)) else "an empty cell"
+        return InputError(f"row {self.rows[position]}{column}: {cell} {problem}")
 
-    def refuse(self, bad: Flags, problem: str) -> None:
+    def refuse(self, bad: Bools, problem: str) -> None:
         """Raise InputError for the first cell that is `bad`, if there is one."""
         if bad.any():
             raise self.fault(int(bad.argmax()), problem)
@@ -120,7 +117,7 @@ class Column:
         return np.minimum(codes, MAX_SHAPES).astype(np.int16), [*shapes, "?"]
 
     @property
-    def blank(self) -> Flags:
+    def blank(self) -> Bools:
         """Which cells are empty or say that there is no value."""
         if not self.is_text:
             return np.isnan(self.cells)

@@ -63,6 +63,11 @@ def as_duration(given: object, unit: str | None) -> float:
     return length
 
 
+def unit_seconds(unit: str | None) -> float:
+    """The seconds in a scenario's unit. Without one it is 1, so that times stand as they are."""
+    return SECONDS[unit] if unit else 1.0
+
+
 def spoken(seconds: float) -> str:
     """A length of time in the unit that reads best."""
     for word, size, least in (("days", 86400, 3), ("h", 3600, 2), ("min", 60, 5)):

@@ -97,9 +97,8 @@ def find_layout(rows: Rows) -> Layout:
     last = [found for found in values.values() if found][-40:]
     if not last:
         raise InputError("it holds no rows of data; it needs a header, and numbers or times below")
-    typed = {
-        c for c, n in Counter(c for found in last for c in found).items() if 2 * n >= len(last)
-    }
+    tallies = Counter(c for found in last for c in found)
+    typed = {c for c, n in tallies.items() if 2 * n >= len(last)}
 
     def is_data(i: int) -> bool:
         filled = [c for c in typed if c < len(shown[i]) and shown[i][c].lower() not in BLANKS]
@@ -112,10 +111,8 @@ def find_layout(rows: Rows) -> Layout:
     data = next((i for i in body if is_data(i)), next(i for i in body if values[i]))
     above = [i for i in body if i < data and is_full(i) and not values[i]]
     if not above:
-        above = [i for i in body if i < data and not values[i] and sum(map(bool, body[i])) > 1]
-        above = [
-            i for i in above if _width(body[i]) > 2 and _width(body[i]) >= _width(body[data]) - 1
-        ]
+        wordy = [i for i in body if i < data and not values[i] and sum(map(bool, body[i])) > 1]
+        above = [i for i in wordy if _width(body[i]) >= max(3, _width(body[data]) - 1)]
     if len(above) > 1 and _is_units(body[above[-1]]) and not _is_units(body[above[-2]]):
         header, units = above[-2], [*body[above[-1]], *[""] * len(body[above[-2]])]
         names = [f"{n} ({u})" if words(u) else n for n, u in zip(body[header], units, strict=False)]

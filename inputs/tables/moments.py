@@ -1,6 +1,7 @@
 """Columns of dates, clock times and lengths of time, as seconds."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -137,13 +138,7 @@ def read_moments(column: Column, *, lenient: bool = False, order: str | None = N
         sizes[kind_of(match)] += len(positions)
     kind = max(sizes, key=sizes.__getitem__)
     seconds, timed = np.full(len(column), np.nan), False
-    extras: dict[str, Floats] = {}
-
-    def extra(name: str) -> Floats:
-        if name not in extras:
-            extras[name] = np.full(len(column), np.nan)
-        return extras[name]
-
+    extras: dict[str, Floats] = defaultdict(lambda: np.full(len(column), np.nan))
     for positions, match in groups:
         if kind_of(match) != kind:
             continue
@@ -151,13 +146,13 @@ def read_moments(column: Column, *, lenient: bool = False, order: str | None = N
         _check_order(column, positions, parts, order)
         timed |= "h" in parts.text
         if "h2" in parts.text:
-            clock, extra("lengths")[positions] = parts.span()
-            clock[np.isnan(extra("lengths")[positions])] = np.nan
+            clock, extras["lengths"][positions] = parts.span()
+            clock[np.isnan(extras["lengths"][positions])] = np.nan
         else:
             clock = parts.clock()
         if "utc" in parts.text or "sign" in parts.text:
             ahead = 3600 * parts["zh"] + 60 * parts["zm"]
-            extra("offsets")[positions] = -ahead if parts.text.get("sign") == "-" else ahead
+            extras["offsets"][positions] = -ahead if parts.text.get("sign") == "-" else ahead
         if kind == "weekday":
             clock += DAY * WEEKDAYS.index(parts.text["weekday"].title())
         seconds[positions] = clock + (DAY * parts.days(order or "dmy") if kind == "date" else 0)
@@ -166,7 +161,7 @@ def read_moments(column: Column, *, lenient: bool = False, order: str | None = N
             np.isnan(seconds) & ~column.blank,
             "is not a date or time like the others; write it like 2024-03-31 07:30 or 07:30",
         )
-    return Moments(kind, seconds, timed, **extras)
+    return Moments(kind, seconds, timed, extras.get("lengths"), extras.get("offsets"))
 
 
 def written_lengths(column: Column) -> Floats:

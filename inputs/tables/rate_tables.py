@@ -12,9 +12,9 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.errors import InputError, LimitError, check_keys, located, quoted
 from ...models.rates.forms import MAX_CELLS
-from ...models.scenarios.clock import SECONDS, Clock, as_unit
+from ...models.scenarios.clock import Clock, as_unit
 from .columns import Column
-from .durations import UNIT_WORDS, as_duration, written_seconds
+from .durations import UNIT_WORDS, as_duration, unit_seconds, written_seconds
 from .moments import DAY, WEEK, read_moments
 from .reading import Reading
 from .roles import TIMES, Role, absent, assign, content, load_roles, unassigned
@@ -51,7 +51,7 @@ class RateTable:
     `end` is where the table's last row stops, if the table shows that.
     """
 
-    spec: dict[str, Any]
+    spec: dict[str, object]
     unit: str | None
     clock: str | None
     end: float | None = None
@@ -186,7 +186,7 @@ def rate_steps(
     if servers:
         column.refuse(values % 1 != 0, "is not a whole number of servers; round it")
     unit = unit or (line.unit if line.kind == "number" else "hour")
-    size = SECONDS[unit] if unit else 1.0
+    size = unit_seconds(unit)
     cycle = {"clock": DAY, "weekday": WEEK}.get(line.kind)
     starts = _phases(line, time, cycle)
     if period is not None:
@@ -204,7 +204,7 @@ def rate_steps(
         origin = line.seconds[0] % (WEEK if weekly else DAY)
         clock = clock or clock_text(origin, weekly)
         steps = _aligned(steps, origin, Clock.read(clock, unit or "hour"), weekly, cycle)
-    spec: dict[str, Any] = {"steps": [[start / size, value] for start, value in steps]}
+    spec: dict[str, object] = {"steps": [[start / size, value] for start, value in steps]}
     spec |= {"period": cycle / size} if cycle else {}
     return RateTable(spec, unit, clock, float(ends[-1] / size) if np.isfinite(ends[-1]) else None)
 
@@ -222,7 +222,7 @@ def _aligned(
     return _rotated(steps, shift, cycle) if shift and cycle else steps
 
 
-def _find_columns(table: Table, spec: Mapping[str, Any], servers: bool) -> dict[str, int]:
+def _find_columns(table: Table, spec: Mapping[str, object], servers: bool) -> dict[str, int]:
     given = {role: spec[key] for role, key in (("time", "time"), ("rate", "column")) if key in spec}
     roles = {"time": _TIME, "date": DATE, "end": _END, "rate": _SERVERS if servers else RATE}
     found = assign(table, roles, given)

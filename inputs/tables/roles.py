@@ -127,16 +127,16 @@ def unassigned(table: Table, found: Mapping[str, int], *contents: Content) -> li
     """The columns without a role that hold one of `contents`, other than row numbers."""
     return [
         index
-        for index, name in enumerate(table.names[:_LOOKED_AT])
+        for index in range(min(len(table.names), _LOOKED_AT))
         if index not in found.values()
         and content(table.sample(index)) in contents
-        and not is_row_number(table, index, name)
+        and not is_row_number(table, index)
     ]
 
 
-def is_row_number(table: Table, index: int, name: str) -> bool:
+def is_row_number(table: Table, index: int) -> bool:
     """Whether a column only numbers the rows, as pandas and R write by default."""
-    if name:
+    if name := table.names[index]:
         return bool(re.fullmatch(r"rownames|row|index|id|unnamed \d+|no|nr|", _key(name)))
     return index == 0 and any(table.names)
 

@@ -1,5 +1,6 @@
 """How numbers, dates, clock times and headings are spelt in tables."""
 
+import datetime
 import re
 import unicodedata
 from typing import Literal
@@ -104,3 +105,13 @@ def is_value(text: str) -> bool:
     if len(text) > 60 or not re.search(r"\d", text):
         return False
     return is_number(text) or moment(text) is not None or written_seconds(text) is not None
+
+
+def cell_text(cell: object, decimal: str | None = None) -> str:
+    """A typed cell as text that reads back as the same value."""
+    if isinstance(cell, float):
+        return repr(float(cell)).removesuffix(".0").replace(".", decimal or ".")
+    if isinstance(cell, datetime.timedelta) and cell == cell and cell.days >= 0:
+        minutes, seconds = divmod(round(cell.total_seconds(), 6), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
+    return str(cell)

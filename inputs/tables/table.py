@@ -13,14 +13,15 @@ from typing import BinaryIO, cast
 import numpy as np
 import pandas as pd
 
+from ...models.arrays import Bools
 from ...models.errors import InputError, LimitError, quoted
 from ...models.progress import progress
-from .columns import Cells, Column, Flags, characters, decimal_mark, distinct
+from .columns import Cells, Column, characters, decimal_mark, distinct
 from .layout import HEAD_ROWS, find_layout, find_separator, is_remark, split_rows
 from .reading import Reading
-from .spellings import is_value, plain
+from .spellings import cell_text, is_value, plain
 from .text import encoding_of, open_text, read_bytes
-from .workbooks import cell_text, sheet_as_csv
+from .workbooks import sheet_as_csv
 
 TableLike = str | os.PathLike[str] | pd.DataFrame
 
@@ -80,7 +81,7 @@ def _tidied(cells: Cells) -> Cells:
     return flat.reshape(cells.shape)
 
 
-def _summaries(cells: Cells, wordy: Flags) -> Flags:
+def _summaries(cells: Cells, wordy: Bools) -> Bools:
     """Which rows of cells [row, column] are totals or averages of other rows.
 
     In a `wordy` column only the bare word counts, since a customer may be called Total Sports.
@@ -131,15 +132,11 @@ class _Delimited(Table):
         return decimal_mark([cell for row in rows for cell in row[:50]])
 
     @cached_property
-    def _wordy(self) -> Flags:
+    def _wordy(self) -> Bools:
         """Which columns start with no number or time."""
         rows = [row for row in self._head[self._above :] if any(row)][:5]
-        return np.array(
-            [
-                not any(is_value(row[i]) for row in rows if i < len(row))
-                for i in range(len(self.names))
-            ]
-        )
+        columns = ([row[i] for row in rows if i < len(row)] for i in range(len(self.names)))
+        return np.array([not any(map(is_value, cells)) for cells in columns])
 
     def _column(self, index: int, cells: Cells, rows: Cells) -> Column:
         return Column(self.label(index), cells, rows, self.reading, self._separator, self._mark)
@@ -174,16 +171,14 @@ class _Delimited(Table):
                 if self._size > _HEAD_CHARACTERS:
                     progress("reading", cast(BinaryIO, text.buffer).tell(), self._size)
         except (pd.errors.ParserError, csv.Error) as error:
-            row = re.search(r"starting at row (\d+)", str(error))
-            if row:
-                raise InputError(
-                    f"row {row[1]}: a quotation mark is not closed; close it"
-                ) from None
-            raise InputError("its rows cannot be told apart; save it again as CSV") from None
+            problem = "its rows cannot be told apart; save it again as CSV"
+            if row := re.search(r"starting at row (\d+)", str(error)):
+                problem = f"row {row[1]}: a quotation mark is not closed; close it"
+            raise InputError(problem) from None
         finally:
             text.close()
 
-    def _kept(self, cells: Cells, indices: Sequence[int]) -> Flags:
+    def _kept(self, cells: Cells, indices: Sequence[int]) -> Bools:
         """Which rows hold data. The last column is the one past the header's end."""
         opening, filled = cells[:, 0].astype("S1"), cells != b""
         kept = filled.any(axis=1) & ~_summaries(cells[:, :-1], self._wordy[list(indices[:-1])])
@@ -193,9 +188,9 @@ class _Delimited(Table):
             kept &= (cells[:, :-1] != _encoded([self.names[i] for i in indices[:-1]])).any(axis=1)
         return np.asarray(kept)
 
-    def _read(self, indices: Sequence[int], width: int) -> tuple[list[Cells], Cells] | None:
-        """The cells by column and their row numbers, or None if `width` cut a cell short."""
-        parts: list[list[Cells]] = [[] for _ in indices[:-1]]
+    def _read(self, indices: Sequence[int], width: int) -> dict[int, Column] | None:
+        """The columns by their index, or None if `width` cut a cell short."""
+        parts: dict[int, list[Cells]] = {index: [] for index in indices[:-1]}
         numbers, done = [], 0
         for chunk in self._chunks(indices, width):
             rows = np.arange(done + 1, done + len(chunk) + 1, dtype=np.int32)
@@ -214,18 +209,18 @@ class _Delimited(Table):
                 )
             if width < MAX_CELL_BYTES and characters(chunk[kept].ravel())[:, -1].any():
                 return None
-            for index, part in enumerate(parts):
+            for index, part in enumerate(parts.values()):
                 part.append(cells[:, index].astype(f"S{max(1, lengths[index])}"))
             numbers.append(rows)
-        return [np.concatenate(parts.pop(0)) for _ in indices[:-1]], np.concatenate(numbers)
+        rows = np.concatenate(numbers)
+        return {i: self._column(i, np.concatenate(parts.pop(i)), rows) for i in indices[:-1]}
 
     def load(self, indices: Sequence[int]) -> list[Column]:
         read = sorted({0, *indices, len(self.names)})
         found = self._read(read, 40) or self._read(read, MAX_CELL_BYTES)
-        if found is None or len(found[1]) == 0:
+        if found is None or len(found[0]) == 0:
             raise InputError("it holds no rows of data; add them below the header")
-        cells = dict(zip(read, found[0], strict=False))
-        return [self._column(index, cells[index], found[1]) for index in indices]
+        return [found[index] for index in indices]
 
 
 class _Frame(Table):
@@ -278,6 +273,5 @@ def open_table(source: TableLike, reading: Reading) -> Table:
         return _Delimited(sheet_as_csv(data, reading), "utf-8", reading, ",")
     if data.startswith(b"\x1f\x8b"):
         raise InputError("this file is compressed; unpack it first")
-    return _Delimited(
-        path if path.is_file() else data, encoding_of(data, reading.encoding), reading
-    )
+    encoding = encoding_of(data, reading.encoding)
+    return _Delimited(path if path.is_file() else data, encoding, reading)

@@ -1,18 +1,20 @@
 """When each row of a table happened, from its columns of dates and times in any usual form."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats
+from ...models.arrays import Bools, Floats
 from ...models.errors import InputError, quoted
 from ...models.scenarios.clock import SECONDS, Clock
 from .columns import Column
+from .durations import unit_seconds
 from .moments import DAY, MONDAY, Moments, date_order, read_moments
 from .roles import content
-from .spellings import unit_in, words
+from .spellings import Kind, unit_in, words
 
 _UNIX = float((np.datetime64("1970-01-01") - MONDAY).astype(int)) * DAY
 _SERIAL = float((np.datetime64("1899-12-30") - MONDAY).astype(int)) * DAY
@@ -26,6 +28,12 @@ class Scale:
     size: float
     origin: float = 0.0
 
+    def seconds(self, values: Floats) -> Floats:
+        """Numbers as seconds. A spreadsheet's fractions of a day are rounded to the second."""
+        with np.errstate(over="ignore"):
+            seconds = values * self.size
+        return self.origin + (np.round(seconds) if self.origin == _SERIAL else seconds)
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -37,7 +45,7 @@ class Timeline:
     `own` is the time column alone, and `scale` and `order` say how to read others like it.
     """
 
-    kind: str
+    kind: Kind | Literal["number"]
     seconds: Floats
     own: Moments
     unit: str | None = None
@@ -46,30 +54,28 @@ class Timeline:
     runs: Floats | None = None
     notes: tuple[str, ...] = ()
 
+    def rows(self, kept: Bools) -> "Timeline":
+        """The times and runs of some rows. `own` stays whole."""
+        runs = None if self.runs is None else self.runs[kept]
+        return replace(self, seconds=self.seconds[kept], runs=runs)
+
 
 def clock_text(seconds: float, weekly: bool) -> str:
     """A time of day, or of the week, as a scenario's `clock` holds it."""
     return Clock("second", seconds, weekly).label(0.0)
 
 
-def _date_scale(column: Column, values: Floats) -> tuple[Scale, str] | None:
-    """The scale of numbers that can only be Unix times or spreadsheet dates, and their name."""
+def _date_scale(column: Column, values: Floats) -> Scale | None:
+    """The scale of numbers that can only be Unix times or spreadsheet dates."""
     if len(values) == 0:
         return None
     low, high = np.quantile(values, [0.01, 0.99], method="nearest")
     for size in (1.0, 1e-3, 1e-6, 1e-9):
         if low * size >= 6e8 and high * size <= 4e9:
-            return Scale(size, _UNIX), "Unix times, in UTC"
+            return Scale(size, _UNIX)
     if 30_000 <= low <= high <= min(60_000, 1.1 * low) and unit_in(column.name) in (None, DAY):
-        return Scale(DAY, _SERIAL), "spreadsheet dates"
+        return Scale(DAY, _SERIAL)
     return None
-
-
-def scaled(values: Floats, scale: Scale) -> Floats:
-    """Numbers as seconds. A spreadsheet's fractions of a day are rounded to the second."""
-    with np.errstate(over="ignore"):
-        seconds = values * scale.size
-    return scale.origin + (np.round(seconds) if scale.origin == _SERIAL else seconds)
 
 
 def _compact_dates(column: Column, values: Floats) -> Moments | None:
@@ -104,8 +110,8 @@ def _read_days(column: Column, lenient: bool) -> Moments | Floats:
         if {"date", "day", "datum", "dt"} & set(words(column.name)):
             if dates := _compact_dates(column, values):
                 return dates
-            if found := _date_scale(column, values[~np.isnan(values)]):
-                return Moments("date", scaled(values, found[0]), timed=False)
+            if scale := _date_scale(column, values[~np.isnan(values)]):
+                return Moments("date", scale.seconds(values), timed=False)
     return np.where(column.blank, np.nan, column.labels()[0])
 
 
@@ -117,7 +123,7 @@ def _day_scale(column: Column, values: Floats, unit: str | None) -> Floats:
         return values // 100 * 3600 + values % 100 * 60
     if size is None and unit is None and top < 1:
         return np.round(values * DAY)
-    size = size or (SECONDS[unit] if unit else None)
+    size = size or SECONDS.get(unit or "")
     if size is None:
         raise column.fault(
             0, "is not a clock time; write it like 07:30, or end its heading in its unit, as in (h)"
@@ -131,20 +137,21 @@ def _numeric(column: Column, unit: str | None, lenient: bool, dated: bool) -> Ti
     known = values[~np.isnan(values)]
     if dated:
         own = Moments("clock", _day_scale(column, values, unit), timed=True)
-        size = unit_in(column.name) or (SECONDS[unit] if unit else None)
+        size = unit_in(column.name) or SECONDS.get(unit or "")
         return Timeline("clock", own.seconds, own, scale=Scale(size) if size else None)
     if len(known) and known.min() > 1e11 and (dates := _compact_dates(column, values)):
         return Timeline("date", dates.seconds, dates)
-    if found := _date_scale(column, known):
-        own = Moments("date", scaled(values, found[0]), timed=True)
-        note = f"The numbers in {quoted(column.name)} were read as {found[1]}."
-        return Timeline("date", own.seconds, own, scale=found[0], notes=(note,))
+    if scale := _date_scale(column, known):
+        own = Moments("date", scale.seconds(values), timed=True)
+        meaning = "Unix times, in UTC" if scale.origin == _UNIX else "spreadsheet dates"
+        note = f"The numbers in {quoted(column.name)} were read as {meaning}."
+        return Timeline("date", own.seconds, own, scale=scale, notes=(note,))
     if not lenient:
         column.refuse(values < 0, "is before time 0; times count from 0")
-    size = unit_in(column.name) or (SECONDS[unit] if unit else 1.0)
+    size = unit_in(column.name) or unit_seconds(unit)
     if unit is None and unit_in(column.name):
         unit = _UNITS.get(size, "second" if size < 1 else "day")
-    own = Moments("clock", scaled(np.where(values < 0, np.nan, values), Scale(size)), timed=True)
+    own = Moments("clock", Scale(size).seconds(np.where(values < 0, np.nan, values)), timed=True)
     column.refuse(own.seconds > 1e15, "is past the limit of 1e15 for a time; check it")
     hours = set(words(column.name)) <= {"hour", "hr", "of", "day", "start"} and size == 3600
     of_day = hours and len(known) >= 6 and known.max() <= 24 and not (known % 1 > 0).any()
@@ -236,9 +243,8 @@ def read_timeline(
         elif line.kind == "clock":
             line = replace(line, seconds=starts * DAY + line.seconds)
         else:
-            line = replace(
-                line, seconds=np.where(np.isnan(starts), np.nan, line.seconds), runs=starts
-            )
+            seconds = np.where(np.isnan(starts), np.nan, line.seconds)
+            line = replace(line, seconds=seconds, runs=starts)
     return _in_zone(line, zone)
 
 

@@ -1,7 +1,6 @@
 """The sheet of a workbook that holds the table, as comma-separated text."""
 
 import csv
-import datetime
 import io
 import re
 import zipfile
@@ -13,7 +12,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from ...models.errors import InputError, LimitError, quoted, suggestion
 from .layout import HEAD_ROWS
 from .reading import Reading
-from .spellings import is_value
+from .spellings import cell_text, is_value
 
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_SHEET_CELLS = 10_000_000
@@ -56,17 +55,8 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - ord("@")) * 26**place for place, letter in enumerate(letters[::-1]))
 
 
-def cell_text(cell: object, decimal: str | None = None) -> str:
-    """A typed cell as text that reads back as the same value."""
-    if isinstance(cell, float):
-        return repr(float(cell)).removesuffix(".0").replace(".", decimal or ".")
-    if isinstance(cell, datetime.timedelta) and cell == cell and cell.days >= 0:
-        minutes, seconds = divmod(round(cell.total_seconds(), 6), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
-    return str(cell)
-
-
-def _holds_table(rows: list[list[object]]) -> bool:
+def _holds_table(book: CalamineWorkbook, sheet: str) -> bool:
+    rows = book.get_sheet_by_name(sheet).to_python(nrows=HEAD_ROWS)
     return sum(any(is_value(cell_text(cell)) for cell in row[:50]) for row in rows) >= 2
 
 
@@ -83,13 +73,7 @@ def _chosen_sheet(book: CalamineWorkbook, reading: Reading) -> str:
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
     if len(visible) == 1:
         return visible[0]
-    tables = [
-        name
-        for name in visible
-        if _holds_table(
-            [list(row) for row in book.get_sheet_by_name(name).to_python(nrows=HEAD_ROWS)]
-        )
-    ]
+    tables = [name for name in visible if _holds_table(book, name)]
     if len(tables) > 1:
         raise InputError(
             f"the sheets {', '.join(map(quoted, tables[:6]))} each hold a table; "
