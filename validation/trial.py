@@ -61,8 +61,9 @@ class Trial:
 
     @property
     def passed(self) -> bool:
-        parts: list[Any] = [*self.simulations.values(), *self.bounds, self.customers]
-        return all(part.passed for part in parts if part is not None)
+        simulated = all(simulation.passed for simulation in self.simulations.values())
+        waited = self.customers is None or self.customers.passed
+        return simulated and waited and all(check.passed for check in self.bounds)
 
 
 def _paths(purpose: str, events: float) -> int:
@@ -110,8 +111,8 @@ def run_trial(
 ) -> Trial:
     """Run both engines. `replications`, if given, is for `run.engine`, and caps all other runs."""
     solution = solve_scenario(scenario)
-    reference, events = Reference(scenario, solution), expected_events(scenario)
-    events += len(scenario.times)
+    reference = Reference(scenario, solution)
+    events = expected_events(scenario) + len(scenario.times)
 
     def sized(purpose: str) -> Run:
         paths = min(_paths(purpose, events), replications or math.inf)

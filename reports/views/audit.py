@@ -16,7 +16,7 @@ from ...validation.claims.judging import (
     MISPRINT,
     UNMET_HYPOTHESIS,
     Outcome,
-    Trial,
+    ClaimTrial,
 )
 from ...validation.claims.queues import Queues
 from ..content import Chart, Line, Section
@@ -41,7 +41,7 @@ _FAULTS = {
 }
 
 
-def _chart(trial: Trial) -> Chart:
+def _chart(trial: ClaimTrial) -> Chart:
     """The computed quantity against the claim."""
     measured, claimed = trial.measured, trial.printed
     positive = bool((claimed > 0).all() and (measured.value >= 0).all() and measured.value.any())

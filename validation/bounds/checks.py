@@ -19,7 +19,7 @@ from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from .distances import Distance, true_distance
 from .sampled_distances import sampled_distance
-from .user_claims import claim_bounds, highest_allowed, starts_of
+from .user_claims import claim_bound, highest_allowed, starts_of
 from .verdict import HOLDS, INCONCLUSIVE, VIOLATED, Judgement, judge
 
 OTHER_START = 10
@@ -85,8 +85,7 @@ def _bounds(
     found = [(bound, other) for bound in at_other if bound.subject == "convergence"]
     found += [(bound, own) for bound in at_own if bound.subject != "convergence"]
     for claim in scenario.claims:
-        alone = scenario.replace(claims=[claim])
-        found += [(b, n) for n in starts_of(claim, scenario) for b in claim_bounds(alone, n)]
+        found += [(claim_bound(claim, scenario, n), n) for n in starts_of(claim, scenario)]
     return found
 
 
@@ -95,10 +94,8 @@ class _Laws:
 
     def __init__(self, scenario: Scenario, solution: Solution | None, perturbed: Scenario) -> None:
         self.scenario, self.perturbed = scenario, perturbed
-        self.known: dict[object, Solution | None] = {}
+        self.known: dict[object, Solution | None] = {scenario.start: solution} if solution else {}
         self.notes: list[str] = []
-        if solution is not None:
-            self.known[scenario.start] = solution
 
     def _solved(self, key: object, what: str, solve: Callable[[], Solution]) -> Solution | None:
         if key not in self.known:
@@ -110,6 +107,7 @@ class _Laws:
         return self.known[key]
 
     def pair(self, bound: Bound, start: int) -> tuple[Solution | None, Solution | None]:
+        """The law from `start` and the one that the bound compares it with; None if unsolved."""
         scenario = self.scenario
         run = scenario.times, scenario.tolerance
 
@@ -163,12 +161,12 @@ def with_simulation(
 
     A limiting regime cannot be simulated exactly, and truncation is the solver's own concern.
     """
-    wanted = [
-        check
+    wanted = {
+        check: (check.bound.subject, check.start, check.bound.measure)
         for check in checks
         if check.values is not None and check.bound.subject in ("convergence", "perturbation")
-    ]
-    level = alpha / max(len({(c.bound.subject, c.start, c.bound.measure) for c in wanted}), 1)
+    }
+    level = alpha / max(len(set(wanted.values())), 1)
     paths = cache(pairs)
 
     @cache
@@ -176,9 +174,4 @@ def with_simulation(
         first, second = paths(subject, start)
         return sampled_distance(checks[0].times, first, second, measure, level)
 
-    return [
-        replace(c, simulated=distance(c.bound.subject, c.start, c.bound.measure))
-        if c in wanted
-        else c
-        for c in checks
-    ]
+    return [replace(c, simulated=distance(*wanted[c])) if c in wanted else c for c in checks]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...analytic.bounds.bound import Measure
 from ...analytic.solver.solution import Solution
-from ...models.arrays import EPS, Floats
+from ...models.arrays import EPS, Floats, difference
 
 
 class Distance(NamedTuple):
@@ -23,8 +23,6 @@ def true_distance(first: Solution, second: Solution, measure: Measure) -> Distan
         value = np.abs(first.mean - second.mean)
         error = first.mean_error + second.mean_error + 16 * EPS * value
         return Distance(value, np.maximum(value - error, 0.0), value + error)
-    narrow, wide = sorted((first.probabilities, second.probabilities), key=lambda p: p.shape[1])
-    shared = narrow.shape[1]
-    value = np.abs(wide[:, :shared] - narrow).sum(axis=1) + np.abs(wide[:, shared:]).sum(axis=1)
+    value = np.abs(difference(first.probabilities, second.probabilities)).sum(axis=1)
     error = first.l1_error + second.l1_error + first.unlisted + second.unlisted + 16 * EPS * value
     return Distance(value, np.maximum(value - error, 0.0), np.minimum(value + error, 2.0))

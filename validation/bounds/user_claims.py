@@ -28,6 +28,7 @@ def starts_of(claim: Claim, scenario: Scenario) -> list[int]:
 
 
 def highest_allowed(scenario: Scenario, start: int) -> int:
+    """`start`, or the queue's top state if it cannot hold that many."""
     try:
         scenario.queue.chain(start)
     except InputError:
@@ -51,16 +52,12 @@ def claim_curve(claim: Claim, scenario: Scenario, start: int) -> Callable[[Float
     return curve
 
 
-def claim_bounds(scenario: Scenario, start: int) -> list[Bound]:
-    """The scenario's claims that speak of `start`."""
-    return [
-        Bound(
-            claim.name,
-            f"a claim of the scenario: {claim.bound}",
-            "limit" if claim.against == "limit" else "convergence",
-            "mean" if claim.measure == "mean" else "l1",
-            claim_curve(claim, scenario, start),
-        )
-        for claim in scenario.claims
-        if not claim.starts or start in claim.starts
-    ]
+def claim_bound(claim: Claim, scenario: Scenario, start: int) -> Bound:
+    """One of the scenario's claims, from `start`."""
+    return Bound(
+        claim.name,
+        f"a claim of the scenario: {claim.bound}",
+        "limit" if claim.against == "limit" else "convergence",
+        "mean" if claim.measure == "mean" else "l1",
+        claim_curve(claim, scenario, start),
+    )

@@ -1,5 +1,7 @@
 """Quantities of claims that follow from the rates, the generator or arithmetic alone."""
 
+from typing import cast
+
 import numpy as np
 
 from ...analytic.papers.catastrophe import Theorems
@@ -8,6 +10,8 @@ from ...analytic.papers.setting import Setting
 from ...analytic.papers.tail_weights import log_norm_of_start
 from ...models.arrays import Floats
 from ...models.formulas.parser import parse
+from ...models.patterns.batches import Batch
+from ...models.queues.skipping import Skipping
 from .entries import Entry
 from .measured import ALGEBRA, Measured
 from .queues import Queues
@@ -80,15 +84,19 @@ def vector_norm(entry: Entry, start: int, queues: Queues) -> Measured:
     return Measured.exact(entry.options["label"], weights @ np.abs(vector))
 
 
+def _batch(entry: Entry, queues: Queues) -> Batch:
+    return cast(Skipping, queues.scenario(entry).queue).batch  # only that paper speaks of it
+
+
 def batch_mean(entry: Entry, start: int, queues: Queues) -> Measured:
-    return Measured.exact("the mean batch", vars(queues.scenario(entry).queue)["batch"].mean)
+    return Measured.exact("the mean batch", _batch(entry, queues).mean)
 
 
 def inflow_series(entry: Entry, start: int, queues: Queues) -> Measured:
     """The first terms of the norm of the inflow to an empty queue, at the peak of the arrivals."""
     setting = _setting(entry, queues)
     terms = np.arange(1, _STATES + 1)
-    tails = vars(setting.scenario.queue)["batch"].tail(terms)
+    tails = _batch(entry, queues).tail(terms)
     peak = setting.peaks.peak(setting.shares(arrival=1))
     total = float(tails @ entry.constants["delta"] ** (1.0 - terms))
     label = f"the sum of the series' first {_STATES} terms"

@@ -5,7 +5,7 @@ An entry's keys are those of `[examples.NAME]`, then of the table, then of the c
 """
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -42,7 +42,7 @@ class Entry:
     printed: str | Sequence[str] = "0"
     scenario: str | Scenario = ""
     queue: Mapping[str, Any] = field(default_factory=dict)
-    other: Mapping[str, Any] = field(default_factory=dict)
+    other: Mapping[str, object] = field(default_factory=dict)
     measure: str = "l1"
     against: str = "empty"
     starts: Sequence[int] = (0,)
@@ -54,7 +54,7 @@ class Entry:
     constants: Mapping[str, float] = field(default_factory=dict)
     hypothesis: bool = False
     assumes: Sequence[str] = ()
-    amended: Mapping[str, Any] = field(default_factory=dict)
+    amended: Mapping[str, object] = field(default_factory=dict)
     reading: str = ""
 
     def changed(self, changes: Mapping[str, Any]) -> "Entry":
@@ -87,17 +87,14 @@ class Paper:
     figures: tuple[Figure, ...]
 
 
-def _cases(document: Mapping[str, Any], key: str) -> list[tuple[str, dict[str, Any], Entry]]:
-    """Each case of each table, as its name, its own keys, and the entry of its example."""
-    return [
-        (
-            name,
-            {**{k: v for k, v in table.items() if k != "cases"}, **case},
-            Entry().changed(document["examples"].get(name, {})),
-        )
-        for table in document[key]
-        for name, case in table["cases"].items()
-    ]
+def _cases(document: Mapping[str, Any], key: str) -> Iterator[tuple[str, dict[str, Any], Entry]]:
+    """Each case of each table, by example: its name, its keys, and the entry of its example."""
+    for name in sorted({name for table in document[key] for name in table["cases"]}):
+        example = Entry().changed(document["examples"].get(name, {}))
+        for table in document[key]:
+            if name in table["cases"]:
+                shared = {k: v for k, v in table.items() if k != "cases"}
+                yield name, shared | table["cases"][name], example
 
 
 def _entry(paper: str, case: str, keys: dict[str, Any], example: Entry) -> Entry:
@@ -117,15 +114,9 @@ def _figure(case: str, keys: dict[str, Any], example: Entry) -> Figure:
 def read_paper(name: str) -> Paper:
     """One of `PAPERS`, its entries grouped by example."""
     document = tomllib.loads(read_text(Path(__file__).with_name(f"{name}.toml")))
-    claims = sorted(_cases(document, "claims"), key=lambda case: case[0])
-    figures = sorted(_cases(document, "figures"), key=lambda case: case[0])
-    return Paper(
-        name,
-        document["title"],
-        document["citation"],
-        tuple(_entry(name, *case) for case in claims),
-        tuple(_figure(*case) for case in figures),
-    )
+    entries = tuple(_entry(name, *case) for case in _cases(document, "claims"))
+    figures = tuple(_figure(*case) for case in _cases(document, "figures"))
+    return Paper(name, document["title"], document["citation"], entries, figures)
 
 
 def scenario_entries(scenario: Scenario, only_start: int | None = None) -> list[Entry]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..bounds.verdict import HOLDS, VIOLATED
-from .judging import Outcome, Trial
+from .judging import ClaimTrial, Outcome
 
 _CLAIMED = {"<=": "at most ", ">=": "at least ", "=": ""}
 
@@ -20,7 +20,7 @@ def _listed(starts: Sequence[int]) -> str:
     return f"start{'s' * (len(starts) > 1)} {joined}"
 
 
-def _value(trial: Trial, point: int) -> str:
+def _value(trial: ClaimTrial, point: int) -> str:
     measured = trial.measured
     low, value, high = (x[point] for x in (measured.low, measured.value, measured.high))
     if high == np.inf:
@@ -34,12 +34,12 @@ def _value(trial: Trial, point: int) -> str:
     return f"{value:.4g} ({measured.sides[0][point]:.4g} against {measured.sides[1][point]:.4g})"
 
 
-def _place(trial: Trial, point: int) -> str:
+def _place(trial: ClaimTrial, point: int) -> str:
     axis = trial.measured.axis
     return f"at {axis} = {trial.measured.points[point]:g}, " if axis else ""
 
 
-def _comparison(trial: Trial, point: int, start: bool = True) -> str:
+def _comparison(trial: ClaimTrial, point: int, start: bool = True) -> str:
     origin = f"from start {trial.start}" if start and trial.has_start else ""
     origin += " " if origin and trial.measured.axis else ", " if origin else ""
     claimed = f"{_CLAIMED[trial.entry.relation]}{trial.printed[point]:.4g}"
@@ -47,7 +47,7 @@ def _comparison(trial: Trial, point: int, start: bool = True) -> str:
     return f"{origin}{_place(trial, point)}{value}, where {claimed} is claimed"
 
 
-def _violation(outcome: Outcome, trial: Trial, point: int) -> list[str]:
+def _violation(outcome: Outcome, trial: ClaimTrial, point: int) -> list[str]:
     parts = [_comparison(trial, point)]
     first = int(np.argmax(trial.each == VIOLATED))
     if first != point and trial.solved:
@@ -62,13 +62,13 @@ def _violation(outcome: Outcome, trial: Trial, point: int) -> list[str]:
     return parts
 
 
-def _confirmed(trial: Trial) -> int:
+def _confirmed(trial: ClaimTrial) -> int:
     """How many points, from the first on, confirm the claim."""
     given = (trial.measured.points == 0) & trial.fades
     return int(np.logical_and.accumulate((trial.each == HOLDS) | given).sum())
 
 
-def _closest(trial: Trial) -> tuple[float, int]:
+def _closest(trial: ClaimTrial) -> tuple[float, int]:
     """How near the claim comes to failing, and at which confirmed point."""
     value, printed = trial.measured.value, trial.printed
     if trial.entry.relation == "<=" and (printed > 0).any():
@@ -81,7 +81,7 @@ def _closest(trial: Trial) -> tuple[float, int]:
     return float(nearness.max()), len(nearness) - 1 - point
 
 
-def _scope(trials: Sequence[Trial], count: int) -> str:
+def _scope(trials: Sequence[ClaimTrial], count: int) -> str:
     """The starts, and the first `count` points."""
     axis, points = trials[0].measured.axis, trials[0].measured.points
     starts = f" from {_listed([trial.start for trial in trials])}" * trials[0].has_start

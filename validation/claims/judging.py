@@ -45,7 +45,7 @@ _QUANTITIES: dict[str, Callable[[Entry, int, Queues], Measured]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ClaimTrial:
     """A claim tried from one start."""
 
     entry: Entry
@@ -128,7 +128,7 @@ class Outcome:
     """
 
     entry: Entry
-    trials: tuple[Trial, ...]
+    trials: tuple[ClaimTrial, ...]
     amended: "Outcome | None" = None
     assumed: tuple["Outcome", ...] = ()
     obstacle: str = ""
@@ -141,9 +141,7 @@ class Outcome:
     @property
     def hypotheses(self) -> str:
         """Whether those that the claim rests on are "met", "unmet" or "unknown"; or "none"."""
-        found = {
-            outcome.verdict for outcome in ((self,) if self.entry.hypothesis else self.assumed)
-        }
+        found = {self.verdict} if self.entry.hypothesis else {each.verdict for each in self.assumed}
         if not found:
             return "none"
         return "unmet" if VIOLATED in found else "met" if found == {HOLDS} else "unknown"
@@ -158,7 +156,7 @@ class Outcome:
         return UNMET_HYPOTHESIS if self.entry.hypothesis else FALSE_CONCLUSION
 
     @property
-    def counterexample(self) -> tuple[Trial, int] | None:
+    def counterexample(self) -> tuple[ClaimTrial, int] | None:
         """The trial and the point at which the claim fails worst."""
         failed = [trial for trial in self.trials if trial.verdict == VIOLATED]
         if not failed:
@@ -191,7 +189,7 @@ class Auditor:
     def _tried(self, entry: Entry) -> Outcome:
         measure = _QUANTITIES[entry.quantity]
         try:
-            trials = [Trial(entry, n, measure(entry, n, self.queues)) for n in entry.starts]
+            trials = [ClaimTrial(entry, n, measure(entry, n, self.queues)) for n in entry.starts]
         except GuaranteeError as error:
             return Outcome(entry, (), obstacle=str(error))
         return Outcome(entry, tuple(trials))

@@ -1,8 +1,7 @@
 """The queues that claims speak of, each solved once however many claims need it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,12 +19,6 @@ _KEPT_BYTES = 200_000_000
 _CUTS = {"truncation": truncated_chain, "corner": leaking_chain}
 
 
-def rows_of(solution: Solution, rows: Any, times: Floats) -> Solution:
-    """Some rows of a solution, as a solution at `times`."""
-    names = ("probabilities", "mean", "sd", "l1_error", "mean_error", "unlisted")
-    return replace(solution, times=times, **{name: getattr(solution, name)[rows] for name in names})
-
-
 def _grid(entry: Entry, horizon: float) -> Floats:
     first, last = entry.window or (0.0, horizon)
     whole = np.arange(0, last, entry.step)
@@ -39,7 +32,7 @@ class Queues:
     _scenarios: dict[str, Scenario] = field(default_factory=dict)
     _solutions: dict[tuple[Scenario, int | None, str, int], Solution] = field(default_factory=dict)
 
-    def scenario(self, entry: Entry, changes: Mapping[str, Any] | None = None) -> Scenario:
+    def scenario(self, entry: Entry, changes: Mapping[str, object] | None = None) -> Scenario:
         """The entry's queue, with further `changes`, on the entry's times."""
         if isinstance(entry.scenario, Scenario):
             return entry.scenario
@@ -62,7 +55,7 @@ class Queues:
         self,
         entry: Entry,
         start: int | None,
-        changes: Mapping[str, Any] | None = None,
+        changes: Mapping[str, object] | None = None,
         cut: str = "",
     ) -> Solution:
         """The law from `start`, or the limiting regime if that is None, on the times to judge.
@@ -78,7 +71,7 @@ class Queues:
         if not entry.windowed:
             return solution
         inside = solution.times >= entry.window[0]
-        return rows_of(solution, inside, solution.times[inside])
+        return solution.rows(inside, solution.times[inside])
 
     def counterpart(self, entry: Entry, start: int) -> Solution:
         """The law that the entry compares with the one from `start`."""
@@ -93,6 +86,5 @@ def _solve(scenario: Scenario, start: int | None, cut: str, top: int) -> Solutio
     if start is None:
         return limiting_regime(scenario, scenario.times)
     chain = scenario.queue.chain(start)
-    return evolve(
-        _CUTS[cut](chain, top) if cut else chain, start, scenario.times, scenario.tolerance
-    )
+    chain = _CUTS[cut](chain, top) if cut else chain
+    return evolve(chain, start, scenario.times, scenario.tolerance)

@@ -9,12 +9,12 @@ from ...analytic.papers.kinds import paper_bounds
 from ...analytic.papers.perturbation import generator_gap
 from ...analytic.papers.setting import Setting
 from ...analytic.solver.solution import Solution
-from ...models.arrays import Floats
+from ...models.arrays import difference, padded
 from ...models.formulas.parser import parse
-from ..bounds.distances import true_distance
+from ..bounds.distances import Distance, true_distance
 from .entries import Entry
 from .measured import Measured
-from .queues import Queues, rows_of
+from .queues import Queues
 
 _WEIGHED_STATES = 200
 _TARGETS = {
@@ -27,24 +27,19 @@ _TARGETS = {
 }
 
 
-def _padded(solution: Solution, size: int) -> Floats:
-    kept = solution.probabilities[:, :size]
-    return np.pad(kept, ((0, 0), (0, size - kept.shape[1])))
-
-
-def _tail_norm(
-    first: Solution, second: Solution, delta: float, top: int | None
-) -> tuple[Floats, Floats, Floats]:
-    """The sum of delta^(1 - k) |difference of P(X >= k)|, as value, low and high.
+def _tail_norm(first: Solution, second: Solution, delta: float, top: int | None) -> Distance:
+    """The sum of delta^(1 - k) |difference of P(X >= k)|, over k from 1.
 
     Any first terms give a lower limit. There is an upper one only if no state passes `top`.
     """
     size = top or _WEIGHED_STATES
-    terms = np.abs(np.cumsum(_padded(first, size) - _padded(second, size), axis=1))
+    gaps = difference(first.probabilities[:, :size], second.probabilities[:, :size])
+    terms = np.abs(np.cumsum(padded(gaps, size), axis=1))
     error = first.l1_error + second.l1_error + first.unlisted + second.unlisted + 1e-14
     weights = delta ** -np.arange(size, dtype=float)
     low = np.maximum(terms - error[:, None], 0.0) @ weights
-    return low, low, (terms + error[:, None]) @ weights if top else np.full_like(low, np.inf)
+    high = (terms + error[:, None]) @ weights if top else np.full_like(low, np.inf)
+    return Distance(low, low, high)
 
 
 def distance(entry: Entry, start: int, queues: Queues) -> Measured:
@@ -101,7 +96,7 @@ def relative_distance(entry: Entry, start: int, queues: Queues) -> Measured:
 def repetition(entry: Entry, start: int, queues: Queues) -> Measured:
     """The l1 distance between the laws at the two ends of the window."""
     law = queues.law(replace(entry, windowed=True), start)
-    first, last = (rows_of(law, [row], law.times[[row]]) for row in (0, -1))
+    first, last = (law.rows(row, law.times[row]) for row in np.array([[0], [-1]]))
     limits = true_distance(first, last, "l1")
     label = f"the l1 distance between the laws at t = {law.times[0]:g} and {law.times[-1]:g}"
     return Measured.between(label, limits.low[0], limits.high[0], limits.value[0])
@@ -123,7 +118,7 @@ def weighted_mean(entry: Entry, start: int, queues: Queues) -> Measured:
     of_limit = entry.against == "limit"
     law = queues.law(entry, None if of_limit else start)
     weights = parse(entry.options["weights"], "n", entry.constants)(np.arange(_WEIGHED_STATES))
-    sums = np.cumsum(weights * _padded(law, _WEIGHED_STATES)[-1])
+    sums = np.cumsum(weights * padded(law.probabilities[-1, :_WEIGHED_STATES], _WEIGHED_STATES))
     low, high = float((sums - weights * law.l1_error[-1]).max()), math.inf
     if of_limit:
         fixed = {"delta": entry.constants["delta"]}

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...analytic.solver.forward import solve_scenario
 from ...analytic.solver.solution import Solution
+from ...inputs.samples.paths import Stays
 from ...models.arrays import Floats, Ints
 from ...models.errors import GuaranteeError, InputError
 from ...models.scenarios.scenario import Scenario
@@ -18,9 +19,9 @@ from ...sim.tally import Tally
 from .anomalies import impossible_step, repeated_paths, swapped_customers
 from .dependence import dependence_findings, detectable_errors
 from .finding import POWER, Finding
-from .levels import as_chance, shares
+from .levels import as_chance, divided
 from .marginals import detectable_shift, marginal_findings, mean_departure
-from .steps import Steps, follow
+from .steps import TakenSteps, follow
 from .transitions import SCORES, Transitions
 from .wording import diagnosis, sensitivity
 
@@ -28,8 +29,6 @@ MAX_TESTED_TIMES = 1_001
 MAX_RATES_NAMED = 6
 LOOSE_TOLERANCE = 1e-4
 _CHEAP_STATES, _HEAVY_TOLERANCES = 10_000, (2e-3, 1e-2)
-
-Stays = tuple[Ints, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +45,11 @@ class Agreement:
     notes: tuple[str, ...]
     solution: Solution = field(repr=False)
     tally: Tally = field(repr=False)
-    _walk: tuple[Transitions, Steps] | None = field(default=None, repr=False)
+    _steps: TakenSteps | None = field(default=None, repr=False)
 
     @cached_property
     def _levels(self) -> Mapping[str, float]:
-        parts = shares(finding.test for finding in self.findings)
-        return {test: self.alpha * part for test, part in parts.items()}
+        return divided(self.alpha, (finding.test for finding in self.findings))
 
     @property
     def _failures(self) -> list[Finding]:
@@ -69,10 +67,9 @@ class Agreement:
 
     @property
     def tests(self) -> pd.DataFrame:
-        failures = self._failures
-        texts = {finding.test: self._described(finding) for finding in failures}
+        texts = {finding.test: self._described(finding) for finding in self._failures}
         rows = [
-            (f.test, f.p_value, self._levels[f.test], f not in failures, texts.get(f.test, ""))
+            (f.test, f.p_value, self._levels[f.test], f.test not in texts, texts.get(f.test, ""))
             for f in self.findings
         ]
         return pd.DataFrame(rows, columns=["test", "p_value", "level", "passed", "finding"])
@@ -101,15 +98,15 @@ class Agreement:
 
         Empty for counts, which do not show the steps of a path.
         """
-        count = 0 if self._walk is None else len(self._walk[0].chain.rates)
+        count = 0 if self._steps is None else len(self._steps.transitions.chain.rates)
         return self.errors_caught(range(min(count, MAX_RATES_NAMED)), POWER)
 
     def errors_caught(self, terms: Sequence[int], power: float) -> Mapping[str, float]:
         """Like `rate_errors`, for chosen terms of the chain and any power."""
-        if self._walk is None:
+        if self._steps is None:
             return {}
         levels = np.array([self._levels[f"step {score}"] for score in SCORES])
-        return detectable_errors(*self._walk, levels, terms, power)
+        return detectable_errors(self._steps, levels, terms, power)
 
     @property
     def sensitivity(self) -> str:
@@ -181,9 +178,9 @@ class Reference:
         if solution is None:
             scenario, solution = solved(scenario)
         self.scenario, self.solution = scenario, solution
-        self._chosen = _chosen(scenario.times)
+        chosen = _chosen(scenario.times)
         # Every path leaves the start at t = 0, whether or not it was observed there.
-        self._later = self._chosen[scenario.times[self._chosen] > 0]
+        self._later = chosen[scenario.times[chosen] > 0]
         times = np.r_[0.0, scenario.times[self._later]]
         self._transitions = Transitions.of(scenario, times, self.solution)
 
@@ -199,8 +196,8 @@ class Reference:
         steps = follow(self._transitions, walks, centres)
         findings = [
             *marginals.findings,
-            *dependence_findings(self._transitions, steps),
-            impossible_step(self._transitions, walks, steps, self._chances(walks[1:])),
+            *dependence_findings(steps),
+            impossible_step(walks, steps, self._chances(walks[1:])),
             repeated_paths(walks, steps),
         ]
         notes = list(marginals.notes)
@@ -215,8 +212,7 @@ class Reference:
                 notes.append("The times look rounded, so ties between batches were not tested.")
             else:
                 findings.append(swaps)
-        walk = self._transitions, steps
-        return Agreement(marginals.alpha, findings, tuple(notes), self.solution, tally, walk)
+        return Agreement(marginals.alpha, findings, tuple(notes), self.solution, tally, steps)
 
     def _chances(self, walks: Ints) -> Floats:
         """The probability of each state [time, path] after t = 0."""

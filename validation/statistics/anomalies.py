@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
+from ...inputs.samples.paths import Stays
 from ...models.arrays import Floats, Ints
 from .finding import Finding, rounded
-from .steps import Steps
+from .steps import TakenSteps
 from .transitions import Transitions
 
 _SUSPECTS = 3  # of each sort
 
 
-def _suspects(states: Ints, steps: Steps, seen_chance: Floats) -> list[tuple[int, int]]:
+def _suspects(states: Ints, steps: TakenSteps, seen_chance: Floats) -> list[tuple[int, int]]:
     """(interval, path) of the greatest rises and falls, and of steps to the least likely states."""
     changes = np.diff(states, axis=0)
     found = steps.unlikely[:: 1 + len(steps.unlikely) // (4 * _SUSPECTS)]
@@ -30,25 +31,21 @@ def _rarity(
     if step is None:
         return 1.0, 1.0
     if target in step.states:
-        law, error, chance = (
-            step.chances,
-            step.error,
-            step.chances[step.states.searchsorted(target)],
-        )
-        return chance, float(law[:-1][law[:-1] <= chance].sum() + law[-1]) + error
+        listed, rest = step.chances[:-1], step.chances[-1]
+        chance = listed[step.states.searchsorted(target)]
+        return chance, float(listed[listed <= chance].sum() + rest) + step.error
     law, error = transitions.law(interval, source) or (np.ones(target + 1), 1.0)
     chance = law[target] if target < len(law) else 0.0
     return (chance if chance > error else 0.0), float(law[law <= chance].sum()) + error
 
 
-def impossible_step(
-    transitions: Transitions, states: Ints, steps: Steps, seen_chance: Floats
-) -> Finding:
+def impossible_step(states: Ints, steps: TakenSteps, seen_chance: Floats) -> Finding:
     """Find a step too unlikely to occur even once among all the steps of states [time, path].
 
     The bound covers every step, so the few that are solved may be picked by how odd they look.
     `seen_chance` is the probability of the state in which each step ends, at its time.
     """
+    transitions = steps.transitions
     suspects = _suspects(states, steps, seen_chance)[: max(transitions.budget // 4, 2)]
     ends = [states[i : i + 2, path].tolist() for i, path in suspects]
     rarities = [_rarity(transitions, i, *end) for (i, _), end in zip(suspects, ends, strict=True)]
@@ -62,7 +59,7 @@ def impossible_step(
     return Finding("impossible step", min(1.0, steps.law.size * rarity), text)
 
 
-def repeated_paths(states: Ints, steps: Steps) -> Finding:
+def repeated_paths(states: Ints, steps: TakenSteps) -> Finding:
     """Find equal paths that chance cannot explain: a path of probability q recurs with chance q."""
     paths = np.ascontiguousarray(states.T)
     _, group, sizes = np.unique(
@@ -81,13 +78,13 @@ def repeated_paths(states: Ints, steps: Steps) -> Finding:
     return Finding("repeated paths", min(1.0, pairs * math.exp(steps.log_chance[first])), text)
 
 
-def swapped_customers(stays: tuple[Ints, Floats, Floats], horizon: float) -> Finding | None:
+def swapped_customers(stays: Stays, horizon: float) -> Finding | None:
     """Find an instant at which some customers leave and as many enter.
 
     A batch replaces those present only if it is larger, so this has probability zero; the number
     in the system cannot show it. None if the times look rounded, which would make ties natural.
     """
-    path, arrival, leaving = (column[stays[2] > stays[1]] for column in stays)
+    path, arrival, leaving = (column[stays.exit > stays.arrival] for column in stays)
     times, paths = np.r_[arrival, leaving], np.r_[path, path]
     changes = np.repeat([1, -1], len(path))
     order = np.lexsort((paths, times))

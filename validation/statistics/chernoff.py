@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.arrays import Bools, Floats
 
 _HALVINGS = 12
 _TILTS = (1e-7, 60.0)  # the range searched, for scores scaled into [-1, 1]
@@ -43,7 +43,7 @@ class Score:
         total = np.maximum(weights.sum(axis=1) + unknown, 1e-300)
         return ((weights * self.values).sum(axis=1) + unknown) / total
 
-    def least_tilt(self, enough: Callable[[Floats], np.ndarray]) -> Floats:
+    def least_tilt(self, enough: Callable[[Floats], Bools]) -> Floats:
         """For each time, about the least tilt that is `enough`; the largest if none is."""
         low, high = (np.full(len(self.law), end) for end in _TILTS)
         for _ in range(_HALVINGS):
@@ -66,10 +66,10 @@ class Score:
         The wrong law is taken to be the tilted one: of all with that mean, the nearest to the law.
         """
 
-        def flagged(tilt: Floats) -> np.ndarray:
+        def flagged(tilt: Floats) -> Bools:
             return paths * (self.log_mgf(tilt) - tilt * self.slope(tilt)) <= log_level
 
-        def caught(tilt: Floats) -> np.ndarray:
+        def caught(tilt: Floats) -> Bools:
             mean, sd = self.tilted(tilt)
             return mean - sigmas * sd / np.sqrt(paths) >= critical
 

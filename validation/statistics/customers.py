@@ -9,6 +9,7 @@ inequality its reciprocal is a p-value.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from scipy.special import logsumexp
 
 from ...analytic.service.desk import Desk, service_over
 from ...analytic.service.waiting import Found, waits
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Bools, Floats, Ints
 from ...models.queues.multiserver import Multiserver
 from ...models.scenarios.scenario import Scenario
 from ...sim.runs.replicate import Run
@@ -27,14 +28,30 @@ MAX_FOLLOWED = 1_000_000  # customers, beyond the first path
 MAX_SINGLED_OUT = 5_000
 _STAKES = 0.95 * 0.5 ** np.arange(8)
 _SLACK = 1e-3  # of the distance from a mean to its bound: far above the error of the averages
-_COLUMNS = ["measure", "test", "observations", "solver", "simulated", "p_value"]
+# Each measure, and what it averages: a column of `_fates`, and a sum of the solver's.
+_MEASURES = {
+    "p_wait": "delayed",
+    "service_level": "answered",
+    "mean_wait": "waited",
+    "p_abandon": "abandoned",
+    "p_blocked": "blocked",
+}
 
-Row = tuple[str, str, int, float, float, float]
+
+class Row(NamedTuple):
+    """One test of one measure, with the solver's figure and the simulated one."""
+
+    measure: str
+    test: str
+    observations: int
+    solver: float
+    simulated: float
+    p_value: float
 
 
 @dataclass(frozen=True, eq=False)
 class CustomerCheck:
-    """`table` has measure, test, observations, solver, simulated, p_value and passed.
+    """`table` has the fields of `Row`, and passed.
 
     Waits are cut at the horizon on both sides. `within` is the target time that was tested.
     """
@@ -54,7 +71,7 @@ def _p_value(scores: Floats, means: Floats | float, low: float, high: Floats | f
     return math.exp(-max(float(logsumexp(capitals)) - math.log(len(capitals)), 0.0))
 
 
-def _ahead(records: pd.DataFrame, lost: np.ndarray) -> Ints:
+def _ahead(records: pd.DataFrame, lost: Bools) -> Ints:
     """How many each admitted customer found: those admitted earlier, less those who had gone."""
     ahead, admitted = np.zeros(len(records), dtype=np.int64), np.flatnonzero(~lost)
     path, arrival, end = (records[name].to_numpy() for name in ("replication", "arrival", "exit"))
@@ -87,17 +104,13 @@ def _whole_paths(
     expected = sums["arrivals"]
     most = expected + 7.5 * math.sqrt(expected) + 20  # passed with a chance below 1e-12
     arrivals = np.bincount(fates.replication, minlength=paths)
-    for measure, name, largest in (
-        ("p_wait", "delayed", 1.0),
-        ("service_level", "answered", 1.0),
-        ("mean_wait", "waited", end),
-        ("p_abandon", "abandoned", 1.0),
-        ("p_blocked", "blocked", 1.0),
-    ):
+    for measure, name in _MEASURES.items():
+        largest = end if name == "waited" else 1.0
         each, totals = sums[name] / expected, np.bincount(fates.replication, fates[name], paths)
         if each or totals.any():
             p_value = _p_value(totals - each * arrivals, 0.0, -each * most, (largest - each) * most)
-            yield measure, "all arrivals", paths, each, totals.sum() / max(len(fates), 1), p_value
+            simulated = totals.sum() / max(len(fates), 1)
+            yield Row(measure, "all arrivals", paths, each, simulated, p_value)
 
 
 def _singled_out(fates: pd.DataFrame) -> pd.DataFrame:
@@ -107,9 +120,8 @@ def _singled_out(fates: pd.DataFrame) -> pd.DataFrame:
     """
     delayed, last = fates[fates.delayed], (-1, 0.0)
     rows: list[int] = []
-    for row, (path, arrival, end) in enumerate(
-        zip(delayed.replication, delayed.arrival, delayed.end, strict=True)
-    ):
+    customers = zip(delayed.replication, delayed.arrival, delayed.end, strict=True)
+    for row, (path, arrival, end) in enumerate(customers):
         if (path, arrival) > last and len(rows) < MAX_SINGLED_OUT:
             rows.append(row)
             last = path, end
@@ -122,15 +134,14 @@ def _single_waits(fates: pd.DataFrame, desk: Desk) -> Iterator[Row]:
         return
     times, sure = chosen.arrival.to_numpy(), np.ones(1)
     exact = waits(desk.outlook, times, [Found(k, sure) for k in chosen.ahead], desk.within)
-    for measure, name, largest in (
-        ("service_level", "answered", 1.0),
-        ("mean_wait", "waited", desk.outlook.cut - times),
-        ("p_abandon", "abandoned", 1.0),
-    ):
+    for measure in ("service_level", "mean_wait", "p_abandon"):
+        name = _MEASURES[measure]
+        largest = desk.outlook.cut - times if name == "waited" else 1.0
         means, scores = getattr(exact, name), chosen[name].to_numpy(float)
         if means.any() or scores.any():
             p_value = _p_value(scores, means, 0.0, largest)
-            yield measure, "given the queue found", len(times), means.mean(), scores.mean(), p_value
+            test = "given the queue found"
+            yield Row(measure, test, len(times), means.mean(), scores.mean(), p_value)
 
 
 def compare_customers(
@@ -161,7 +172,7 @@ def compare_customers(
     paths = min(len(run.paths), 1 + int(MAX_FOLLOWED / (scenario.start + sums["arrivals"])))
     fates = _fates(customer_records(scenario, replications=paths, seed=run.seed), end, within)
     rows = [*_whole_paths(fates, paths, sums, end), *_single_waits(fates, desk)]
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(rows, columns=list(Row._fields))
     table["passed"] = table.p_value > alpha / max(len(table), 1)
     return CustomerCheck(bool(table.passed.all()), table, within, _diagnosis(table, len(fates)))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from .finding import Finding, sigmas, stretch, strongest_stretch
-from .steps import TESTS, Steps
+from .steps import TESTS, TakenSteps
 from .transitions import SCORES, TILTS, Transitions
 
 _WHOLE = 0.6  # the weight of the bet on all intervals; the rest goes to parts of the run
@@ -69,15 +69,14 @@ def _log_prior(steps: Floats) -> Floats:
     """
     best = np.clip(np.round(np.log2(4.2 / np.sqrt(steps) / TILTS[0, 0])), 0, TILTS.shape[1] - 1)
     above = np.arange(TILTS.shape[1]) - best[:, None]
-    weights = np.where(
-        above >= 0, 1 / ((np.abs(above) + 1) * (np.abs(above) + 2)), 0.05 * 2.0**above
-    )
+    distance = np.abs(above)
+    weights = np.where(above >= 0, 1 / ((distance + 1) * (distance + 2)), 0.05 * 2.0**above)
     return np.log(weights / (2 * weights.sum(axis=1, keepdims=True)))
 
 
-def dependence_findings(transitions: Transitions, steps: Steps) -> list[Finding]:
+def dependence_findings(steps: TakenSteps) -> list[Finding]:
     """One finding for each of TESTS."""
-    members, weights = _parts(transitions)
+    members, weights = _parts(steps.transitions)
     prior = _log_prior(members.sum(axis=1) * steps.law.shape[1]) + np.log(weights)[:, None]
     gains = steps.sums[:, :, None, None] * TILTS - steps.log_mgf
     capital = np.tensordot(members, gains, 1) + prior[:, None, None, :]  # [part, test, sign, size]
@@ -86,16 +85,17 @@ def dependence_findings(transitions: Transitions, steps: Steps) -> list[Finding]
         low = int(capital[:, k].max(axis=(0, 2)).argmax())
         scores = (-1) ** low * steps.sums[:, k] / np.sqrt(np.maximum(steps.tested, 1))
         first, last = strongest_stretch(scores)
-        text = f"{_MEANINGS[name][low]} {stretch(transitions.times, first, last + 1)}"
+        text = f"{_MEANINGS[name][low]} {stretch(steps.transitions.times, first, last + 1)}"
         evidence = max(float(np.logaddexp.reduce(capital[:, k], axis=None)), 0.0)
         findings.append(Finding(f"step {name}", math.exp(-evidence), text, (-1) ** low, evidence))
     return findings
 
 
-def _activity(transitions: Transitions, steps: Steps, term: int) -> Floats:
+def _activity(steps: TakenSteps, term: int) -> Floats:
     """How fast one term acts at the start state of each law, in the middle of its interval."""
-    chain, (intervals, sources) = transitions.chain, np.transpose(steps.origins)
-    middles = (transitions.times[intervals] + transitions.times[intervals + 1]) / 2
+    chain, times = steps.transitions.chain, steps.transitions.times
+    intervals, sources = np.transpose(steps.origins)
+    middles = (times[intervals] + times[intervals + 1]) / 2
     modes, weights = chain.mode_at(middles), np.zeros(len(sources))
     for mode in np.unique(modes):
         outflow = chain.modes[mode][term].outflow(int(sources.max()) + 1)
@@ -103,12 +103,12 @@ def _activity(transitions: Transitions, steps: Steps, term: int) -> Floats:
     return np.maximum(chain.rates[term](middles) * weights, 0.0)
 
 
-def _response(transitions: Transitions, steps: Steps, term: int, sample: int) -> Floats:
+def _response(steps: TakenSteps, term: int, sample: int) -> Floats:
     """A cautious estimate of how fast each total score grows with a relative error in one rate.
 
     A `sample` of the steps is solved with the wrong rate; those on which it acts most come first.
     """
-    activity = _activity(transitions, steps, term)
+    transitions, activity = steps.transitions, _activity(steps, term)
     importance = activity + (0.2 * np.average(activity, weights=steps.uses) or 1.0)
     ladder = np.cumsum(steps.uses * importance)
     places = (np.arange(1, sample + 1) * (math.sqrt(5) - 1) / 2) % 1 * ladder[-1]
@@ -125,7 +125,7 @@ def _response(transitions: Transitions, steps: Steps, term: int, sample: int) ->
 
 
 def detectable_errors(
-    transitions: Transitions, steps: Steps, levels: Floats, terms: Sequence[int], power: float
+    steps: TakenSteps, levels: Floats, terms: Sequence[int], power: float
 ) -> dict[str, float]:
     """For each of `terms`, about the least relative error in its rate that `power` catches.
 
@@ -133,7 +133,7 @@ def detectable_errors(
     The figure is to first order in the error. It is inf where no score responds, and the result is
     empty if the budget is too small to tell.
     """
-    sample = min(_SAMPLED_STEPS, transitions.budget // (4 * len(terms)))
+    sample = min(_SAMPLED_STEPS, steps.transitions.budget // (4 * len(terms)))
     if sample < 8 or not steps.laws:
         return {}
     log_mgf = steps.log_mgf.sum(axis=0)[: len(SCORES)]
@@ -143,6 +143,6 @@ def detectable_errors(
     errors = {}
     for term in terms:
         with np.errstate(divide="ignore"):
-            least = (needed / _response(transitions, steps, term, sample)).min()
-        errors[transitions.chain.names[term]] = _MARGIN * float(least)
+            least = (needed / _response(steps, term, sample)).min()
+        errors[steps.transitions.chain.names[term]] = _MARGIN * float(least)
     return errors

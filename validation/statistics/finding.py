@@ -1,6 +1,5 @@
 """What one statistical test returns, and the wording that the tests share."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,12 +43,6 @@ def rounded(value: float, digits: int = 2) -> str:
     """A number with few digits, in plain notation where that is short."""
     short = float(f"{value:.{digits}g}")
     return f"{short:,.0f}" if 1000 <= abs(short) < 1e15 else f"{short:g}"
-
-
-def rounded_up(value: float) -> float:
-    """The least number of two significant digits that is not below a positive `value`."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.ceil(value / unit - 1e-9) * unit
 
 
 def stretch(times: Floats, first: int, last: int) -> str:

@@ -37,7 +37,7 @@ def as_chance(name: str, value: object) -> float:
     return chance
 
 
-def shares(tests: Iterable[str]) -> dict[str, float]:
-    """The part of alpha that each of the tests gets. They sum to 1."""
+def divided(alpha: float, tests: Iterable[str]) -> dict[str, float]:
+    """The level of each of the tests. They sum to `alpha`."""
     weights = {test: _WEIGHTS[test] for test in tests}
-    return {test: weight / sum(weights.values()) for test, weight in weights.items()}
+    return {test: alpha * (weight / sum(weights.values())) for test, weight in weights.items()}

@@ -150,9 +150,8 @@ def _worst_average(block: Block, values: Floats) -> tuple[float, int, int]:
     values, _ = standardised(block.law, values)
     average = (block.counts * values).sum(axis=1) / block.paths
     sign = np.where(average < 0, -1, 1)
-    tails = Score(block.law, sign[:, None] * values, block.error).log_tail(
-        np.abs(average) - 64 * EPS, block.paths
-    )
+    score = Score(block.law, sign[:, None] * values, block.error)
+    tails = score.log_tail(np.abs(average) - 64 * EPS, block.paths)
     at = int(tails.argmin())
     return math.exp(tails[at]), at, int(sign[at])
 
@@ -229,11 +228,9 @@ def detectable_shift(solution: Solution, tally: Tally, chosen: Ints, level: floa
     shift, log_level = 0.0, math.log(level / (2 * len(chosen)))
     for block in _blocks(solution, tally, widest):
         values, scale = standardised(block.law, block.clipped)
+        shift = max(shift, 2 * block.error.max() - log_level / block.paths)
         for sign in (1, -1):
-            rise = Score(block.law, sign * values, block.error).detectable(
-                block.paths, log_level, sigmas(POWER)
-            )
-            shift = max(
-                shift, float((rise * scale).max()), 2 * block.error.max() - log_level / block.paths
-            )
+            score = Score(block.law, sign * values, block.error)
+            rise = score.detectable(block.paths, log_level, sigmas(POWER))
+            shift = max(shift, float((rise * scale).max()))
     return shift

@@ -7,12 +7,13 @@ import numpy as np
 
 from ...analytic.solver.solution import Solution
 from ...models.errors import GuaranteeError, InputError, LimitError, quoted, suggestion
+from ...models.rounding import rounded_up
 from ...models.scenarios.scenario import Scenario
 from ...sim.runs.replicate import MAX_REPLICATIONS, sample_paths
 from ...sim.tally import Tally
 from .agreement import Reference, solved
 from .confidence import cap, precision_of
-from .finding import rounded, rounded_up
+from .finding import rounded
 from .wording import LARGEST_RATE_ERROR
 
 MAX_PRECISION_EVENTS = 1e12
@@ -86,7 +87,7 @@ def paths_for_precision(scenario: Scenario, precision: float, alpha: float) -> i
     while high > 1.02 * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if enough(middle) else (middle, high)
-    return math.ceil(rounded_up(high) - 1e-6)
+    return math.ceil(rounded_up(high, 2))
 
 
 def _term(scenario: Scenario, rate: str | None) -> int:
@@ -121,4 +122,4 @@ def paths_for_power(
             f"{name} rate: it hardly acts, or the chain has too many states to tell; name a larger "
             "error or another rate"
         )
-    return math.ceil(rounded_up(needed) - 1e-6)
+    return math.ceil(rounded_up(needed, 2))

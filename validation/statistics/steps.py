@@ -7,7 +7,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints
 from ...models.progress import progress
-from .transitions import SCORES, TILTS, Step, Transitions
+from .transitions import SCORES, TILTS, StepLaw, Transitions
 
 # Two more tests bet on the level of a step, with a sign that is known before it is taken.
 TESTS = (*SCORES, "pull", "memory")
@@ -17,8 +17,8 @@ _TASK = "Testing the steps between times"
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
-    """What the tested steps add up to.
+class TakenSteps:
+    """What the tested steps between the times of `transitions` add up to.
 
     `law[i, path]` indexes `laws`, or is -1 for a step left untested; `origins` has the interval
     and the source of each law. For interval i and test k, `sums[i, k]` is the total score and
@@ -26,8 +26,9 @@ class Steps:
     probability of a whole path. `unlikely` lists (interval, path) of some steps to unlisted states.
     """
 
+    transitions: Transitions
     law: Ints
-    laws: list[Step]
+    laws: list[StepLaw]
     origins: list[tuple[int, int]]
     sums: Floats
     log_mgf: Floats
@@ -47,7 +48,7 @@ class Steps:
 
 def _choose(
     transitions: Transitions, states: Ints
-) -> tuple[Ints, list[Step], list[tuple[int, int]]]:
+) -> tuple[Ints, list[StepLaw], list[tuple[int, int]]]:
     """Spend the budget evenly over time, on the states that most paths are about to leave.
 
     The choice for an interval looks at no later state, so it cannot bias the steps it selects.
@@ -55,18 +56,16 @@ def _choose(
     intervals = len(states) - 1
     law = np.empty((intervals, states.shape[1]), dtype=np.int64)
     index: dict[tuple[int, int], int] = {}
-    laws: list[Step] = []
+    laws: list[StepLaw] = []
     origins: list[tuple[int, int]] = []
     # An interval whose laws later ones share may spend their part of the budget as well.
     shares = np.bincount(transitions.model, minlength=intervals)
-    allowed = (
-        transitions.budget * (np.cumsum(shares) + np.arange(1, intervals + 1)) / (2 * intervals)
-    )
+    earned = np.cumsum(shares) + np.arange(1, intervals + 1)
+    allowed = transitions.budget * earned / (2 * intervals)
     for interval, model in enumerate(transitions.model.tolist()):
         progress(_TASK, interval, intervals)
-        sources, place, counts = np.unique(
-            states[interval], return_inverse=True, return_counts=True
-        )
+        before = states[interval]
+        sources, place, counts = np.unique(before, return_inverse=True, return_counts=True)
         for source in sources[np.argsort(-counts, kind="stable")].tolist():
             if len(index) + 1 > allowed[interval] + 1e-6:
                 break
@@ -83,7 +82,10 @@ def _choose(
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """The outcomes of many laws in one sorted list."""
+    """The outcomes of many laws in one list, sorted by the key law * `width` + state.
+
+    `rest[law]` is the place of the outcome that stands for all of a law's unlisted states.
+    """
 
     width: int
     keys: Ints
@@ -93,13 +95,12 @@ class _Table:
     log_mgf: Floats
 
     @classmethod
-    def of(cls, laws: list[Step]) -> "_Table":
+    def of(cls, laws: list[StepLaw]) -> "_Table":
         width = max(int(step.states.max(initial=0)) for step in laws) + 2
+        keys = [k * width + np.append(step.states, width - 1) for k, step in enumerate(laws)]
         return cls(
             width,
-            np.concatenate(
-                [k * width + np.append(s.states, width - 1) for k, s in enumerate(laws)]
-            ),
+            np.concatenate(keys),
             np.cumsum([len(step.chances) for step in laws]) - 1,
             np.concatenate([step.scores for step in laws]),
             np.minimum(np.log(np.concatenate([step.chances + step.error for step in laws])), 0.0),
@@ -125,7 +126,7 @@ class _Table:
         return up + down[::-1]
 
 
-def follow(transitions: Transitions, states: Ints, centres: Floats) -> Steps:
+def follow(transitions: Transitions, states: Ints, centres: Floats) -> TakenSteps:
     """Score states [time, path] on the times of `transitions`; `centres` are the true means."""
     law, laws, origins = _choose(transitions, states)
     sums = np.zeros((len(law), len(TESTS)))
@@ -133,7 +134,7 @@ def follow(transitions: Transitions, states: Ints, centres: Floats) -> Steps:
     log_chance, before = np.zeros((2, states.shape[1]))
     unlikely: list[tuple[int, int]] = []
     if not laws:
-        return Steps(law, laws, origins, sums, log_mgf, log_chance, unlikely)
+        return TakenSteps(transitions, law, laws, origins, sums, log_mgf, log_chance, unlikely)
     table = _Table.of(laws)
     for interval, each in enumerate(law):
         paths = np.flatnonzero(each >= 0)
@@ -142,12 +143,10 @@ def follow(transitions: Transitions, states: Ints, centres: Floats) -> Steps:
         level = table.scores[outcomes, _LEVEL]
         signs = [np.sign(states[interval, paths] - centres[interval]), before[paths]]
         sums[interval] = [*table.scores[outcomes].sum(axis=0), *(level @ sign for sign in signs)]
-        log_mgf[interval] = [
-            *table.total_log_mgf(used),
-            *(table.total_log_mgf(used, s) for s in signs),
-        ]
+        signed = [table.total_log_mgf(used, sign) for sign in signs]
+        log_mgf[interval] = [*table.total_log_mgf(used), *signed]
         log_chance[paths] += table.log_chance[outcomes]
         before = np.zeros(len(each))
         before[paths] = np.sign(level) * (np.abs(level) > _NOTABLE)
         unlikely += [(interval, int(path)) for path in paths[outcomes == table.rest[used]][:2]]
-    return Steps(law, laws, origins, sums, log_mgf, log_chance, unlikely)
+    return TakenSteps(transitions, law, laws, origins, sums, log_mgf, log_chance, unlikely)

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
-from ...models.arrays import EPS, Floats, Ints
+from ...models.arrays import EPS, Floats, Ints, padded
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, LimitError
 from ...models.progress import listening
@@ -25,7 +25,7 @@ TILTS = np.array([[1.0], [-1.0]]) * 2.0 ** np.arange(-13, 3)  # [sign, size]
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class StepLaw:
     """Where a path may be after one step from a given state, and how each outcome is scored.
 
     The outcomes are the likely `states` and then one more for all the rest. `scores[outcome, k]`
@@ -40,7 +40,7 @@ class Step:
     log_mgf: Floats
 
     @classmethod
-    def of(cls, source: int, law: Floats, error: float) -> "Step":
+    def of(cls, source: int, law: Floats, error: float) -> "StepLaw":
         """Score the `law` that follows the state `source`."""
         states = np.flatnonzero(law >= _LEAST_LISTED)
         states = np.sort(states[np.argsort(-law[states], kind="stable")[:_LISTED]])
@@ -58,7 +58,7 @@ class Step:
 
     def expected(self, law: Floats) -> Floats:
         """The mean of each score if the step followed another law."""
-        listed = np.pad(law, (0, max(0, self.states.max(initial=0) + 1 - len(law))))[self.states]
+        listed = padded(law, self.states.max(initial=0) + 1)[self.states]
         return np.r_[listed, 1 - listed.sum()] @ self.scores
 
 
@@ -79,28 +79,23 @@ class Transitions:
     reach: int
     budget: int
     tolerances: tuple[float, ...]
-    _known: dict[tuple[int, int], Step | None] = field(default_factory=dict)
+    _known: dict[tuple[int, int], StepLaw | None] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, times: Floats, solution: Solution) -> "Transitions":
         """Prepare the steps of a scenario whose law `solution` gives."""
         chain = scenario.chain
         model, slip = _shared_intervals(times, chain.period)
-        reach = min(solution.states, math.inf if chain.top is None else chain.top + 1)
+        reach = solution.states if chain.top is None else min(solution.states, chain.top + 1)
         peaks = chain.pieces(scenario.horizon).high.max(axis=0)
-        fastest = max(
-            float(
-                sum(peak * p.outflow(int(reach)) for peak, p in zip(peaks, mode, strict=True)).max()
-            )
-            for mode in chain.modes
-        )
-        per_state = (
-            _WINDOW * len(peaks) * (fastest * float(np.diff(times).mean()) + 10) + _STATE_WORK
-        )
+        outflows = ([pattern.outflow(reach) for pattern in mode] for mode in chain.modes)
+        fastest = max(float((peaks[:, None] * each).sum(axis=0).max()) for each in outflows)
+        jumps = fastest * float(np.diff(times).mean())
+        per_state = _WINDOW * len(peaks) * (jumps + 10) + _STATE_WORK
         budget = max(int(MAX_STEP_WORK / (_CALL_WORK + reach * per_state)), 4)
         fine = _FINE if reach < _FINE_STATES else scenario.tolerance / len(model)
         tolerances = tuple(sorted({min(fine, scenario.tolerance), scenario.tolerance}))
-        return cls(chain, times, model, slip, fastest, int(reach), budget, tolerances)
+        return cls(chain, times, model, slip, fastest, reach, budget, tolerances)
 
     def scaled(self, term: int, factor: float) -> "Transitions":
         """The same steps with one rate multiplied."""
@@ -122,12 +117,12 @@ class Transitions:
             return law, float(error + 4 * EPS * np.count_nonzero(law))
         return None
 
-    def step(self, interval: int, source: int) -> Step | None:
+    def step(self, interval: int, source: int) -> StepLaw | None:
         """The scored law of a step, which is solved once."""
         key = int(self.model[interval]), source
         if key not in self._known:
             solved = self.law(interval, source)
-            self._known[key] = None if solved is None else Step.of(source, *solved)
+            self._known[key] = None if solved is None else StepLaw.of(source, *solved)
         return self._known[key]
 
 

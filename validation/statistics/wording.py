@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from .finding import POWER, Finding, percent, rounded, rounded_up
+from ...models.rounding import rounded_up
+from .finding import POWER, Finding, percent, rounded
 
 LARGEST_RATE_ERROR = 0.5  # past this, a first-order figure says nothing
 _DEPENDENCE = ("step pull", "step memory", "step spread")
@@ -49,7 +50,7 @@ def diagnosis(failures: Sequence[Finding], departure: Departure, count: int, alp
 def stated_error(first_order: float) -> float | None:
     """The error in a rate to quote, enlarged for curvature and rounded up; None if too large."""
     error = first_order * (1 + first_order)
-    return rounded_up(error) if 0 < error <= LARGEST_RATE_ERROR else None
+    return rounded_up(error, 2) if 0 < error <= LARGEST_RATE_ERROR else None
 
 
 def sensitivity(count: int, rate_errors: Mapping[str, float], shift: float, peak: float) -> str:
@@ -59,11 +60,10 @@ def sensitivity(count: int, rate_errors: Mapping[str, float], shift: float, peak
     hidden = [name for name, error in stated.items() if not error]
     sizes = [f"{', '.join(rates)}, if lasting the whole run"] if rates else []
     if math.isfinite(shift):
-        shift = rounded_up(shift)
-        share = (
-            f" ({percent(shift / peak)} of its peak)" if 1e-5 * peak < shift < 100 * peak else ""
-        )
-        sizes.append(f"a shift of {rounded(shift)} in the mean at any one time{share}")
+        shift = rounded_up(shift, 2)
+        sizes.append(f"a shift of {rounded(shift)} in the mean at any one time")
+        if 1e-5 * peak < shift < 100 * peak:
+            sizes[-1] += f" ({percent(shift / peak)} of its peak)"
     if not sizes:
         return (
             f"No size of error is known to be caught with {paths(count)}, so this proves nothing."

@@ -67,7 +67,7 @@ def test_a_customer_is_present_from_arrival_until_exit(tmp_path):
     (tmp_path / "c.csv").write_text("run,arrival,exit\na,0,1\na,0.5,\nb,1.2,inf\nb,1.5,1.5\nc,,\n")
     samples = read_samples(tmp_path / "c.csv", SCENARIO)
     assert samples.states.tolist() == [[1, 2, 1, 1, 1], [0, 0, 0, 1, 1], [0] * 5]
-    assert samples.stays[2].tolist() == [1, np.inf, np.inf, 1.5]
+    assert samples.stays.exit.tolist() == [1, np.inf, np.inf, 1.5]
 
 
 GOOD = "My run\n\nreplication,t,n\n1,0,0\n1,1,2\n1,2,1\n2,0,0\n2,1,3\n2,2,4\n3,0,0\n3,1,5\n3,2,6\n"

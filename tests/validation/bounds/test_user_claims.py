@@ -7,7 +7,7 @@ from queuebounds.cli.main import run
 from queuebounds.commands.audit import audit
 from queuebounds.inputs.scenarios.files import dumps, load
 from queuebounds.models.errors import InputError
-from queuebounds.validation.bounds.user_claims import claim_bounds, starts_of
+from queuebounds.validation.bounds.user_claims import claim_bound, starts_of
 
 
 def scenario(*claims, start=0, **keys):
@@ -54,9 +54,9 @@ def test_default_starts():
 
 def test_claims_become_bounds_for_their_own_starts():
     own = scenario({"bound": "start/(1 + t)", "starts": [4], "against": "limit"})
-    [bound] = claim_bounds(own, 4)
+    bound = claim_bound(own.claims[0], own, 4)
     assert bound.subject == "limit" and bound.curve(np.array([1.0])) == [2.0]
-    assert claim_bounds(own, 3) == []
+    assert starts_of(own.claims[0], own) == [4]
 
 
 @pytest.mark.parametrize(
