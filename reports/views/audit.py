@@ -15,8 +15,8 @@ from ...validation.claims.judging import (
     FALSE_CONCLUSION,
     MISPRINT,
     UNMET_HYPOTHESIS,
-    Outcome,
     ClaimTrial,
+    Outcome,
 )
 from ...validation.claims.queues import Queues
 from ..content import Chart, Line, Section
