@@ -47,7 +47,7 @@ class Checkpoint:
     Raises InputError if there is a file already and it is not a checkpoint of the same `run`.
     """
 
-    def __init__(self, path: str | os.PathLike[str], run: Mapping[str, Any]) -> None:
+    def __init__(self, path: str | os.PathLike[str], run: Mapping[str, object]) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"checkpoint: {quoted(path)} is not a path; name a file")
         self.path = Path(path)
@@ -127,7 +127,7 @@ class Checkpoint:
 
 @contextmanager
 def kept(
-    path: str | os.PathLike[str] | None, run: Mapping[str, Any]
+    path: str | os.PathLike[str] | None, run: Mapping[str, object]
 ) -> Iterator[Checkpoint | None]:
     """The checkpoint at `path`, if there is one, saved once more however the work inside ends."""
     checkpoint = None if path is None else Checkpoint(path, run)

@@ -5,10 +5,13 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ...models.errors import InputError, quoted
-from .workers import Job, Pool, can_travel, timed
+from .pools import Job, Pending, Pool, T, can_travel, timed
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 PATIENCE = 5  # seconds to wait for the scheduler, and then for its first worker
 
@@ -27,7 +30,7 @@ async def _greet(address: str) -> None:
             raise ValueError
 
 
-def _connected(address: str) -> Any:
+def _connected(address: str) -> "Client":
     try:
         from distributed import Client
         from distributed.comm import get_address_host_port
@@ -48,12 +51,12 @@ def _connected(address: str) -> Any:
     raise _refusal(address, cause)
 
 
-def _held(job: Job) -> Job:
+def _held(job: Job[T]) -> Job[T]:
     """As a task, this sends a job once; unlike scattered data, it outlives any worker."""
     return job
 
 
-def _finished(futures: list[Any]) -> list[Any]:
+def _finished(futures: list[Pending[T]]) -> list[Pending[T]]:
     """Dask's own `wait` needs a default client, and ours must not displace the user's."""
     for _ in range(40):
         if done := [future for future in futures if future.done()]:
@@ -63,7 +66,7 @@ def _finished(futures: list[Any]) -> list[Any]:
 
 
 @contextmanager
-def cluster(job: Job, address: str) -> Iterator[Pool]:
+def cluster(job: Job[T], address: str) -> Iterator[Pool[T]]:
     """A pool on the scheduler at `address`. Raises InputError if it cannot do the work."""
     client = _connected(address)
     from distributed import KilledWorker

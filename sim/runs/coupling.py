@@ -1,10 +1,10 @@
-"""Paths from two starts on shared randomness. `pairs` says how they are coupled."""
+"""Paths from two starts on shared randomness. `engine/pairs.py` says how they are coupled."""
 
 from ...models.arrays import Ints
 from ...models.errors import located
 from ...models.formulas.numbers import as_whole
 from ...models.scenarios.scenario import MAX_START, Scenario
-from .replicate import Run, gathered
+from .replicate import Run, Simulator, gathered
 
 
 def coupled_paths(
@@ -25,4 +25,5 @@ def coupled_paths(
     with located("other start"):
         other_start = as_whole(other_start, 0, MAX_START)
     run = Run.of("compiled", replications, seed, first, workers, scheduler)
-    return gathered(scenario, run, other_start)
+    job = Simulator(scenario, run.engine, run.seed, other_start).states
+    return gathered(job, run, 2, len(scenario.times))

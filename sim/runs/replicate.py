@@ -4,10 +4,10 @@ Path i of a seed is the same whatever the workers, the chunks and the other path
 """
 
 import os
-from contextlib import closing
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from ...models.scenarios.scenario import Scenario
 from ..tally import Tally
 from .checkpoints import fingerprint, kept
 from .partial import Partial
-from .workers import MAX_WORKERS, Chunk, spread
+from .pools import Chunk, Job, T
+from .workers import MAX_WORKERS, spread
 
 ENGINES = ("compiled", "simpy")
 MAX_REPLICATIONS = 10**12
@@ -68,11 +69,14 @@ class Run:
         seed = int(seed) if isinstance(seed, Integral) else rounded
         return cls(engine, range(first, first + count), seed, workers, scheduler)
 
-    def spread(self, job: Any, todo: list[Chunk], task: str | None = None) -> Any:
+    def spread(
+        self, job: Job[T], todo: Iterable[range]
+    ) -> AbstractContextManager[Iterator[tuple[Chunk, T]]]:
         """`workers.spread` with these options, as a context that stops the workers on leaving."""
-        options: dict[str, Any] = {"workers": self.workers, "scheduler": self.scheduler}
-        task = task or f"Simulating ({self.engine})"
-        return closing(spread(task, job, todo, threads=self.engine == "compiled", **options))
+        task, chunks = f"Simulating ({self.engine})", [Chunk(0, paths) for paths in todo]
+        return closing(
+            spread(task, job, chunks, self.workers, self.scheduler, self.engine == "compiled")
+        )
 
 
 class Simulator:
@@ -80,22 +84,22 @@ class Simulator:
 
     def __init__(self, scenario: Scenario, engine: str, seed: int, other_start: int | None = None):
         self._times, self._seed, self._copies = scenario.times, seed, 1 + (other_start is not None)
-        self._model: Any = scenario
+        self._scenario, self._engine = scenario, None
         if engine == "compiled":
             from ..engine.driver import engine_for
 
-            self._model = engine_for(scenario, other_start)
+            self._engine = engine_for(scenario, other_start)
 
     def _told(self, paths: range) -> tuple[Ints, int]:
         from ..stories.kinds import run_paths
 
-        return run_paths(self._model, self._seed, paths.start, len(paths))
+        return run_paths(self._scenario, self._seed, paths.start, len(paths))
 
     def states(self, _: int, paths: range) -> Ints:
         """The states [copy, path, time]."""
-        if isinstance(self._model, Scenario):
+        if self._engine is None:
             return self._told(paths)[0][None]
-        return np.asarray(self._model.paths(self._times, paths, self._seed, self._copies))
+        return self._engine.paths(self._times, paths, self._seed, self._copies)
 
     def tally(self, _: int, paths: range) -> Tally:
         """The same paths, counted."""
@@ -104,8 +108,8 @@ class Simulator:
                 f"points: {len(self._times):,} are past the limit of {MAX_COUNTED_POINTS:,} for a "
                 "simulation; use fewer"
             )
-        if not isinstance(self._model, Scenario):
-            return self._model.tally(self._times, paths, self._seed)
+        if self._engine is not None:
+            return self._engine.tally(self._times, paths, self._seed)
         size = max(_HELD_SAMPLES // len(self._times), 1)
         total = Tally.of(self._times, *self._told(paths[:size]))
         for first in range(size, len(paths), size):
@@ -114,17 +118,15 @@ class Simulator:
         return total
 
 
-def gathered(scenario: Scenario, run: Run, other_start: int | None = None) -> Ints:
-    """The states [copy, replication, time] of a run; with `other_start`, of coupled pairs."""
-    shape = (1 + (other_start is not None), len(run.paths), len(scenario.times))
-    if shape[0] * shape[1] * shape[2] > MAX_SAMPLES:
+def gathered(job: Job[Ints], run: Run, copies: int, points: int) -> Ints:
+    """The states [copy, replication, time] of a run, from a job that gives some replications."""
+    if copies * len(run.paths) * points > MAX_SAMPLES:
         raise LimitError(
-            f"{shape[1]:,} paths of {shape[2]:,} points pass the limit of {MAX_SAMPLES:,} states "
-            "kept at once; use fewer replications or points"
+            f"{copies * len(run.paths):,} paths of {points:,} points pass the limit of "
+            f"{MAX_SAMPLES:,} states kept at once; use fewer replications or points"
         )
-    states = np.empty(shape, dtype=np.int64)
-    job = Simulator(scenario, run.engine, run.seed, other_start).states
-    with run.spread(job, [(0, run.paths)]) as results:
+    states = np.empty((copies, len(run.paths), points), dtype=np.int64)
+    with run.spread(job, [run.paths]) as results:
         for (_, paths), part in results:
             states[:, paths.start - run.paths.start : paths.stop - run.paths.start] = part
     return states
@@ -141,7 +143,8 @@ def sample_paths(
     scheduler: str | None = None,
 ) -> Ints:
     """The states [replication, time] of the paths numbered from `first` on."""
-    return gathered(scenario, Run.of(engine, replications, seed, first, workers, scheduler))[0]
+    run = Run.of(engine, replications, seed, first, workers, scheduler)
+    return gathered(Simulator(scenario, engine, run.seed).states, run, 1, len(scenario.times))[0]
 
 
 def tally(
@@ -161,7 +164,7 @@ def tally(
     seed and `first` simulates only what is missing there, so it may also ask for more paths.
     """
     run = Run.of(engine, replications, seed, first, workers, scheduler)
-    identity: dict[str, Any] = {"command": "simulate"}
+    identity: dict[str, object] = {"command": "simulate"}
     if checkpoint is not None:
         identity |= {"scenario": fingerprint(scenario), "engine": engine, "seed": run.seed}
     with kept(checkpoint, identity | {"first path": run.paths.start}) as store:
@@ -172,8 +175,7 @@ def tally(
                 f"checkpoint {checkpoint}: it reaches {partial.done[-1].stop - run.paths.start:,} "
                 "replications; ask for at least as many, or name another file"
             )
-        todo = [(0, paths) for paths in partial.missing(run.paths)]
-        if todo:
+        if todo := partial.missing(run.paths):
             with run.spread(Simulator(scenario, engine, run.seed).tally, todo) as results:
                 for (_, paths), part in results:
                     partial = partial.plus(paths, part)

@@ -57,9 +57,9 @@ def test_simpy_workers_run_lambdas_from_a_script_without_a_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import os\n"
-        "from queuebounds.models.multiserver import Multiserver\n"
-        "from queuebounds.models.scenario import Scenario\n"
-        "from queuebounds.sim import replicate, workers\n"
+        "from queuebounds.models.queues.multiserver import Multiserver\n"
+        "from queuebounds.models.scenarios.scenario import Scenario\n"
+        "from queuebounds.sim.runs import replicate, workers\n"
         "workers._WORTH_PROCESSES = 0\n"
         "me = os.getpid()\n"
         "queue = Multiserver(arrival=lambda t: 50 * (os.getpid() != me), service=0, servers=1)\n"
