@@ -3,18 +3,21 @@
 import math
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.util import resolve_name
-from inspect import getsource
-from typing import Any
+from inspect import get_annotations, getsource
+from typing import Any, ClassVar, Protocol, Self, SupportsIndex, TypeVar, cast, get_args, overload
 from zlib import crc32
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.typing import Signature
 from numba.extending import intrinsic
+from numpy.typing import DTypeLike, NDArray
 
-_FLOAT = np.dtype(np.float64)
+Item = TypeVar("Item")
+Intrinsic = tuple[Signature, Callable[..., object]]  # its types, and what writes its LLVM code
 _RELATIVE_IMPORT = re.compile(r"^from (\.+\w[\w.]*) import", re.MULTILINE)
 
 
@@ -27,11 +30,11 @@ def _sources(module: str, found: dict[str, str]) -> dict[str, str]:
     return found
 
 
-def _compile(function: Callable[..., Any], **options: Any) -> Any:
+def _compile(function: Callable[..., Any], **options: object) -> Any:
     return numba.njit(function, **{"nogil": True, "error_model": "numpy", **options})
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+def kernel(function: Callable[..., Any] | None = None, **options: object) -> Any:
     """Compile with numba, bare or with njit's options, and cache the result where possible.
 
     numba renews a cached kernel only when its own file changes, though it holds code from others.
@@ -47,22 +50,61 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return _compile(function, **options)
 
 
-def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+def inner(function: Callable[..., Any] | None = None, **options: object) -> Any:
     """A kernel that only other kernels call. It compiles sooner, but Python must not call it."""
     if function is None:
         return lambda later: inner(later, **options)
     return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
-def aligned(shape: tuple[int, ...], kind: np.dtype[Any] = _FLOAT) -> Any:
+def aligned(shape: tuple[int, ...], kind: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that begin at a cache line."""
-    size = math.prod(shape) * kind.itemsize
+    size = math.prod(shape) * np.dtype(kind).itemsize
     raw = np.zeros(size + 64, dtype=np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(kind).reshape(shape)
 
 
+class Table(Protocol[Item]):
+    """A NumPy array of records, as mypy should see it. The name of a field gives its column."""
+
+    def __len__(self) -> int: ...
+    @overload
+    def __getitem__(self, index: SupportsIndex) -> Item: ...
+    @overload
+    def __getitem__(self, index: slice) -> Self: ...
+    @overload
+    def __getitem__(self, index: str) -> NDArray[Any]: ...
+    def __setitem__(self, index: int, item: Item) -> None: ...
+
+
+class Record:
+    """Declares a NumPy record, whose fields both kernels and Python read as attributes.
+
+    A field is an `int` or a `float` of 64 bits, or `Annotated[type, dtype]`, or for an array
+    `Annotated[type, dtype, shape]`. Fields lie in the order given, aligned as in C.
+    """
+
+    dtype: ClassVar[np.dtype[np.void]]
+
+    def __init_subclass__(cls) -> None:
+        plain = {int: np.int64, float: np.float64}
+        hints = get_annotations(cls).items()
+        fields = [(name, *(get_args(hint)[1:] or [plain[hint]])) for name, hint in hints]
+        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+
+    @classmethod
+    def zeros(cls, count: int) -> Table[Self]:
+        """So many records, from the start of a cache line. Memory is taken only as they fill."""
+        return cast(Table[Self], aligned((count,), cls.dtype))
+
+    @classmethod
+    def table(cls, rows: Sequence[tuple[float, ...]]) -> Table[Self]:
+        """Records with these values of their fields."""
+        return cast(Table[Self], np.array(rows, cls.dtype))
+
+
 @intrinsic
-def fused(_: Any, x: Any, y: Any, z: Any) -> Any:
+def fused(_: object, x: types.Type, y: types.Type, z: types.Type) -> Intrinsic:
     """x * y + z, rounded once."""
     signature = types.float64(types.float64, types.float64, types.float64)
     return signature, lambda context, builder, _, values: builder.fma(*values)

@@ -4,22 +4,21 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
-from ...models.compiled import aligned
+from ...models.compiled import Table
 from ...models.errors import InputError, LimitError, located
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from ..tally import Tally
-from .jumps import MAX_STATE, Jumps, jumps_of
-from .lanes import WORK, advance, begin
+from .jumps import MAX_STATE, Layout, layout_of
+from .lanes import Work, advance, begin
 from .machine import LANES
-from .outputs import Counter, outputs_at, paint
-from .rows import MAX_TOTAL_RATE, RUNAWAY, new_cache
+from .outputs import Counter, Stay, outputs_at, paint
+from .rows import MAX_TOTAL_RATE, RUNAWAY, Cache, Ledger, new_cache
 from .streams import key_of
 from .timetable import Survey, Timetable
 
@@ -38,32 +37,32 @@ class Engine:
 
     chain: Chain = field(repr=False)
     starts: tuple[int, int]
-    jumps: Jumps = field(repr=False)
+    layout: Layout = field(repr=False)
     timetable: Timetable = field(repr=False)
 
-    def _workspace(self) -> tuple[Any, Any]:
+    def _workspace(self) -> tuple[Work, Cache]:
         """This thread's lanes and cache, kept for as long as it runs the same engine."""
         if getattr(_own, "engine", None) is not self:
-            _own.work = aligned((1,), WORK)
-            _own.cache = new_cache(len(self.chain.rates), len(self.jumps.instructions))
+            _own.work = Work.zeros(1)
+            _own.cache = new_cache(len(self.chain.rates), len(self.layout.instructions))
             _own.engine = self
-        _own.cache.ledger["fault"] = 0
+        _own.cache.ledger[0].fault = 0
         return _own.work[0], _own.cache
 
-    def slices(self, times: Floats, paths: range, seed: int) -> Iterator[tuple[Any, Any]]:
+    def slices(self, times: Floats, paths: range, seed: int) -> Iterator[tuple[Work, Table[Stay]]]:
         """Run the paths. After each short stretch of work, show the lanes and the new stays."""
         (work, cache), outputs = self._workspace(), outputs_at(times)
         begin(work, key_of(seed), self.starts, paths, outputs)
-        while work["alive"]:
-            advance(work, cache, self.jumps, self.timetable, outputs, _SLICE)
-            if cache.ledger["fault"][0]:
+        while work.alive:
+            advance(work, cache, self.layout, self.timetable, outputs, _SLICE)
+            if cache.ledger[0].fault:
                 _own.engine = None  # or the next run would find the faulty row ready, and use it
                 self._refuse(cache.ledger[0])
-            yield work, outputs.log[: work["logged"]]
+            yield work, outputs.log[: work.logged]
 
-    def _refuse(self, ledger: Any) -> None:
-        state, term = int(ledger["state"]), int(ledger["term"])
-        if ledger["fault"] == RUNAWAY:
+    def _refuse(self, ledger: Ledger) -> None:
+        state, term = int(ledger.state), int(ledger.term)
+        if ledger.fault == RUNAWAY:
             what, limit = ("state", MAX_STATE) if state > MAX_STATE else ("rate", MAX_TOTAL_RATE)
             raise LimitError(
                 f"a path's {what} passed the limit of {limit:.0e}: the chain explodes, or its "
@@ -71,13 +70,15 @@ class Engine:
             )
         with located(self.chain.names[term]):
             if state <= 4 * _HIGHEST_TYPICAL:
-                self.chain.modes[ledger["mode"]][term].outflow(state + 1)  # words the fault
+                self.chain.modes[ledger.mode][term].outflow(state + 1)  # words the fault
             raise InputError(
                 f"a path reached n = {state}, where the weight is not a finite number of 0 or more "
                 "or the target is not a state; correct the jump"
             )
 
-    def run(self, times: Floats, paths: range, seed: int, read: Callable[[Any], None]) -> int:
+    def run(
+        self, times: Floats, paths: range, seed: int, read: Callable[[Table[Stay]], None]
+    ) -> int:
         """Hand the stays of the paths to `read`, some at a time, and return the changes of state.
 
         Raises LimitError as soon as a long path's pace shows that it would pass MAX_STEPS.
@@ -85,17 +86,17 @@ class Engine:
         events, rounds, clock = 0, 0, np.zeros(LANES)
         for work, stays in self.slices(times, paths, seed):
             read(stays)
-            progress("Simulating", work["begun"] - np.count_nonzero(work["row"]), len(paths))
-            if work["rounds"] > _JUDGED_AFTER:
+            progress("Simulating", work.begun - int(np.count_nonzero(work.row)), len(paths))
+            if work.rounds > _JUDGED_AFTER:
                 steps = steps_needed(work, rounds, clock, float(times[-1]))
-                long = (work["rounds"] - work["born"] > _JUDGED_AFTER) & (steps > MAX_STEPS)
+                long = (work.rounds - work.born > _JUDGED_AFTER) & (steps > MAX_STEPS)
                 if long.any():
                     raise LimitError(
-                        f"at its pace near t = {work['time'][long][0]:.6g}, a path would pass the "
+                        f"at its pace near t = {work.time[long][0]:.6g}, a path would pass the "
                         f"limit of {MAX_STEPS:.0e} events: the rates are too high for the horizon, "
                         "or the chain explodes; lower them or shorten it"
                     )
-            events, rounds, clock = int(work["events"]), int(work["rounds"]), work["time"].copy()
+            events, rounds, clock = int(work.events), int(work.rounds), work.time.copy()
         return events
 
     def paths(self, times: Floats, paths: range, seed: int, copies: int = 1) -> Ints:
@@ -110,11 +111,11 @@ class Engine:
         return counter.tally(self.run(times, paths, seed, counter.add))
 
 
-def steps_needed(work: Any, rounds: int, clock: Floats, horizon: float) -> Floats:
+def steps_needed(work: Work, rounds: int, clock: Floats, horizon: float) -> Floats:
     """Each lane's candidates in all, at its pace since the round `rounds`, when it read `clock`."""
-    pace = (work["rounds"] - rounds) / np.maximum(work["time"] - clock, 1e-100)
-    steps = work["rounds"] - work["born"] + pace * (horizon - work["time"])
-    return np.where(work["row"] > 0, steps, 0.0)
+    pace = (work.rounds - rounds) / np.maximum(work.time - clock, 1e-100)
+    steps = work.rounds - work.born + pace * (horizon - work.time)
+    return np.where(work.row > 0, steps, 0.0)
 
 
 def _weights(chain: Chain, states: Ints) -> Floats:
@@ -129,9 +130,9 @@ def _weights(chain: Chain, states: Ints) -> Floats:
 
 def _build(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
     """A short pilot run, the same for every seed, shows which states the spans should suit."""
-    survey, jumps = Survey(chain, horizon), jumps_of(chain)
+    survey, layout = Survey(chain, horizon), layout_of(chain)
     seen = np.array([starts[0], starts[1] + 1])
-    engine = Engine(chain, starts, jumps, survey.timetable(_weights(chain, seen)))
+    engine = Engine(chain, starts, layout, survey.timetable(_weights(chain, seen)))
     if chain.period == 0:
         return engine
     # Times at golden-ratio steps fall on no one phase of a period.
@@ -140,11 +141,11 @@ def _build(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
         work, stays = next(engine.slices(times, range(_PILOT_PATHS), 0))
     except InputError:
         return engine
-    unfinished = _own.cache.rows["states"][work["row"][work["row"] > 0], 0]
+    unfinished = _own.cache.rows["states"][work.row[work.row > 0], 0]
     states = np.r_[np.repeat(stays["state"], stays["last"] - stays["first"]), unfinished]
     seen = np.array([part.mean() for part in np.array_split(np.sort(states), _TYPICAL_STATES)])
     typical = _weights(chain, np.ceil(seen).astype(np.int64))
-    return Engine(chain, starts, jumps, survey.timetable(typical))
+    return Engine(chain, starts, layout, survey.timetable(typical))
 
 
 _remembered = lru_cache(maxsize=4)(_build)

@@ -6,37 +6,43 @@ Early levels come from the pattern's own table and later ones from a formula, so
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...models.arrays import Floats
 from ...models.chain import Chain
+from ...models.compiled import Record, Table
 from ...models.patterns import Group, Move, Pattern, Replace
 from ...models.patterns.batches import Geometric, Zeta
 from .machine import inlined, part
-from .programs import INSTRUCTION, evaluate, program
+from .programs import Instruction, evaluate, program
 
 MAX_STATE = 10**15
 MOVE, GROUP, FINITE, GEOMETRIC, ZETA = range(5)
 _TABULATED = 2048  # from here on, the asymptotic series are right to rounding
 _AHEAD = 4
 
-# `limit` is the highest state that has the jump, or the largest group. A move's weight is the
-# program from `first` to `middle` and its target the rest up to `last`; other patterns have their
-# levels from `first` to `last`.
-PATTERN = np.dtype(
-    [(name, np.int64) for name in ("kind", "limit", "first", "middle", "last")]
-    + [(name, np.float64) for name in ("parameter", "factor")],
-    align=True,
-)
+
+class Rule(Record):
+    """One pattern. A move's weight is the program from `first` to `middle`, and its target the
+    rest up to `last`. Other patterns have their levels from `first` to `last`.
+    """
+
+    kind: int
+    limit: int  # the highest state that has the jump, or the largest group
+    first: int
+    middle: int
+    last: int
+    parameter: float
+    factor: float
 
 
-class Jumps(NamedTuple):
-    """A chain's `patterns[mode, term]`, with the programs and levels that they point into."""
+class Layout(NamedTuple):
+    """A chain's `rules[mode][term]`, with the programs and levels that they point into."""
 
-    patterns: Any
-    instructions: Any
+    rules: Table[Table[Rule]]
+    instructions: Table[Instruction]
     levels: Floats
 
 
@@ -56,7 +62,7 @@ def _sized(pattern: Pattern) -> tuple[int, float, Floats, float, float]:
     return FINITE, limit, levels, 0.0, 0.0
 
 
-def jumps_of(chain: Chain) -> Jumps:
+def layout_of(chain: Chain) -> Layout:
     """Lay out the patterns of every mode."""
     instructions: list[tuple[int, float]] = []
     tables = [np.empty(0)]
@@ -74,72 +80,76 @@ def jumps_of(chain: Chain) -> Jumps:
 
     distinct = dict.fromkeys(pattern for mode in chain.modes for pattern in mode)
     entries = {pattern: entry(pattern) for pattern in distinct}
-    patterns = np.array([[entries[pattern] for pattern in mode] for mode in chain.modes], PATTERN)
-    return Jumps(patterns, np.array(instructions, INSTRUCTION), np.concatenate(tables))
+    rules = np.array([[entries[pattern] for pattern in mode] for mode in chain.modes], Rule.dtype)
+    return Layout(
+        cast(Table[Table[Rule]], rules), Instruction.table(instructions), np.concatenate(tables)
+    )
 
 
 @part
-def _far_level(pattern: Any, k: float) -> float:
+def _far_level(rule: Rule, k: float) -> float:
     """Past the table: exact, or by the Euler-Maclaurin series."""
-    if pattern.kind == GEOMETRIC:
-        return math.pow(pattern.parameter, k)
-    if pattern.kind == GROUP:
+    if rule.kind == GEOMETRIC:
+        return math.pow(rule.parameter, k)
+    if rule.kind == GROUP:
         return -(math.log(k) + np.euler_gamma + (1 / 2 - (1 / 12 - 1 / (120 * k * k)) / k) / k)
-    if pattern.kind == ZETA:
-        s = pattern.parameter
+    if rule.kind == ZETA:
+        s = rule.parameter
         series = k / (s - 1) - 1 / 2 + s * (1 - (s + 1) * (s + 2) / (60 * k * k)) / (12 * k)
-        return pattern.factor * math.pow(k, -s) * series if s < 100 else 0.0
+        return rule.factor * math.pow(k, -s) * series if s < 100 else 0.0
     return 0.0
 
 
 @inlined
-def _level(pattern: Any, levels: Floats, k: int) -> float:
-    index = pattern.first + k
-    return levels[index] if index < pattern.last else _far_level(pattern, float(k))
+def _level(rule: Rule, levels: Floats, k: int) -> float:
+    index = rule.first + k
+    return levels[index] if index < rule.last else _far_level(rule, float(k))
 
 
 @part
-def _search(pattern: Any, levels: Floats, low: int, value: float) -> int:
+def _search(rule: Rule, levels: Floats, low: int, value: float) -> int:
     step = 1
-    while low <= MAX_STATE and _level(pattern, levels, low + step) >= value:
+    while low <= MAX_STATE and _level(rule, levels, low + step) >= value:
         low += step
         step += step
     while step > 1:
         step >>= 1
-        low += step * (_level(pattern, levels, low + step) >= value)
+        low += step * (_level(rule, levels, low + step) >= value)
     return low + 1
 
 
 @inlined
-def size_at(pattern: Any, levels: Floats, low: int, value: float) -> int:
+def size_at(rule: Rule, levels: Floats, low: int, value: float) -> int:
     """The least k above `low` whose level is below `value`; past MAX_STATE, any k that is."""
-    index = pattern.first + low
-    if index + _AHEAD < pattern.last and levels[np.uint64(index + _AHEAD)] < value:
+    index = rule.first + low
+    if index + _AHEAD < rule.last and levels[np.uint64(index + _AHEAD)] < value:
         for ahead in range(1, _AHEAD):  # most sizes are small, and are found without a branch
             low += levels[np.uint64(index + ahead)] >= value
         return low + 1
-    return _search(pattern, levels, low, value)
+    return _search(rule, levels, low, value)
 
 
 @part
-def weigh(pattern: Any, instructions: Any, levels: Floats, n: int, stack: Any) -> tuple[float, int]:
+def weigh(
+    rule: Rule, instructions: Table[Instruction], levels: Floats, n: int, stack: Floats
+) -> tuple[float, int]:
     """The weight of the jumps out of n, and a move's target. The weight is nan if it is unsound.
 
     This is `Pattern.outflow` and `Move.table` for one state, however high.
     """
-    if pattern.kind == GROUP:
-        return -_level(pattern, levels, min(n, pattern.limit)), n
-    if n > pattern.limit:
+    if rule.kind == GROUP:
+        return -_level(rule, levels, min(n, rule.limit)), n
+    if n > rule.limit:
         return 0.0, n
-    if pattern.kind != MOVE:
-        return _level(pattern, levels, n), n
-    weight = evaluate(instructions, pattern.first, pattern.middle, float(n), stack)
+    if rule.kind != MOVE:
+        return _level(rule, levels, n), n
+    weight = evaluate(instructions, rule.first, rule.middle, float(n), stack)
     if n > 0 and weight != 0 and weight < 1e-3:
-        before = abs(evaluate(instructions, pattern.first, pattern.middle, n - 1.0, stack))
+        before = abs(evaluate(instructions, rule.first, rule.middle, n - 1.0, stack))
         weight = 0.0 if abs(weight) <= 1e-12 * before < math.inf else weight
     if weight == 0:
         return 0.0, n
-    target = evaluate(instructions, pattern.middle, pattern.last, float(n), stack)
+    target = evaluate(instructions, rule.middle, rule.last, float(n), stack)
     whole = np.floor(min(target, 2.0 * MAX_STATE) + 0.5)
     near = abs(target - whole) <= 1e-9 or target > MAX_STATE
     if not (0 < weight < math.inf and target >= 0 and near):

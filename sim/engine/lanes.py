@@ -13,39 +13,66 @@ Invariant: the numbers that a path draws, and their use, depend only on its own 
 Neither its lane, its neighbours, the cache nor the output times have any say.
 """
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...models.compiled import kernel
-from .machine import LANES, inlined, lowest, not_below, ones
+from ...models.arrays import Floats, Ints
+from ...models.compiled import Record
+from .jumps import Layout
+from .machine import LANES, inlined, lowest, not_below, ones, outer
 from .outputs import Outputs
 from .pairs import is_certain, land
 from .rows import LINKS, SWITCH, Cache, find_row, gap_of, index_of
 from .squeeze import BLOCK, PAST_TERMS, PICKS, SQUEEZED, squeeze_four, squeeze_two
-from .streams import logarithm, next_word, open_stream, reduced, uniform
-from .timetable import phase_of, term_at
+from .streams import Words, logarithm, next_word, open_stream, reduced, uniform
+from .timetable import Timetable, phase_of, term_at
 
 _VOID = np.float32(np.inf)  # the pick of a candidate that fell outside its span: past every term
 
-# `stop` is the next output time or `end`, that of the span. `point` counts the outputs written,
-# `cycles` the cycles completed, and `born` is the round in which the path began. `before` is the
-# row that the round began in, and `cell` is an offset in bytes.
-WORK = np.dtype(
-    [("words", np.uint64, (4, LANES)), ("link", np.uint64, LANES)]
-    + [(name, np.float64, LANES) for name in ("wait", "spare", "time", "stop", "end")]
-    + [(name, np.int64, LANES) for name in ("path", "point", "span", "cycles", "born")]
-    + [(name, np.uint32, LANES) for name in ("row", "before", "cell", "column", "offset", "zero")]
-    + [("pick", np.float32, LANES), ("held", np.int64, (2, LANES))]
-    + [("key", np.uint64, 4), ("starts", np.int64, 2)]
-    + [(name, np.int64) for name in ("first", "count", "begun", "alive", "width")]
-    + [(name, np.int64) for name in ("rounds", "events", "logged")],
-    align=True,
-)
+LaneFloats = Annotated[Floats, np.float64, LANES]
+LaneInts = Annotated[Ints, np.int64, LANES]
+LaneIndices = Annotated[NDArray[np.uint32], np.uint32, LANES]
+
+
+class Work(Record):
+    """Where each lane stands, and then what they share."""
+
+    words: Annotated[Words, np.uint64, (4, LANES)]
+    link: Annotated[Words, np.uint64, LANES]  # that of `row`
+    wait: LaneFloats
+    spare: LaneFloats
+    time: LaneFloats
+    stop: LaneFloats  # the next output time, or `end` if that comes first
+    end: LaneFloats  # of the span
+    path: LaneInts
+    point: LaneInts  # the outputs written
+    span: LaneInts
+    cycles: LaneInts  # those completed
+    born: LaneInts  # the round in which the path began
+    row: LaneIndices
+    before: LaneIndices  # the row that the round began in
+    cell: LaneIndices  # an offset in bytes
+    column: LaneIndices
+    offset: LaneIndices
+    zero: LaneIndices
+    pick: Annotated[NDArray[np.float32], np.float32, LANES]
+    held: Annotated[Ints, np.int64, (2, LANES)]  # the states, while the cache is emptied
+    key: Annotated[Words, np.uint64, 4]
+    starts: Annotated[Ints, np.int64, 2]
+    first: int  # of the `count` paths to run, of which some have `begun`
+    count: int
+    begun: int
+    alive: int  # a bit for each lane that has a path, of `width` at the outset
+    width: int
+    rounds: int
+    events: int
+    logged: int
 
 
 @inlined
-def _propose(work: Any, frequency: float, cells: float, size: int) -> None:
+def _propose(work: Work, frequency: float, cells: float, size: int) -> None:
     """Several short loops run faster than one long one, as the processor overlaps their turns."""
     for lane in range(LANES):
         word = next_word(work.words, lane)
@@ -61,7 +88,7 @@ def _propose(work: Any, frequency: float, cells: float, size: int) -> None:
 
 
 @inlined
-def _note(work: Any, lane: int, states: Any, outputs: Outputs, reached: float) -> None:
+def _note(work: Work, lane: int, states: Ints, outputs: Outputs, reached: float) -> None:
     """Log that a lane was in `states` at its unwritten output times up to `reached`."""
     first = work.point[lane]
     last = max(first, outputs.guide[np.uint64(np.int64(reached * outputs.density))])
@@ -77,7 +104,7 @@ def _note(work: Any, lane: int, states: Any, outputs: Outputs, reached: float) -
 
 @inlined
 def _cross(
-    work: Any, lane: int, cache: Cache, jumps: Any, timetable: Any, outputs: Outputs
+    work: Work, lane: int, cache: Cache, layout: Layout, timetable: Timetable, outputs: Outputs
 ) -> None:
     """Log the outputs that a lane has passed; move it to its next span or path if it is due.
 
@@ -102,14 +129,14 @@ def _cross(
             work.begun += 1
             x, y, span, reached = work.starts[0], work.starts[1], 0, 0.0
         end = min(work.cycles[lane] * timetable.cycle + timetable.spans[span].end, outputs.horizon)
-        work.before[lane] = find_row(cache, jumps, timetable, span, x, y)
+        work.before[lane] = find_row(cache, layout, timetable, span, x, y)
         work.time[lane], work.end[lane], work.span[lane] = reached, end, span
         work.pick[lane] = _VOID
     work.stop[lane] = min(outputs.times[np.uint64(work.point[lane])], end)
 
 
 @inlined
-def _follow(work: Any, cache: Cache, ranges: Any) -> None:
+def _follow(work: Work, cache: Cache, ranges: NDArray[np.float32]) -> None:
     for lane in range(LANES):
         work.offset[lane] = work.before[lane] * (8 * SWITCH)
     if ranges.shape[2] == 2:
@@ -129,36 +156,36 @@ def _follow(work: Any, cache: Cache, ranges: Any) -> None:
 
 
 @inlined
-def _settle(work: Any, lane: int, cache: Cache, jumps: Any, timetable: Any) -> int:
+def _settle(work: Work, lane: int, cache: Cache, layout: Layout, timetable: Timetable) -> int:
     """The row that a lane's candidate leads to, worked out in full."""
     index, span = work.before[lane], work.span[lane]
     row, offers = cache.rows[index], cache.offers[index]
-    term = np.int64(work.column[lane])
+    term = int(work.column[lane])
     if term >= PAST_TERMS:
         if work.pick[lane] == _VOID:
             return index
         pick = work.pick[lane] + uniform(next_word(work.words, lane))
         value = pick / (PICKS * gap_of(row.link))
         position = phase_of(work.time[lane], 1 / timetable.cycle) * timetable.cycle
-        term = term_at(timetable.edges, timetable.curves, offers, position, value)
+        term = term_at(timetable.curves, offers, position, value)
         cache.ledger[0].effort += 4 * len(offers)
         if term < 0:
             return index
-    pattern, offer = jumps.patterns[timetable.spans[span].mode, term], offers[term]
-    x, y, certain = offer.target[0], offer.target[1], is_certain(pattern, offer)
+    rule, offer = layout.rules[timetable.spans[span].mode][term], offers[term]
+    x, y, certain = offer.target[0], offer.target[1], is_certain(rule, offer)
     if not certain:
-        x, y = land(pattern, jumps.levels, offer, row.states[0], row.states[1], work.words, lane)
+        x, y = land(rule, layout.levels, offer, row.states[0], row.states[1], work.words, lane)
     if x == row.states[0] and y == row.states[1]:
         return index
     work.events += 1
-    after = find_row(cache, jumps, timetable, span, x, y)
+    after = find_row(cache, layout, timetable, span, x, y)
     if certain and term < SQUEEZED:
         cache.links[SWITCH * index + LINKS + term] = cache.rows[after].link
     return after
 
 
 @inlined
-def _forget(work: Any, cache: Cache, jumps: Any, timetable: Any) -> None:
+def _forget(work: Work, cache: Cache, layout: Layout, timetable: Timetable) -> None:
     """Empty the cache but for the rows that lanes are in."""
     for lane in range(LANES):
         states = cache.rows[work.row[lane]].states
@@ -167,23 +194,23 @@ def _forget(work: Any, cache: Cache, jumps: Any, timetable: Any) -> None:
     for lane in range(LANES):
         if work.row[lane]:
             x, y = work.held[0, lane], work.held[1, lane]
-            work.row[lane] = find_row(cache, jumps, timetable, work.span[lane], x, y)
+            work.row[lane] = find_row(cache, layout, timetable, work.span[lane], x, y)
 
 
-def begin(work: Any, key: Any, starts: tuple[int, int], paths: range, outputs: Outputs) -> None:
+def begin(work: Work, key: Words, starts: tuple[int, int], paths: range, outputs: Outputs) -> None:
     """Set `work` for some paths: each lane is at the end of a path, and so takes up the next."""
-    width = work["width"] = min(len(paths), LANES)
-    work["key"], work["starts"], work["first"], work["count"] = key, starts, paths.start, len(paths)
-    work["alive"] = (1 << width) - 1 if width < LANES else -1
-    work["time"] = work["stop"] = work["end"] = outputs.horizon
-    work["point"] = len(outputs.times) - 1
-    for name in ("begun", "rounds", "events", "row", "before", "link", "born"):
-        work[name] = 0
+    work.key[:], work.starts[:], work.first, work.count = key, starts, paths.start, len(paths)
+    work.width = min(len(paths), LANES)
+    work.alive = (1 << work.width) - 1 if work.width < LANES else -1
+    work.time[:] = work.stop[:] = work.end[:] = outputs.horizon
+    work.point[:] = len(outputs.times) - 1
+    work.row[:] = work.before[:] = work.link[:] = work.born[:] = 0
+    work.begun = work.rounds = work.events = 0
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@outer
 def advance(
-    work: Any, cache: Cache, jumps: Any, timetable: Any, outputs: Outputs, effort: int
+    work: Work, cache: Cache, layout: Layout, timetable: Timetable, outputs: Outputs, effort: int
 ) -> None:
     """Log paths until all are done, the log is full, a state is at fault or `effort` is spent.
 
@@ -193,11 +220,11 @@ def advance(
     ledger.effort, work.logged, room = 0, 0, len(outputs.log) - LANES
     while work.alive and not ledger.fault and ledger.effort < effort and work.logged < room:
         if ledger.used > len(cache.rows) - 2 * LANES:
-            _forget(work, cache, jumps, timetable)
+            _forget(work, cache, layout, timetable)
         _propose(work, 1 / timetable.cycle, float(len(ranges)), ranges.strides[0])
         due = not_below(work.time, work.stop) & work.alive
         while due:
-            _cross(work, lowest(due), cache, jumps, timetable, outputs)
+            _cross(work, lowest(due), cache, layout, timetable, outputs)
             due &= due - 1
         _follow(work, cache, ranges)
         due = not_below(work.zero, work.row) & work.alive
@@ -205,7 +232,7 @@ def advance(
         work.events += ones(work.alive & ~(due | stayed))
         while due:
             lane = lowest(due)
-            after = _settle(work, lane, cache, jumps, timetable)
+            after = _settle(work, lane, cache, layout, timetable)
             work.row[lane], work.link[lane] = after, cache.rows[after].link
             due &= due - 1
         work.rounds += 1

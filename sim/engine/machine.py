@@ -3,52 +3,66 @@
 All of it is portable LLVM IR with IEEE results, so every processor computes the same numbers.
 """
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from ...models.compiled import inner
+from ...models.compiled import Intrinsic, inner, kernel
 
 LANES = 64  # paths that advance together: one bit of a word for each
 _I64 = ir.IntType(64)
+Values = Sequence[ir.Value]
 
-# Parts of kernels. They allocate nothing, so numba's counting of references is turned off.
-part = inner(_nrt=False, forceinline=False)  # or it would inherit its caller's choice
-inlined = inner(_nrt=False, forceinline=True)
+# Kernels and their parts. They allocate nothing, so numba's counting of references is turned off.
+# A part would inherit its caller's choice of inlining if it made none.
+_F = TypeVar("_F")
+outer: Callable[[_F], _F] = kernel(_nrt=False, no_cfunc_wrapper=True)
+part: Callable[[_F], _F] = inner(_nrt=False, forceinline=False)
+inlined: Callable[[_F], _F] = inner(_nrt=False, forceinline=True)
 
 
-def _cast(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+def _cast(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values) -> ir.Value:
+    return builder.bitcast(values[0], context.get_value_type(call.return_type))
 
 
 @intrinsic
-def bits_of(_: Any, number: Any) -> Any:
+def bits_of(_: object, number: types.Type) -> Intrinsic:
     """The 64 bits of a float."""
     return types.uint64(types.float64), _cast
 
 
 @intrinsic
-def float_of(_: Any, bits: Any) -> Any:
+def float_of(_: object, bits: types.Type) -> Intrinsic:
     """The float with these 64 bits."""
     return types.float64(types.uint64), _cast
 
 
 @intrinsic
-def lowest(_: Any, mask: Any) -> Any:
+def lowest(_: object, mask: types.Type) -> Intrinsic:
     """The place of the lowest set bit."""
     nonzero = ir.Constant(ir.IntType(1), 1)
     return types.int64(types.int64), lambda c, builder, _, values: builder.cttz(values[0], nonzero)
 
 
 @intrinsic
-def ones(_: Any, mask: Any) -> Any:
+def ones(_: object, mask: types.Type) -> Intrinsic:
     """The number of set bits."""
     return types.int64(types.int64), lambda c, builder, _, values: builder.ctpop(values[0])
 
 
-def address(context: Any, builder: Any, kind: Any, array: Any, count: int, offset: Any) -> Any:
+def address(
+    context: BaseContext,
+    builder: ir.IRBuilder,
+    kind: types.Array,
+    array: ir.Value,
+    count: int,
+    offset: ir.Value,
+) -> ir.Value:
     """A pointer to a vector of `count` items, `offset` bytes into an array."""
     data = context.make_array(kind)(context, builder, array).data
     place = builder.gep(builder.bitcast(data, ir.IntType(8).as_pointer()), [offset])
@@ -58,13 +72,15 @@ def address(context: Any, builder: Any, kind: Any, array: Any, count: int, offse
 
 
 @intrinsic
-def not_below(_: Any, left: Any, right: Any) -> Any:
+def not_below(_: object, left: types.Array, right: types.Array) -> Intrinsic:
     """A mask of the lanes in which `left >= right`, for floats or for unsigned numbers."""
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def build(
+        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
+    ) -> ir.Value:
         x, y = (
             builder.load(address(context, builder, kind, array, LANES, _I64(0)), align=4)
-            for kind, array in zip(signature.args, values, strict=True)
+            for kind, array in zip(call.args, values, strict=True)
         )
         real = isinstance(left.dtype, types.Float)
         compare = builder.fcmp_ordered if real else builder.icmp_unsigned

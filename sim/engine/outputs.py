@@ -4,22 +4,25 @@ The kernel logs *stays*: a path was in `state` at the output times from `first` 
 including, `last`. So a quiet path costs little, however many the output times.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
-from ...models.compiled import kernel
+from ...models.arrays import Floats, Ints, runs
+from ...models.compiled import Record, Table
 from ..tally import Tally, check_entries
+from .machine import outer
 
-# `other` is the state of the second copy of a coupled pair.
-STAY = np.dtype(
-    [(name, np.int64) for name in ("path", "state", "other")]
-    + [(name, np.uint32) for name in ("first", "last")],
-    align=True,
-)
 _LOGGED = 2**15
 _MOST_CELLS, _CELLS_PER_STAY = 2**22, 64
+
+
+class Stay(Record):
+    path: int
+    state: int
+    other: int  # the state of the second copy of a coupled pair
+    first: Annotated[int, np.uint32]
+    last: Annotated[int, np.uint32]
 
 
 class Outputs(NamedTuple):
@@ -29,18 +32,18 @@ class Outputs(NamedTuple):
     horizon: float
     density: float
     guide: Ints
-    log: Any
+    log: Table[Stay]
 
 
 def outputs_at(times: Floats) -> Outputs:
     """An empty log for these times."""
     density = 2 * len(times) / times[-1]
     guide = np.searchsorted((times * density).astype(np.int64), np.arange(2 * len(times) + 1))
-    return Outputs(np.r_[times, np.inf], float(times[-1]), density, guide, np.empty(_LOGGED, STAY))
+    return Outputs(np.r_[times, np.inf], float(times[-1]), density, guide, Stay.zeros(_LOGGED))
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
-def paint(stays: Any, states: Ints) -> None:
+@outer
+def paint(stays: Table[Stay], states: Ints) -> None:
     """Write stays into `states[copy, path, time]`."""
     for copy in range(len(states)):
         for index in range(len(stays)):
@@ -50,8 +53,8 @@ def paint(stays: Any, states: Ints) -> None:
                 path[point] = state
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
-def _mark(stays: Any, changes: Ints) -> int:
+@outer
+def _mark(stays: Table[Stay], changes: Ints) -> int:
     """Add stays to `changes[state, time]`. Those it has no row for move to the front: how many?"""
     left = 0
     for index in range(len(stays)):
@@ -66,17 +69,17 @@ def _mark(stays: Any, changes: Ints) -> int:
     return left
 
 
-def _counted(times: Floats, stays: Any) -> Tally:
+def _counted(times: Floats, stays: Table[Stay]) -> Tally:
     """Count stays in any states, by running through the comings and goings of each state."""
     states, points = np.tile(stays["state"], 2), np.r_[stays["first"], stays["last"]].astype(int)
     order = np.lexsort((points, states))
     present = np.cumsum(np.where(order < len(stays), 1, -1))[:-1]
     lengths = np.where(present > 0, np.diff(points[order]), 0)
     check_entries(lengths.sum())
-    runs = np.repeat(np.arange(len(lengths)), lengths)
-    rows = points[order][runs] + np.arange(len(runs)) - (np.cumsum(lengths) - lengths)[runs]
+    owners, places = runs(lengths)
+    rows = points[order][owners] + places
     by_row = np.argsort(rows, kind="stable")
-    return Tally(times, rows[by_row], states[order][runs[by_row]], present[runs[by_row]])
+    return Tally(times, rows[by_row], states[order][owners[by_row]], present[owners[by_row]])
 
 
 class Counter:
@@ -88,7 +91,7 @@ class Counter:
         self._affordable = 0
         self._high: list[Tally] = []
 
-    def add(self, stays: Any) -> None:
+    def add(self, stays: Table[Stay]) -> None:
         """Count some more stays, which may be overwritten."""
         self._affordable += _CELLS_PER_STAY * len(stays)
         stays = stays[: _mark(stays, self._changes)]

@@ -9,56 +9,60 @@ has the chain's law, and copies in the same state make the same jump, so they ne
   It makes up the rest of its own weights alone.
 """
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 
-from ...models.arrays import Floats
-from .jumps import GROUP, MOVE, size_at
+from ...models.arrays import Floats, Ints
+from ...models.compiled import Record
+from .jumps import GROUP, MOVE, Rule, size_at
 from .machine import inlined
-from .streams import next_word, uniform
+from .streams import Words, next_word, uniform
 
-# One term at one pair of states: its weight, and each copy's own weight and target.
-OFFER = np.dtype(
-    [("weight", np.float64), ("own", np.float64, 2), ("target", np.int64, 2)], align=True
-)
+
+class Offer(Record):
+    """One term at one pair of states: its weight, and each copy's own weight and target."""
+
+    weight: float
+    own: Annotated[Floats, np.float64, 2]
+    target: Annotated[Ints, np.int64, 2]
 
 
 @inlined
-def joint_weight(pattern: Any, offer: Any, x: int, y: int) -> float:
+def joint_weight(rule: Rule, offer: Offer, x: int, y: int) -> float:
     """The weight at which a term is offered to the pair (x, y)."""
-    if pattern.kind == GROUP and x != y:
+    if rule.kind == GROUP and x != y:
         return offer.own[0] + offer.own[1]
     return max(offer.own[0], offer.own[1])
 
 
 @inlined
-def is_certain(pattern: Any, offer: Any) -> bool:
+def is_certain(rule: Rule, offer: Offer) -> bool:
     """Whether the pair lands in `offer.target` without a further draw."""
     first, second = offer.own[0], offer.own[1]
-    return pattern.kind == MOVE and (first == second or first == 0 or second == 0)
+    return rule.kind == MOVE and (first == second or first == 0 or second == 0)
 
 
 @inlined
 def land(
-    pattern: Any, levels: Floats, offer: Any, x: int, y: int, words: Any, lane: int
+    rule: Rule, levels: Floats, offer: Offer, x: int, y: int, words: Words, lane: int
 ) -> tuple[int, int]:
     """Draw the states of the pair (x, y) after a term's jump."""
     value = uniform(next_word(words, lane)) * offer.weight
     low, high = min(x, y), max(x, y)
-    if pattern.kind != GROUP:
+    if rule.kind != GROUP:
         first, second = offer.target[0], offer.target[1]
-        if pattern.kind != MOVE:
-            first = second = size_at(pattern, levels, low, value)
+        if rule.kind != MOVE:
+            first = second = size_at(rule, levels, low, value)
         return (first if value <= offer.own[0] else x), (second if value <= offer.own[1] else y)
     upper = max(offer.own[0], offer.own[1])
     alone = value > upper
-    size = size_at(pattern, levels, 0, upper - value if alone else -value)
-    size = min(size, pattern.limit, low if alone else high)
+    size = size_at(rule, levels, 0, upper - value if alone else -value)
+    size = min(size, rule.limit, low if alone else high)
     if not alone:
         return min(x, high - size), min(y, high - size)
     # Of the lower copy's weight 1/size, the higher copy's jumps have already given 1/reach.
     reach = size + high - low
-    if reach > pattern.limit or uniform(next_word(words, lane)) * reach > size:
+    if reach > rule.limit or uniform(next_word(words, lane)) * reach > size:
         return (x - size, y) if x < y else (x, y - size)
     return x, y

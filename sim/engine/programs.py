@@ -1,18 +1,23 @@
 """Expressions in n as postfix programs, so that a kernel can evaluate them at any state."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from ...models.arrays import Floats
+from ...models.compiled import Record, Table
 from ...models.formulas.expression import VARIABLE, Tree
 from .machine import part
 
-INSTRUCTION = np.dtype([("code", np.int64), ("number", np.float64)], align=True)
 _CODES: tuple[str, ...] = ("number", "variable", *"+-*/^", "min", "max")
 _CODES += ("sin", "cos", "exp", "log", "sqrt", "abs", "floor")
 _NUMBER, _VARIABLE, _ADD, _SUBTRACT, _MULTIPLY, _DIVIDE, _POWER, _MIN, _MAX = range(9)
 _SIN, _COS, _EXP, _LOG, _SQRT, _ABS = range(9, 15)
+
+
+class Instruction(Record):
+    code: int  # a place in _CODES
+    number: float
 
 
 def program(tree: Tree) -> list[tuple[int, float]]:
@@ -28,7 +33,9 @@ def program(tree: Tree) -> list[tuple[int, float]]:
 
 
 @part
-def evaluate(instructions: Any, first: int, last: int, n: float, stack: Any) -> float:
+def evaluate(
+    instructions: Table[Instruction], first: int, last: int, n: float, stack: Floats
+) -> float:
     """Run `instructions[first:last]` at the state n. The top of the stack is kept in `x`."""
     depth, x = 0, 0.0
     for index in range(first, last):

@@ -7,16 +7,19 @@ A link is one word: the row's *gap*, the mean time between its candidates, with 
 place of the last bits. Row 0 is nobody's, so a link of 0 means "not known".
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...models.arrays import Floats
-from ...models.compiled import aligned
-from .jumps import MAX_STATE, MOVE, weigh
+from ...models.arrays import Floats, Ints
+from ...models.compiled import Record, Table, aligned
+from .jumps import MAX_STATE, MOVE, Layout, weigh
 from .machine import bits_of, float_of, inlined, part
-from .pairs import OFFER, joint_weight
+from .pairs import Offer, joint_weight
 from .squeeze import PAST_TERMS, PICKS, SQUEEZED
+from .streams import Words
+from .timetable import Span, Timetable
 
 UNSOUND, RUNAWAY = 1, 2
 _MOST_ROWS, _MOST_OFFERS = 2**18, 2**20
@@ -24,56 +27,68 @@ MAX_TOTAL_RATE = 1e100
 
 _INDEX = np.uint64(_MOST_ROWS - 1)
 
-ROW = np.dtype([("states", np.int64, 2), ("span", np.int64), ("link", np.uint64)], align=True)
 # Each row also has a switch of 64 bytes, all that most candidates need: four shares in single
 # precision (PICKS * gap * weight), then from this word on the link for each column.
 LINKS, SWITCH = 2, 8
-LEDGER = np.dtype(
-    [(name, np.int64) for name in ("used", "effort", "fault", "term", "mode", "state")], align=True
-)
+
+
+class Row(Record):
+    states: Annotated[Ints, np.int64, 2]
+    span: int
+    link: Annotated[np.uint64, np.uint64]
+
+
+class Ledger(Record):
+    """The rows `used` and the `effort` spent; and if there is a `fault`, where it was met."""
+
+    used: int
+    effort: int
+    fault: int
+    term: int
+    mode: int
+    state: int
 
 
 class Cache(NamedTuple):
-    """`rows` with their switches and `offers[row, term]`, and `slots`, a hash table of rows.
+    """`rows` with their `offers[row][term]`, and two flat views of their switches."""
 
-    `shares` and `links` are two flat views of the switches.
-
-    `ledger[0]` counts the rows used and the effort spent, and notes a state that is at fault.
-    """
-
-    rows: Any
-    shares: Any
-    links: Any
-    offers: Any
-    slots: Any
-    ledger: Any
+    rows: Table[Row]
+    shares: NDArray[np.float32]
+    links: Words
+    offers: Table[Table[Offer]]
+    slots: NDArray[np.uint32]  # a hash table of rows
+    ledger: Table[Ledger]  # of one record
     stack: Floats
 
 
 def new_cache(terms: int, depth: int) -> Cache:
     """An empty cache. Its memory is taken only as it fills."""
-    count = min(_MOST_ROWS, _MOST_OFFERS // terms)
-    ledger = np.zeros(1, LEDGER)
-    ledger["used"] = 1
-    rows, offers = np.zeros(count, ROW), np.zeros((count, terms), OFFER)
-    links, slots = aligned((count * SWITCH,), np.dtype(np.uint64)), np.zeros(2**19, np.uint32)
+    count, ledger = min(_MOST_ROWS, _MOST_OFFERS // terms), Ledger.zeros(1)
+    ledger[0].used = 1
+    rows, offers = (
+        Row.zeros(count),
+        cast(Table[Table[Offer]], np.zeros((count, terms), Offer.dtype)),
+    )
+    links, slots = aligned((count * SWITCH,), np.uint64), np.zeros(2**19, np.uint32)
     return Cache(rows, links.view(np.float32), links, offers, slots, ledger, np.zeros(depth + 1))
 
 
 @inlined
-def index_of(link: Any) -> Any:
+def index_of(link: np.uint64) -> np.uint32:
     """The row that a link leads to."""
     return np.uint32(link & _INDEX)
 
 
 @inlined
-def gap_of(link: Any) -> float:
+def gap_of(link: np.uint64) -> float:
     """The gap of that row. Cutting it short only raises the bound, which stays valid."""
     return float_of(link & ~_INDEX)
 
 
 @part
-def _new_row(cache: Cache, jumps: Any, spans: Any, corners: Floats, at: int, x: int, y: int) -> int:
+def _new_row(
+    cache: Cache, layout: Layout, spans: Table[Span], corners: Floats, at: int, x: int, y: int
+) -> int:
     ledger, span = cache.ledger[0], spans[at]
     index = ledger.used
     row, offers = cache.rows[index], cache.offers[index]
@@ -82,20 +97,18 @@ def _new_row(cache: Cache, jumps: Any, spans: Any, corners: Floats, at: int, x: 
     row.span, row.states[0], row.states[1] = at, x, y
     bound = 1e-40
     for term in range(len(offers)):
-        pattern, offer = jumps.patterns[span.mode, term], offers[term]
+        rule, offer = layout.rules[span.mode][term], offers[term]
         weight, target = 0.0, x
         for copy in range(2):
             state = row.states[copy]
             if copy == 0 or x != y:
-                weight, target = weigh(
-                    pattern, jumps.instructions, jumps.levels, state, cache.stack
-                )
+                weight, target = weigh(rule, layout.instructions, layout.levels, state, cache.stack)
             if weight != weight:
                 ledger.fault, ledger.state = UNSOUND, state
                 ledger.term, ledger.mode = term, span.mode
             offer.own[copy], offer.target[copy] = weight, target
-        ledger.effort += pattern.last - pattern.first if pattern.kind == MOVE else 1
-        offer.weight = joint_weight(pattern, offer, x, y)
+        ledger.effort += rule.last - rule.first if rule.kind == MOVE else 1
+        offer.weight = joint_weight(rule, offer, x, y)
         bound = max(bound, 1e-25 * offer.weight)  # keeps the shares within single precision
     for corner in range(span.first, span.last):
         total = 0.0
@@ -115,11 +128,11 @@ def _new_row(cache: Cache, jumps: Any, spans: Any, corners: Floats, at: int, x: 
 
 
 @inlined
-def find_row(cache: Cache, jumps: Any, timetable: Any, span: int, x: int, y: int) -> int:
+def find_row(cache: Cache, layout: Layout, timetable: Timetable, span: int, x: int, y: int) -> int:
     """The row of the pair (x, y) in a span, made if it is not at hand."""
     slot = np.uint64((x + 324_029 * span + 200_261 * (y - x)) & (len(cache.slots) - 1))
     index = cache.slots[slot]
     row, current = cache.rows[index], 0 < index < cache.ledger[0].used
     if not (current and row.span == span and row.states[0] == x and row.states[1] == y):
-        cache.slots[slot] = _new_row(cache, jumps, timetable.spans, timetable.corners, span, x, y)
+        cache.slots[slot] = _new_row(cache, layout, timetable.spans, timetable.corners, span, x, y)
     return cache.slots[slot]

@@ -10,14 +10,17 @@ Rates and shares come in fours. For up to two terms, one four holds both the low
 and the shares stand twice. Otherwise a cell has two fours, and later terms are left to slower code.
 """
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import intrinsic
+from numba.types import Array
 
-from .machine import address
+from ...models.compiled import Intrinsic
+from .machine import Values, address
 
 PICKS = 4096
 SQUEEZED = 4
@@ -33,14 +36,16 @@ def squeezed_terms(terms: int) -> int:
     return 2 if terms <= 2 else SQUEEZED
 
 
-def _shuffled(builder: Any, first: Any, second: Any, places: Iterable[int]) -> Any:
+def _shuffled(
+    builder: ir.IRBuilder, first: ir.Value, second: ir.Value, places: Iterable[int]
+) -> ir.Value:
     return builder.shuffle_vector(first, second, _WHOLES(list(places)))
 
 
-def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
+def _transposed(builder: ir.IRBuilder, vectors: Values) -> Values:
     """Four vectors of eight, with each half transposed as a 4 by 4 matrix."""
 
-    def mixed(first: Any, second: Any, *places: int) -> Any:
+    def mixed(first: ir.Value, second: ir.Value, *places: int) -> ir.Value:
         return _shuffled(builder, first, second, [*places, *(place + 4 for place in places)])
 
     columns = []
@@ -50,7 +55,7 @@ def _transposed(builder: Any, vectors: list[Any]) -> list[Any]:
     return columns
 
 
-def _passed(builder: Any, picks: Any, margin: float, terms: list[Any]) -> Any:
+def _passed(builder: ir.IRBuilder, picks: ir.Value, margin: float, terms: Values) -> ir.Value:
     """How many running sums of `terms` each pick passes; absent terms count as zero."""
     rest, count = builder.fadd(picks, _SINGLES([margin] * BLOCK)), _WHOLES([SQUEEZED] * BLOCK)
     for index in range(SQUEEZED):
@@ -60,12 +65,15 @@ def _passed(builder: Any, picks: Any, margin: float, terms: list[Any]) -> Any:
     return count
 
 
-def _squeeze(terms: int) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def vector(which: int, count: int, offset: Any) -> Any:
-            return address(context, builder, signature.args[which], values[which], count, offset)
+def _squeeze(terms: int) -> Callable[..., None]:
+    # The places of the arguments of `squeeze`. Each table is followed by the offsets into it.
+    ranges, shares, picked, out, block = 0, 2, 4, 5, 6
 
-        def fours(table: int, skip: int = 0) -> list[Any]:
+    def build(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values) -> None:
+        def vector(which: int, count: int, offset: ir.Value) -> ir.Value:
+            return address(context, builder, call.args[which], values[which], count, offset)
+
+        def fours(table: int, skip: int = 0) -> Values:
             """The lanes' fours from a table, as four vectors of lanes k and k + 4."""
             found = []
             for lane in range(BLOCK):
@@ -76,21 +84,29 @@ def _squeeze(terms: int) -> Any:
                 )
             return [_shuffled(builder, found[k], found[k + 4], range(BLOCK)) for k in range(4)]
 
-        first = builder.mul(values[6], _I64(4 * BLOCK))
-        shares, products = fours(2), []
+        first = builder.mul(values[block], _I64(4 * BLOCK))
+        weights = fours(shares)
+        products: list[ir.Value] = []
         for skip in range(0, 8 * terms, 16):
-            products += _transposed(builder, list(map(builder.fmul, fours(0, skip), shares)))
-        picks = builder.load(vector(4, BLOCK, first), align=4)
+            products += _transposed(builder, list(map(builder.fmul, fours(ranges, skip), weights)))
+        picks = builder.load(vector(picked, BLOCK, first), align=4)
         most = _passed(builder, picks, 1 + _ALLOWANCE, products[:terms])
         least = _passed(builder, picks, -_ALLOWANCE, products[terms:])
         sure = builder.icmp_unsigned("==", most, least)
         columns = builder.select(sure, most, _WHOLES([UNSURE] * BLOCK))
-        builder.store(columns, vector(5, BLOCK, first), align=4)
+        builder.store(columns, vector(out, BLOCK, first), align=4)
 
     @intrinsic
     def squeeze(
-        _: Any, ranges: Any, cells: Any, shares: Any, rows: Any, picks: Any, out: Any, block: Any
-    ) -> Any:
+        _: object,
+        ranges: Array,
+        cells: Array,
+        shares: Array,
+        rows: Array,
+        picks: Array,
+        out: Array,
+        block: types.Integer,
+    ) -> Intrinsic:
         """Write a block's columns to `out`. `cells` and `rows` are the lanes' offsets in bytes."""
         return types.none(ranges, cells, shares, rows, picks, out, types.int64), build
 

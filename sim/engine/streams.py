@@ -5,13 +5,15 @@ The generator is Blackman and Vigna's (2021), "Scrambled linear pseudorandom num
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy import uint64 as u64
+from numpy.typing import NDArray
 
 from ...models.compiled import fused
 from .machine import bits_of, float_of, inlined
+
+Words = NDArray[u64]
 
 _GOLDEN = u64(0x9E3779B97F4A7C15)
 _ONE = np.float64(1.0).view(u64)
@@ -21,13 +23,13 @@ _FRACTION = u64(2**52 - 1)
 _LOG_TWO = math.log(2)
 
 
-def key_of(seed: int) -> Any:
+def key_of(seed: int) -> Words:
     """Four words that stand for a seed. Nearby seeds give unrelated keys."""
-    return np.random.SeedSequence(seed).generate_state(4, u64)
+    return np.random.SeedSequence(seed).generate_state(4, u64).view(u64)
 
 
 @inlined
-def open_stream(words: Any, lane: int, key: Any, path: int) -> None:
+def open_stream(words: Words, lane: int, key: Words, path: int) -> None:
     """Give a lane the stream of a path: output number `path` of SplitMix64 on each word of the key.
 
     That output is a bijection of `path`, so no two paths of a seed start alike.
@@ -40,7 +42,7 @@ def open_stream(words: Any, lane: int, key: Any, path: int) -> None:
 
 
 @inlined
-def next_word(words: Any, lane: int) -> Any:
+def next_word(words: Words, lane: int) -> u64:
     """The next 64 bits of a lane."""
     a, b = words[0, lane], words[1, lane]
     c, d = words[2, lane] ^ a, words[3, lane] ^ b
@@ -53,7 +55,7 @@ def next_word(words: Any, lane: int) -> Any:
 
 
 @inlined
-def uniform(word: Any) -> float:
+def uniform(word: u64) -> float:
     """A number strictly between 0 and 1, from the top 52 bits of a word."""
     return float_of((word >> u64(12)) | _ONE) - (1 - 2.0**-53)
 

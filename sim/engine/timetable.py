@@ -7,17 +7,19 @@ that no moment of it exceeds all at once, so rates that peak at different times 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
-from ...models.compiled import aligned
+from ...models.compiled import Record, Table, aligned
 from ...models.errors import LimitError
 from ...models.rates.chords import Chords
 from ...models.rates.pieces import Pieces
 from .machine import inlined, part
+from .pairs import Offer
 from .squeeze import SQUEEZED, squeezed_terms
 
 MAX_PULSE = 10**13  # here the rounding of times changes a pulse's mean count by 2e-7 of itself
@@ -26,22 +28,32 @@ _MOST_CELLS = 2**17
 _CORNERS = 128
 _CROSSING = 4.7  # the cost of passing to the next span, in candidates
 
-SPAN = np.dtype(
-    [("end", np.float64), ("mode", np.int64), ("first", np.int64), ("last", np.int64)], align=True
-)
+
+class Span(Record):
+    """It lasts until `end` within the cycle, and has the `corners[first:last]`."""
+
+    end: float
+    mode: int
+    first: int
+    last: int
+
+
+class Curves(NamedTuple):
+    """The fields of `Pieces` that a kernel needs."""
+
+    edges: Floats
+    coefficients: Floats
+    low: Floats
+    high: Floats
 
 
 class Timetable(NamedTuple):
-    """`curves[piece, term]` is the low, the high and the coefficients; `ranges` is by cell.
-
-    A span lasts until `end` within the cycle, and has the `corners[first:last]`.
-    """
+    """`ranges[cell]` holds the low rates, then the high ones."""
 
     cycle: float
-    edges: Floats
-    curves: Floats
-    ranges: Any
-    spans: Any
+    curves: Curves
+    ranges: NDArray[np.float32]
+    spans: Table[Span]
     corners: Floats
 
 
@@ -109,7 +121,7 @@ class Survey:
         low, self._high = chords.ranges
         self._modes = chain.modes_between(pieces.edges)[chords.piece]
         first, terms = np.searchsorted(edges, cells[:-1]), min(low.shape[1], SQUEEZED)
-        self._ranges = aligned((len(first), 2, squeezed_terms(terms)), np.dtype(np.float32))
+        self._ranges = aligned((len(first), 2, squeezed_terms(terms)), np.float32)
         self._ranges[:, 0, :terms] = np.minimum.reduceat(low[:, :terms], first)
         self._ranges[:, 1, :terms] = np.maximum.reduceat(self._high[:, :terms], first)
 
@@ -118,14 +130,14 @@ class Survey:
         pieces, parts = self._pieces, len(self._high)
         starts = _span_starts(np.diff(self._edges), self._high, self._modes, typical)
         groups = np.union1d(starts, np.arange(0, parts, max(parts // _CORNERS, 1)))
-        spans = np.zeros(len(starts), SPAN)
-        spans["end"] = self._edges[np.r_[starts[1:], parts]] if len(starts) > 1 else np.inf
-        spans["mode"] = self._modes[starts]
-        spans["first"] = np.searchsorted(groups, starts)
-        spans["last"] = np.r_[spans["first"][1:], len(groups)]
-        curves = np.dstack([pieces.low, pieces.high, pieces.coefficients])
+        spans = Span.zeros(len(starts))
+        spans["end"][:] = self._edges[np.r_[starts[1:], parts]] if len(starts) > 1 else np.inf
+        spans["mode"][:] = self._modes[starts]
+        spans["first"][:] = np.searchsorted(groups, starts)
+        spans["last"][:] = np.r_[spans["first"][1:], len(groups)]
+        curves = Curves(*(np.array(getattr(pieces, name), order="C") for name in Curves._fields))
         corners = np.maximum.reduceat(self._high, groups)
-        return Timetable(self._cycle, pieces.edges, curves, self._ranges, spans, corners)
+        return Timetable(self._cycle, curves, self._ranges, spans, corners)
 
 
 @inlined
@@ -136,19 +148,20 @@ def phase_of(time: float, frequency: float) -> float:
 
 
 @part
-def term_at(edges: Floats, curves: Floats, offers: Any, position: float, value: float) -> int:
+def term_at(curves: Curves, offers: Table[Offer], position: float, value: float) -> int:
     """The first term at which the running sum of rate times weight passes `value`, or else -1."""
+    edges, coefficients = curves.edges, curves.coefficients
     piece, after = 0, len(edges) - 1
     while after - piece > 1:
         middle = (piece + after) >> 1
         piece, after = (middle, after) if edges[middle] <= position else (piece, middle)
     x = 2 * (position - edges[piece]) / (edges[after] - edges[piece]) - 1
     for term in range(len(offers)):
-        rate, high = curves[piece, term, 0], curves[piece, term, 1]
+        rate, high = curves.low[piece, term], curves.high[piece, term]
         if rate < high:
             curve = 0.0
-            for index in range(curves.shape[2] - 1, 1, -1):
-                curve = curve * x + curves[piece, term, index]
+            for degree in range(coefficients.shape[2] - 1, -1, -1):
+                curve = curve * x + coefficients[piece, term, degree]
             rate = min(max(curve, rate), high)
         value -= rate * offers[term].weight
         if value < 0:

@@ -21,9 +21,9 @@ def expected_events(scenario: Scenario) -> float:
     for paths, slices in _TRIALS:
         rounds, clock = 0, np.zeros(LANES)
         for work, _ in islice(engine.slices(times, range(paths), 0), slices):
-            if not work["alive"]:
-                return float(work["events"] / paths)
-            share = steps_needed(work, rounds, clock, scenario.horizon).max() / work["rounds"]
-            events = float(work["events"] / paths * share)
-            rounds, clock = int(work["rounds"]), work["time"].copy()
+            if not work.alive:
+                return float(work.events / paths)
+            share = steps_needed(work, rounds, clock, scenario.horizon).max() / work.rounds
+            events = float(work.events / paths * share)
+            rounds, clock = int(work.rounds), work.time.copy()
     return events

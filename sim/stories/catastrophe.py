@@ -2,8 +2,9 @@
 
 import simpy
 
+from ...models.queues.catastrophe import Catastrophe
 from .station import Station
-from .story import CATASTROPHE, Party, Process
+from .story import CATASTROPHE, Party, Process, Sizes
 
 
 class CatastropheStory(Station):
@@ -13,14 +14,16 @@ class CatastropheStory(Station):
     process sleeps through the other spells, however high its rate.
     """
 
+    queue: Catastrophe
+
     def begin(self, start: int) -> None:
         self.occupied: simpy.Event | None = None
         self.emptied: simpy.Event | None = None
         self.open(self.queue.servers, start)
         self.env.process(self.arrivals())
         self.env.process(self.catastrophes())
-        if self.queue.bulk is not None:
-            self.env.process(self.batches())
+        if self.queue.batch is not None:
+            self.env.process(self.batches(self.stage.sizes(self.queue.batch)))
 
     def arrive(self) -> None:
         """Where there are batches, single customers come only to an occupied system."""
@@ -38,9 +41,8 @@ class CatastropheStory(Station):
                 self.events += 1
                 self.clear(CATASTROPHE)
 
-    def batches(self) -> Process:
+    def batches(self, sizes: Sizes) -> Process:
         """Bring a batch to the empty system."""
-        sizes = self.stage.sizes(self.queue.batch)
         while True:
             if self.present:
                 self.emptied = self.env.event()

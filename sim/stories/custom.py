@@ -23,8 +23,8 @@ class CustomStory(Story):
 
     def tables(self) -> list[tuple[str, Ints, Floats]]:
         """Each jump's name, targets and weights, on states that include the present one."""
-        tables = self.stage.kept.get("jumps")
-        if tables is None or self.present >= len(tables[0][1]):
+        tables = self.stage.tables
+        if not tables or self.present >= len(tables[0][1]):
             chain = self.stage.scenario.chain
             most = MAX_TABLE // len(chain.names)
             if self.present >= most:
@@ -38,7 +38,7 @@ class CustomStory(Story):
                 with located(name):
                     size = min(2 * self.present + 64, most)
                     tables.append((name, *move.table(size)))  # type: ignore[attr-defined]
-            self.stage.kept["jumps"] = tables
+            self.stage.tables = tables
         return tables
 
     def jumps(self) -> Process:

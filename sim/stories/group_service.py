@@ -1,11 +1,14 @@
 """The story of the queue whose customers are served in groups."""
 
+from ...models.queues.group_service import GroupService
 from .station import Station
 from .story import SERVED, Party, Process
 
 
 class GroupServiceStory(Station):
     """Each size of group has its own clock, which runs while that many are at the servers."""
+
+    queue: GroupService
 
     def begin(self, start: int) -> None:
         self.running: set[int] = set()

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import simpy
+from numpy.typing import NDArray
 
-from ...models.arrays import Ints
+from ...models.arrays import Ints, runs
 from ...models.errors import LimitError, located
 from ...models.formulas.numbers import as_whole
 from ...models.progress import progress
@@ -57,7 +58,7 @@ def _check_records(count: float) -> None:
         )
 
 
-def _parties(stage: Stage, replications: int, seed: int) -> Iterator[np.ndarray]:
+def _parties(stage: Stage, replications: int, seed: int) -> Iterator[NDArray[np.void]]:
     """The records of each path, in order of arrival."""
     states, customers = np.empty((1, len(stage.times)), dtype=np.int64), 0
     for replication in range(replications):
@@ -67,7 +68,7 @@ def _parties(stage: Stage, replications: int, seed: int) -> Iterator[np.ndarray]
         _check_records(customers)
         for party in story.inside():
             story.record(party, PRESENT)
-        yield np.array(sorted(records), dtype=float).reshape(-1, 6)
+        yield np.array(sorted(records), dtype=[(name, float) for name in Record._fields])
         progress("Following customers", replication + 1, replications)
 
 
@@ -85,16 +86,11 @@ def customer_records(scenario: Scenario, *, replications: int, seed: int = 0) ->
     if scenario.chain.guaranteed and getattr(scenario.queue, "bulk", None) is None:
         _check_records(replications * (scenario.start + stage.arrivals / 2))
     paths = list(_parties(stage, replications, int(seed)))
-    counts = np.array([path[:, 1].sum() for path in paths], dtype=np.int64)
-    _, sizes, arrival, service_start, end, reason = np.concatenate(paths).T
-    rows = np.repeat(np.arange(len(sizes)), sizes.astype(np.int64))
+    parties = np.concatenate(paths)
+    rows = np.repeat(np.arange(len(parties)), parties["size"].astype(np.int64))
+    replication, customer = runs(np.array([path["size"].sum() for path in paths], dtype=np.int64))
+    times = {name: parties[name][rows] for name in ("arrival", "service_start", "exit")}
+    reason = pd.Categorical.from_codes(parties["reason"][rows].astype(int), pd.Index(REASONS))
     return pd.DataFrame(
-        {
-            "replication": np.repeat(np.arange(replications), counts),
-            "customer": np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts),
-            "arrival": arrival[rows],
-            "service_start": service_start[rows],
-            "exit": end[rows],
-            "reason": pd.Categorical.from_codes(reason[rows].astype(int), pd.Index(REASONS)),
-        }
+        {"replication": replication, "customer": customer, **times, "reason": reason}
     )

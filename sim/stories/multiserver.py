@@ -2,12 +2,15 @@
 
 import simpy
 
+from ...models.queues.multiserver import Multiserver
 from .station import Station, check_active
 from .story import ABANDONED, LOST, Party, Process
 
 
 class MultiserverStory(Station):
     """Customers come, wait their turn unless they lose patience, are served and go."""
+
+    queue: Multiserver
 
     def begin(self, start: int) -> None:
         self.open(self.queue.servers, start)

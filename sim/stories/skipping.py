@@ -1,5 +1,6 @@
 """The story of the queue that a larger batch skips."""
 
+from ...models.queues.skipping import Skipping
 from ...models.rates.forms import constant
 from .station import Station
 from .story import LOST, SKIPPED, Process
@@ -10,6 +11,7 @@ _ONE_SERVER = constant(1)
 class SkippingStory(Station):
     """One server, who works on the largest batch to hand. `onward` is the next station, if any."""
 
+    queue: Skipping
     onward: "SkippingStory | None" = None
 
     def begin(self, start: int) -> None:

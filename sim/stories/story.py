@@ -4,24 +4,34 @@ import math
 from bisect import bisect_left
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import simpy
 
-from ...models.arrays import Ints
+from ...models.arrays import Floats, Ints
 from ...models.errors import located
 from ...models.patterns.batches import Batch
 from ...models.scenarios.scenario import Scenario
 from .thinning import MAX_DRAWS, Chance, Envelope, too_many_draws
 
-Process = Generator[simpy.Event, Any, None]
-Record = tuple[int, int, float, float, float, int]
+Process = Generator[simpy.Event, object, None]
 
 REASONS = ("served", "lost", "abandoned", "catastrophe", "skipped", "left", "present")
 SERVED, LOST, ABANDONED, CATASTROPHE, SKIPPED, LEFT, PRESENT = range(len(REASONS))
 LARGEST_STATE = 2**62
 _LISTED_SIZES = 1024
+
+
+class Record(NamedTuple):
+    """What became of a party. `reason` is a place in REASONS."""
+
+    first: int
+    size: int
+    arrival: float
+    service_start: float
+    exit: float
+    reason: int
 
 
 @dataclass(slots=True, eq=False)
@@ -79,21 +89,20 @@ class Stage:
         self.arrivals = self.rates["arrival"].candidates if "arrival" in self.rates else 0.0
         if self.arrivals > MAX_DRAWS:
             raise too_many_draws()
-        self.kept: dict[str, Any] = {}
-        """Tables that a story builds on its first path and uses on the others."""
+        self._sizes: Sizes | None = None
+        self.tables: list[tuple[str, Ints, Floats]] = []  # of a custom chain's jumps
 
     def sizes(self, batch: Batch) -> Sizes:
         """The sampler of the scenario's batch law."""
-        if "sizes" not in self.kept:
-            self.kept["sizes"] = Sizes(batch)
-        return self.kept["sizes"]
+        self._sizes = self._sizes or Sizes(batch)
+        return self._sizes
 
 
 class Story:
     """One path of one queue. A kind of queue starts its processes in `begin`.
 
     `present` is the number in the system, and `events` counts its changes. If `records` is a list,
-    each party that leaves adds (first, size, arrival, service start, exit, reason) to it.
+    each party that leaves is added to it.
     """
 
     def __init__(
@@ -104,7 +113,7 @@ class Story:
         records: list[Record] | None = None,
     ) -> None:
         self.stage, self.env, self.chance, self.records = stage, env, chance, records
-        self.queue: Any = stage.scenario.queue
+        self.queue = stage.scenario.queue
         self.present = self.events = self.arrived = 0
 
     def begin(self, start: int) -> None:
@@ -132,7 +141,7 @@ class Story:
         if self.records is not None:
             end = math.nan if reason == PRESENT else self.env.now
             self.records.append(
-                (party.first, party.size, party.arrival, party.service_start, end, reason)
+                Record(party.first, party.size, party.arrival, party.service_start, end, reason)
             )
 
 

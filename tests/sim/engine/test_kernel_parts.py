@@ -14,7 +14,7 @@ from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.rates.forms import constant
 from queuebounds.sim.engine import driver as engine
 from queuebounds.sim.engine import rows
-from queuebounds.sim.engine.jumps import jumps_of, weigh
+from queuebounds.sim.engine.jumps import layout_of, weigh
 from queuebounds.sim.engine.streams import logarithm, next_word, open_stream, reduced, uniform
 from queuebounds.sim.engine.timetable import Survey
 from queuebounds.sim.runs.replicate import sample_paths
@@ -52,11 +52,11 @@ def test_the_logarithm_of_a_uniform_number_is_right_to_rounding():
 
 
 @njit
-def weighed(jumps, size):
+def weighed(layout, size):
     weights, targets, stack = np.empty(size), np.empty(size), np.empty(64)
     for n in range(size):
         weights[n], targets[n] = weigh(
-            jumps.patterns[0, 0], jumps.instructions, jumps.levels, n, stack
+            layout.rules[0, 0], layout.instructions, layout.levels, n, stack
         )
     return weights, targets
 
@@ -76,7 +76,7 @@ def weighed(jumps, size):
     ],
 )
 def test_weights_and_targets_are_the_patterns_own(pattern):
-    weights, targets = weighed(jumps_of(Chain.of({"only": (constant(1), pattern)})), 5000)
+    weights, targets = weighed(layout_of(Chain.of({"only": (constant(1), pattern)})), 5000)
     np.testing.assert_allclose(weights, pattern.outflow(5000), rtol=1e-13)
     if hasattr(pattern, "table"):
         assert np.array_equal(targets, pattern.table(5000)[0])
