@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 
 from ...models.errors import InputError, quoted
 from ...models.queue import plain
@@ -102,7 +103,7 @@ class Checkpoint:
             return {}
         with self._opened() as database:
             found = database.execute("SELECT number, arrays FROM pieces")
-            return {number: dict(np.load(io.BytesIO(data))) for number, data in found}
+            return {number: dict(NpzFile(io.BytesIO(data))) for number, data in found}
 
     def put(self, number: int, arrays: Arrays) -> None:
         """Replace a piece. It reaches the disk with the next save, which follows soon."""

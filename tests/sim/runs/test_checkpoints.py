@@ -94,3 +94,12 @@ def test_other_files_are_refused_and_left_alone(tmp_path):
         with pytest.raises(InputError, match=cause):
             tally(SCENARIO, replications=1, checkpoint=tmp_path / name)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_piece_that_is_damaged_at_its_start_is_refused(tmp_path):
+    run = {"replications": 1, "checkpoint": tmp_path / "run"}
+    tally(SCENARIO, **run)
+    data = run["checkpoint"].read_bytes()
+    run["checkpoint"].write_bytes(data.replace(b"PK\x03\x04", bytes(4)))
+    with pytest.raises(InputError, match="damaged"):
+        tally(SCENARIO, **run)
