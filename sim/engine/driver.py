@@ -17,8 +17,8 @@ from ..tally import Tally
 from .jumps import MAX_STATE, Layout, layout_of
 from .lanes import Work, advance, begin
 from .machine import LANES
-from .outputs import Counter, Stay, outputs_at, paint
-from .rows import MAX_TOTAL_RATE, RUNAWAY, Cache, Ledger, new_cache
+from .outputs import Counter, Outputs, Stay, outputs_at, paint
+from .rows import MAX_TOTAL_RATE, RUNAWAY, UNLISTED, Ledger, new_cache
 from .streams import key_of
 from .timetable import Survey, Timetable
 
@@ -31,6 +31,30 @@ _HIGHEST_TYPICAL = 2**20
 _own = threading.local()
 
 
+class _Workspace:
+    """A thread's lanes, its cache, and the layout as far as its paths have needed it."""
+
+    def __init__(self, engine: "Engine") -> None:
+        self.engine, self.layout, self.work = engine, engine.layout, Work.zeros(1)[0]
+        self.cache = new_cache(len(engine.chain.rates), len(engine.layout.instructions))
+        self.ledger = self.cache.ledger[0]
+
+    def states(self) -> Ints:
+        """The states [lane, copy] of the paths under way."""
+        return self.cache.rows["states"][self.work.row[self.work.row > 0]]
+
+    def advance(self, outputs: Outputs) -> None:
+        """Do one slice of work, and list more states whenever a path gets past those listed."""
+        ledger, engine = self.ledger, self.engine
+        ledger.effort = self.work.logged = 0
+        while True:
+            advance(self.work, self.cache, self.layout, engine.timetable, outputs, _SLICE)
+            if ledger.fault != UNLISTED:
+                return
+            self.layout = layout_of(engine.chain, int(self.states().max()))
+            ledger.used, ledger.fault = len(self.cache.rows), 0  # a full cache is made anew
+
+
 @dataclass(frozen=True, eq=False)
 class Engine:
     """A chain laid out for the kernel. A path depends only on this, its seed and its number."""
@@ -40,24 +64,18 @@ class Engine:
     layout: Layout = field(repr=False)
     timetable: Timetable = field(repr=False)
 
-    def _workspace(self) -> tuple[Work, Cache]:
-        """This thread's lanes and cache, kept for as long as it runs the same engine."""
-        if getattr(_own, "engine", None) is not self:
-            _own.work = Work.zeros(1)
-            _own.cache = new_cache(len(self.chain.rates), len(self.layout.instructions))
-            _own.engine = self
-        _own.cache.ledger[0].fault = 0
-        return _own.work[0], _own.cache
-
     def slices(self, times: Floats, paths: range, seed: int) -> Iterator[tuple[Work, Table[Stay]]]:
         """Run the paths. After each short stretch of work, show the lanes and the new stays."""
-        (work, cache), outputs = self._workspace(), outputs_at(times)
+        space: _Workspace | None = getattr(_own, "space", None)
+        # After a fault, the next run would find the faulty row ready, and use it.
+        if space is None or space.engine is not self or space.ledger.fault:
+            space = _own.space = _Workspace(self)
+        work, outputs = space.work, outputs_at(times)
         begin(work, key_of(seed), self.starts, paths, outputs)
         while work.alive:
-            advance(work, cache, self.layout, self.timetable, outputs, _SLICE)
-            if cache.ledger[0].fault:
-                _own.engine = None  # or the next run would find the faulty row ready, and use it
-                self._refuse(cache.ledger[0])
+            space.advance(outputs)
+            if space.ledger.fault:
+                self._refuse(space.ledger)
             yield work, outputs.log[: work.logged]
 
     def _refuse(self, ledger: Ledger) -> None:
@@ -130,7 +148,7 @@ def _weights(chain: Chain, states: Ints) -> Floats:
 
 def _build(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
     """A short pilot run, the same for every seed, shows which states the spans should suit."""
-    survey, layout = Survey(chain, horizon), layout_of(chain)
+    survey, layout = Survey(chain, horizon), layout_of(chain, max(starts))
     seen = np.array([starts[0], starts[1] + 1])
     engine = Engine(chain, starts, layout, survey.timetable(_weights(chain, seen)))
     if chain.period == 0:
@@ -138,10 +156,10 @@ def _build(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
     # Times at golden-ratio steps fall on no one phase of a period.
     times = np.r_[np.sort(np.arange(1, _PILOT_TIMES) * 0.618034 % 1), 1.0] * horizon
     try:
-        work, stays = next(engine.slices(times, range(_PILOT_PATHS), 0))
+        _, stays = next(engine.slices(times, range(_PILOT_PATHS), 0))
     except InputError:
         return engine
-    unfinished = _own.cache.rows["states"][work.row[work.row > 0], 0]
+    unfinished = _own.space.states()[:, 0]
     states = np.r_[np.repeat(stays["state"], stays["last"] - stays["first"]), unfinished]
     seen = np.array([part.mean() for part in np.array_split(np.sort(states), _TYPICAL_STATES)])
     typical = _weights(chain, np.ceil(seen).astype(np.int64))

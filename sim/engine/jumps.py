@@ -3,6 +3,9 @@
 A pattern with a random size has a falling sequence of levels, and size k has the weight
 level(k - 1) - level(k). For a batch the level is P(size > k); for a group it is -(1 + ... + 1/k).
 Early levels come from the pattern's own table and later ones from a formula, so no tail is cut.
+
+Those, and the programs of moves, are fast paths. Any other pattern is LISTED: its jumps are held
+for the states below some size, which the driver raises when a path gets there.
 """
 
 import math
@@ -13,20 +16,25 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.compiled import Record, Table
+from ...models.errors import LimitError, located
 from ...models.patterns import Group, Move, Pattern, Replace
-from ...models.patterns.batches import Geometric, Zeta
+from ...models.patterns.batches import Finite, Geometric, Zeta
+from ..choices import Choices, choices_of
 from .machine import inlined, part
 from .programs import Instruction, evaluate, program
 
 MAX_STATE = 10**15
-MOVE, GROUP, FINITE, GEOMETRIC, ZETA = range(5)
+MAX_LISTED = 2**21  # states
+_FIRST_LISTED = 64
+MOVE, GROUP, FINITE, GEOMETRIC, ZETA, LISTED = range(6)
 _TABULATED = 2048  # from here on, the asymptotic series are right to rounding
 _AHEAD = 4
 
 
 class Rule(Record):
     """One pattern. A move's weight is the program from `first` to `middle`, and its target the
-    rest up to `last`. Other patterns have their levels from `first` to `last`.
+    rest up to `last`. Other patterns have their levels from `first` to `last`. Those of a listed
+    one are the weights of its states, which come from `middle` on in the layout's choices.
     """
 
     kind: int
@@ -39,51 +47,93 @@ class Rule(Record):
 
 
 class Layout(NamedTuple):
-    """A chain's `rules[mode][term]`, with the programs and levels that they point into."""
+    """A chain's `rules[mode][term]` for the states below `size`, with what they point into."""
 
     rules: Table[Table[Rule]]
     instructions: Table[Instruction]
     levels: Floats
+    choices: Choices
+    size: int
 
 
-def _sized(pattern: Pattern) -> tuple[int, float, Floats, float, float]:
-    """The kind, limit, levels, parameter and factor of a pattern with a random size."""
+def _kind(pattern: Pattern) -> int:
+    """A subclass may jump otherwise than its base, so only the very classes have fast paths."""
+    if type(pattern) is Replace:
+        return {Finite: FINITE, Geometric: GEOMETRIC, Zeta: ZETA}.get(type(pattern.batch), LISTED)
+    return {Move: MOVE, Group: GROUP}.get(type(pattern), LISTED)
+
+
+def _sized(pattern: Pattern) -> tuple[int, Floats, float, float]:
+    """The limit, levels, parameter and factor of a pattern with a random size."""
     if isinstance(pattern, Group):
         harmonic = Group(math.inf).outflow(int(min(pattern.most + _AHEAD + 1, _TABULATED)))
-        return GROUP, pattern.most, -harmonic, 0.0, 0.0
+        return int(min(pattern.most, MAX_STATE)), -harmonic, 0.0, 0.0
     assert isinstance(pattern, Replace)
-    batch, limit = pattern.batch, 0 if pattern.only_empty else math.inf
+    batch, limit = pattern.batch, 0 if pattern.only_empty else MAX_STATE
     levels = batch.tail(np.arange(1, (batch.largest or _TABULATED) + _AHEAD + 2))
-    if isinstance(batch, Geometric):
-        return GEOMETRIC, limit, levels, batch.q, 0.0
     if isinstance(batch, Zeta):
-        return ZETA, limit, levels, batch.s, float(batch.pmf(1))
-    assert batch.largest is not None
-    return FINITE, limit, levels, 0.0, 0.0
+        return limit, levels, batch.s, float(batch.pmf(1))
+    return limit, levels, batch.q if isinstance(batch, Geometric) else 0.0, 0.0
 
 
-def layout_of(chain: Chain) -> Layout:
-    """Lay out the patterns of every mode."""
+def _joined(parts: list[Choices]) -> Choices:
+    """The choices of several patterns, with the states of each after those of the one before."""
+    none = Choices(np.empty(0), np.zeros(1, np.int64), np.empty(0, np.int64), np.empty(0))
+    starts = np.concatenate([none.starts, *(np.diff(each.starts) for each in parts)]).cumsum()
+    return Choices(*map(np.concatenate, zip(none, *parts, strict=True)))._replace(starts=starts)
+
+
+def layout_of(chain: Chain, highest: int) -> Layout:
+    """Lay out the patterns of every mode, for the states up to `highest` at least."""
+    size = max(2 ** highest.bit_length(), _FIRST_LISTED)
+    if chain.top is not None and highest <= chain.top:
+        size = min(size, chain.top + 1)
     instructions: list[tuple[int, float]] = []
-    tables = [np.empty(0)]
+    tables, listed = [np.empty(0)], list[Choices]()
 
-    def entry(pattern: Pattern) -> tuple[float, ...]:
-        if isinstance(pattern, Move):
+    def rule(pattern: Pattern) -> tuple[float, ...]:
+        kind, first, middle = _kind(pattern), sum(map(len, tables)), size * len(listed)
+        if kind == MOVE:
+            assert isinstance(pattern, Move)
             first, weight = len(instructions), program(pattern.weight.tree)
             instructions.extend(weight + program(pattern.to.tree))
             top = MAX_STATE if pattern.top is None else pattern.top
             return MOVE, top, first, first + len(weight), len(instructions), 0.0, 0.0
-        kind, limit, levels, parameter, factor = _sized(pattern)
-        first = sum(map(len, tables))
+        if kind != LISTED:
+            limit, levels, parameter, factor = _sized(pattern)
+        elif size > MAX_LISTED:
+            raise LimitError(
+                f"a path reached n = {highest:,}, past the limit of {MAX_LISTED:,} states whose "
+                "jumps are listed one by one; the chain may explode, so shorten the horizon"
+            )
+        else:
+            listed.append(choices_of(pattern, size))
+            limit, levels, parameter, factor = MAX_STATE, listed[-1].totals, 0.0, 0.0
         tables.append(levels)
-        return kind, int(min(limit, MAX_STATE)), first, 0, first + len(levels), parameter, factor
+        return kind, limit, first, middle, first + len(levels), parameter, factor
 
-    distinct = dict.fromkeys(pattern for mode in chain.modes for pattern in mode)
-    entries = {pattern: entry(pattern) for pattern in distinct}
-    rules = np.array([[entries[pattern] for pattern in mode] for mode in chain.modes], Rule.dtype)
-    return Layout(
-        cast(Table[Table[Rule]], rules), Instruction.table(instructions), np.concatenate(tables)
-    )
+    rules: dict[Pattern, tuple[float, ...]] = {}
+    for mode in chain.modes:
+        for name, pattern in zip(chain.names, mode, strict=True):
+            with located(name):
+                rules[pattern] = rules.get(pattern) or rule(pattern)
+    table = np.array([[rules[pattern] for pattern in mode] for mode in chain.modes], Rule.dtype)
+    parts = Instruction.table(instructions), np.concatenate(tables), _joined(listed)
+    return Layout(cast(Table[Table[Rule]], table), *parts, size if listed else MAX_STATE + 1)
+
+
+@part
+def chosen(choices: Choices, first: int, n: int, value: float) -> int:
+    """The first target from n at which the sum of the weights reaches `value`, or else n.
+
+    The pattern's states come from `first` on in `choices`.
+    """
+    low, end = choices.starts[first + n], choices.starts[first + n + 1]
+    high = end
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if choices.sums[middle] < value else (low, middle)
+    return choices.targets[low] if low < end else n
 
 
 @part

@@ -174,7 +174,7 @@ def _settle(work: Work, lane: int, cache: Cache, layout: Layout, timetable: Time
     rule, offer = layout.rules[timetable.spans[span].mode][term], offers[term]
     x, y, certain = offer.target[0], offer.target[1], is_certain(rule, offer)
     if not certain:
-        x, y = land(rule, layout.levels, offer, row.states[0], row.states[1], work.words, lane)
+        x, y = land(rule, layout, offer, row.states[0], row.states[1], work.words, lane)
     if x == row.states[0] and y == row.states[1]:
         return index
     work.events += 1
@@ -195,6 +195,7 @@ def _forget(work: Work, cache: Cache, layout: Layout, timetable: Timetable) -> N
         if work.row[lane]:
             x, y = work.held[0, lane], work.held[1, lane]
             work.row[lane] = find_row(cache, layout, timetable, work.span[lane], x, y)
+            work.link[lane] = cache.rows[work.row[lane]].link
 
 
 def begin(work: Work, key: Words, starts: tuple[int, int], paths: range, outputs: Outputs) -> None:
@@ -214,10 +215,11 @@ def advance(
 ) -> None:
     """Log paths until all are done, the log is full, a state is at fault or `effort` is spent.
 
-    A unit of effort is about one candidate. Read the log, then call again to go on.
+    A unit of effort is about one candidate. To go on, read the log and set `work.logged` and the
+    ledger's effort to 0. A row at fault is made last in its round, so no path has yet used it.
     """
     ledger, ranges = cache.ledger[0], timetable.ranges
-    ledger.effort, work.logged, room = 0, 0, len(outputs.log) - LANES
+    room = len(outputs.log) - LANES
     while work.alive and not ledger.fault and ledger.effort < effort and work.logged < room:
         if ledger.used > len(cache.rows) - 2 * LANES:
             _forget(work, cache, layout, timetable)

@@ -5,6 +5,7 @@ has the chain's law, and copies in the same state make the same jump, so they ne
 
 - A move or a batch is offered to both at the larger weight, with one random number. So they share
   arrivals, catastrophes, the service clock and the size of each batch.
+- So is a listed pattern: each copy finds that number among the running sums of its own weights.
 - When a group takes the higher copy below the lower one, the lower one lands in the same state.
   It makes up the rest of its own weights alone.
 """
@@ -15,7 +16,7 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints
 from ...models.compiled import Record
-from .jumps import GROUP, MOVE, Rule, size_at
+from .jumps import GROUP, LISTED, MOVE, Layout, Rule, chosen, size_at
 from .machine import inlined
 from .streams import Words, next_word, uniform
 
@@ -45,19 +46,22 @@ def is_certain(rule: Rule, offer: Offer) -> bool:
 
 @inlined
 def land(
-    rule: Rule, levels: Floats, offer: Offer, x: int, y: int, words: Words, lane: int
+    rule: Rule, layout: Layout, offer: Offer, x: int, y: int, words: Words, lane: int
 ) -> tuple[int, int]:
     """Draw the states of the pair (x, y) after a term's jump."""
     value = uniform(next_word(words, lane)) * offer.weight
+    if rule.kind == LISTED:
+        choices = layout.choices
+        return chosen(choices, rule.middle, x, value), chosen(choices, rule.middle, y, value)
     low, high = min(x, y), max(x, y)
     if rule.kind != GROUP:
         first, second = offer.target[0], offer.target[1]
         if rule.kind != MOVE:
-            first = second = size_at(rule, levels, low, value)
+            first = second = size_at(rule, layout.levels, low, value)
         return (first if value <= offer.own[0] else x), (second if value <= offer.own[1] else y)
     upper = max(offer.own[0], offer.own[1])
     alone = value > upper
-    size = size_at(rule, levels, 0, upper - value if alone else -value)
+    size = size_at(rule, layout.levels, 0, upper - value if alone else -value)
     size = min(size, rule.limit, low if alone else high)
     if not alone:
         return min(x, high - size), min(y, high - size)

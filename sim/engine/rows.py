@@ -21,7 +21,7 @@ from .squeeze import PAST_TERMS, PICKS, SQUEEZED
 from .streams import Words
 from .timetable import Span, Timetable
 
-UNSOUND, RUNAWAY = 1, 2
+UNSOUND, RUNAWAY, UNLISTED = 1, 2, 3
 _MOST_ROWS, _MOST_OFFERS = 2**18, 2**20
 MAX_TOTAL_RATE = 1e100
 
@@ -117,6 +117,8 @@ def _new_row(
         bound = max(bound, total)
     if max(x, y) > MAX_STATE or bound > MAX_TOTAL_RATE:
         ledger.fault, ledger.state = RUNAWAY, max(x, y)
+    if max(x, y) >= layout.size and not ledger.fault:
+        ledger.fault = UNLISTED
     row.link = (bits_of(1 / bound) & ~_INDEX) | np.uint64(index)
     for column in range(SQUEEZED):
         term = column % 2 if len(offers) <= 2 else column

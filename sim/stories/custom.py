@@ -1,10 +1,13 @@
-"""The story of a custom chain, which is its list of jumps."""
+"""The story of a custom chain, which is its list of jumps. It serves any kind that has none."""
 
 import math
+from bisect import bisect_left
 from collections import deque
 
-from ...models.arrays import Floats, Ints
+import simpy
+
 from ...models.errors import LimitError, located
+from ..choices import Choices, choices_of
 from .story import LEFT, Party, Process, Story
 
 MAX_TABLE = 2**23
@@ -16,16 +19,24 @@ class CustomStory(Story):
     def begin(self, start: int) -> None:
         self.line: deque[Party] = deque()
         self.move_to(start)
-        self.env.process(self.jumps())
+        self.chain = self.stage.scenario.chain
+        self.mode = int(self.chain.schedule.values[0])
+        self.race = self.env.process(self.jumps())
+        if self.chain.schedule.constant is None:
+            self.env.process(self.follow(self.chain.schedule, self.switch))
 
     def inside(self) -> list[Party]:
         return list(self.line)
 
-    def tables(self) -> list[tuple[str, Ints, Floats]]:
-        """Each jump's name, targets and weights, on states that include the present one."""
-        tables = self.stage.tables
-        if not tables or self.present >= len(tables[0][1]):
-            chain = self.stage.scenario.chain
+    def switch(self, mode: float) -> None:
+        """Begin the race anew with other patterns, as waits have no memory."""
+        self.mode = int(mode)
+        self.race.interrupt()
+
+    def terms(self) -> dict[str, Choices]:
+        """The jumps of each term in this mode, on states that include the present one."""
+        terms, chain = self.stage.choices.get(self.mode, {}), self.chain
+        if not terms or self.present >= len(terms[chain.names[0]].totals):
             most = MAX_TABLE // len(chain.names)
             if self.present >= most:
                 raise LimitError(
@@ -33,29 +44,38 @@ class CustomStory(Story):
                     f"limit of {most:,} for these jumps; the chain may explode, so shorten the "
                     "horizon"
                 )
-            tables = []
-            for name, move in zip(chain.names, chain.modes[0], strict=True):
+            size = min(2 * self.present + 64, most, most if chain.top is None else chain.top + 1)
+            for name, pattern in zip(chain.names, chain.modes[self.mode], strict=True):
                 with located(name):
-                    size = min(2 * self.present + 64, most)
-                    tables.append((name, *move.table(size)))  # type: ignore[attr-defined]
-            self.stage.tables = tables
-        return tables
+                    terms[name] = choices_of(pattern, size)
+            self.stage.choices[self.mode] = terms
+        return terms
 
     def jumps(self) -> Process:
-        """Draw a time for each jump that is possible, and make the earliest."""
+        """Draw a time for each term that is possible, and let the earliest jump."""
         env, rates, chance = self.env, self.stage.rates, self.chance
         while True:
             now, state = env.now, self.present
-            first, target = math.inf, state
-            for name, targets, weights in self.tables():
-                weight = weights.item(state)
+            first, winner = math.inf, None
+            for name, choices in self.terms().items():
+                weight = choices.totals.item(state)
                 if weight and (time := rates[name].next_time(now, chance, weight)) < first:
-                    first, target = time, targets.item(state)
-            if first == math.inf:
-                return
-            yield env.timeout(first - now)
+                    first, winner = time, choices
+            try:
+                yield env.timeout(first - now) if winner else env.event()
+            except simpy.Interrupt:
+                continue
+            assert winner
             self.events += 1
-            self.move_to(target)
+            self.move_to(self.target(winner))
+
+    def target(self, choices: Choices) -> int:
+        """Draw one of a term's jumps from the present state. A single one takes no draw."""
+        low, high = choices.starts.item(self.present), choices.starts.item(self.present + 1) - 1
+        if low < high:
+            value = self.chance.random() * choices.sums[high]
+            low = bisect_left(choices.sums, value, low, high)
+        return choices.targets.item(low)
 
     def move_to(self, state: int) -> None:
         """Let customers in or out until `state` are present."""

@@ -31,11 +31,18 @@ STORIES: dict[str, type[Story]] = {
 }
 
 
+def has_story(scenario: Scenario) -> bool:
+    """Whether the SimPy model is a story of its own. If not, it races the jumps of the chain, and
+    so cannot show that the chain is the right one.
+    """
+    return scenario.queue.kind in STORIES
+
+
 def _tell(
     stage: Stage, seed: int, replication: int, states: Ints, records: list[Record] | None = None
 ) -> Story:
     """Run one path to the horizon, filling `states[0, time]`."""
-    kind = STORIES[stage.scenario.queue.kind]
+    kind = STORIES.get(stage.scenario.queue.kind, CustomStory)
     story = kind(stage, simpy.Environment(), stream(seed, replication), records)
     story.begin(stage.scenario.start)
     watch([story], states)
@@ -44,7 +51,7 @@ def _tell(
 
 def run_paths(scenario: Scenario, seed: int, first: int, count: int) -> tuple[Ints, int]:
     """The states [path, time] of `count` replications from `first` on, and their state changes."""
-    stage = Stage(scenario)
+    stage = Stage(scenario, has_story(scenario))
     states = np.empty((count, len(scenario.times)), dtype=np.int64)
     paths = (_tell(stage, seed, first + row, states[row : row + 1]) for row in range(count))
     return states, sum(story.events for story in paths)
@@ -82,7 +89,7 @@ def customer_records(scenario: Scenario, *, replications: int, seed: int = 0) ->
         replications = as_whole(replications, 1, MAX_RECORDS)
     with located("seed"):
         as_whole(seed, 0, 2**64)
-    stage = Stage(scenario)
+    stage = Stage(scenario, has_story(scenario))
     if scenario.chain.guaranteed and getattr(scenario.queue, "bulk", None) is None:
         _check_records(replications * (scenario.start + stage.arrivals / 2))
     paths = list(_parties(stage, replications, int(seed)))

@@ -2,7 +2,6 @@
 
 import math
 from collections import OrderedDict
-from itertools import count
 
 import simpy
 
@@ -35,7 +34,7 @@ class Station(Story):
         self.waiting: OrderedDict[Party, simpy.Process | None] = OrderedDict()
         self.servers = servers.values[0]
         if servers.constant is None:
-            self.env.process(self.shifts(servers))
+            self.env.process(self.follow(servers, self.restaff))
         if start:
             self.join(self.newcomers(start))
 
@@ -114,17 +113,13 @@ class Station(Story):
                     process.interrupt()
                 self.leave(party, reason)
 
-    def shifts(self, servers: Steps) -> Process:
-        """Follow the schedule. Servers who leave return the latest arrivals to the line's head."""
-        for cycle in count() if servers.period else [0]:
-            for time, level in zip(servers.times, servers.values, strict=True):
-                self.chance.spend()
-                yield self.env.timeout(max(cycle * (servers.period or 0) + time - self.env.now, 0))
-                self.servers = level
-                while len(self.serving) > level:
-                    customer, service = self.serving.popitem()
-                    if service:
-                        service.interrupt()
-                    self.wait(customer)
-                    self.waiting.move_to_end(customer, last=False)
-                self.call_next()
+    def restaff(self, servers: float) -> None:
+        """Begin a shift. Servers who leave return the latest arrivals to the head of the line."""
+        self.servers = servers
+        while len(self.serving) > servers:
+            customer, service = self.serving.popitem()
+            if service:
+                service.interrupt()
+            self.wait(customer)
+            self.waiting.move_to_end(customer, last=False)
+        self.call_next()

@@ -2,17 +2,20 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 import simpy
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Ints
 from ...models.errors import located
 from ...models.patterns.batches import Batch
+from ...models.rates.forms import Steps
 from ...models.scenarios.scenario import Scenario
+from ..choices import Choices
 from .thinning import MAX_DRAWS, Chance, Envelope, too_many_draws
 
 Process = Generator[simpy.Event, object, None]
@@ -77,20 +80,25 @@ class Sizes:
 
 
 class Stage:
-    """What every path of a scenario shares, worked out once."""
+    """What every path of a scenario shares, worked out once.
 
-    def __init__(self, scenario: Scenario) -> None:
+    A story of its own reads the queue's rates by their keys, and any other the chain's by name.
+    """
+
+    def __init__(self, scenario: Scenario, own_story: bool = True) -> None:
         self.scenario = scenario
         self.times: list[float] = scenario.times.tolist()
         self.rates: dict[str, Envelope] = {}
-        for name, rate in scenario.queue.rates().items():
+        terms = zip(scenario.chain.names, scenario.chain.rates, strict=True)
+        for name, rate in scenario.queue.rates().items() if own_story else terms:
             with located(name):
                 self.rates[name] = Envelope(name, rate, scenario.horizon)
-        self.arrivals = self.rates["arrival"].candidates if "arrival" in self.rates else 0.0
+        arrival = self.rates.get("arrival") if own_story else None
+        self.arrivals = arrival.candidates if arrival else 0.0
         if self.arrivals > MAX_DRAWS:
             raise too_many_draws()
         self._sizes: Sizes | None = None
-        self.tables: list[tuple[str, Ints, Floats]] = []  # of a custom chain's jumps
+        self.choices: dict[int, dict[str, Choices]] = {}  # by mode and term, once they have raced
 
     def sizes(self, batch: Batch) -> Sizes:
         """The sampler of the scenario's batch law."""
@@ -130,6 +138,14 @@ class Story:
         now = env.now
         time = self.stage.rates[rate].next_time(now, self.chance, weight)
         return simpy.Timeout(env, time - now) if time < math.inf else simpy.Event(env)
+
+    def follow(self, schedule: Steps, change: Callable[[float], None]) -> Process:
+        """Call `change` with each level of a schedule, when it begins."""
+        for cycle in count() if schedule.period else [0]:
+            for time, level in zip(schedule.times, schedule.values, strict=True):
+                self.chance.spend()
+                yield self.env.timeout(max(cycle * (schedule.period or 0) + time - self.env.now, 0))
+                change(level)
 
     def newcomers(self, size: int = 1) -> Party:
         """Customers who arrive now."""

@@ -76,7 +76,7 @@ def weighed(layout, size):
     ],
 )
 def test_weights_and_targets_are_the_patterns_own(pattern):
-    weights, targets = weighed(layout_of(Chain.of({"only": (constant(1), pattern)})), 5000)
+    weights, targets = weighed(layout_of(Chain.of({"only": (constant(1), pattern)}), 0), 5000)
     np.testing.assert_allclose(weights, pattern.outflow(5000), rtol=1e-13)
     if hasattr(pattern, "table"):
         assert np.array_equal(targets, pattern.table(5000)[0])
@@ -105,5 +105,5 @@ def test_neither_the_cache_nor_the_output_times_change_a_path(name, monkeypatch)
     coarse = sample_paths(scenario.replace(times=[1, 3]), replications=300)
     assert np.array_equal(coarse, expected[:, 1::2])
     monkeypatch.setattr(rows, "_MOST_ROWS", 256)
-    monkeypatch.setattr(engine._own, "engine", None)
+    monkeypatch.setattr(engine._own, "space", None)
     assert np.array_equal(sample_paths(scenario, replications=300, workers=1), expected)
