@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 
 from ...models.progress import progress
-from .cluster import cluster
 from .pools import Chunk, Job, Pending, Pool, T, can_travel, process_pool, thread_pool, timed
 
 MAX_WORKERS = 1024
@@ -80,6 +79,8 @@ def spread(
             progress(task, chunks.done, chunks.total)
         pool = (thread_pool if threads else process_pool)(job, min(count, chunks.unsent))
     else:
+        from .cluster import cluster  # asyncio is slow to import
+
         pool = cluster(job, scheduler)
     if chunks.todo:
         with pool as opened:
