@@ -1,5 +1,11 @@
 import subprocess
 import sys
+from typing import Annotated
+
+import numpy as np
+from numba import njit
+
+from queuebounds.models.compiled import Record
 
 OUTER = """
 from queuebounds.models.compiled import kernel
@@ -26,3 +32,21 @@ def test_a_cached_kernel_is_renewed_when_a_callee_in_another_file_changes(tmp_pa
     for number in (1, 2):
         (package / "callee.py").write_text(CALLEE.format(number))
         assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == str(number)
+
+
+def test_a_record_is_laid_out_as_in_c_and_shared_with_kernels():
+    class Sample(Record):
+        flag: Annotated[int, np.uint32]
+        weight: float
+        pair: Annotated[np.ndarray, np.float32, (1, 3)]
+        count: int
+
+    @njit
+    def fill(sample):
+        sample.count, sample.pair[0, 2] = 7, sample.weight
+
+    assert [offset for _, offset in Sample.dtype.fields.values()] == [0, 8, 16, 32]
+    samples = Sample.zeros(2)
+    samples[1].weight = 2.5
+    fill(samples[1])
+    assert (samples["count"].tolist(), samples[1].pair.tolist()) == ([0, 7], [[0, 0, 2.5]])
