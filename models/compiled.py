@@ -6,7 +6,19 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib.util import resolve_name
 from inspect import get_annotations, getsource
-from typing import Any, ClassVar, Protocol, Self, SupportsIndex, TypeVar, cast, get_args, overload
+from operator import itemgetter
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Protocol,
+    Self,
+    SupportsIndex,
+    TypeVar,
+    cast,
+    get_args,
+    overload,
+)
 from zlib import crc32
 
 import numba
@@ -77,30 +89,48 @@ class Table(Protocol[Item]):
     def __setitem__(self, index: int, item: Item) -> None: ...
 
 
-class Record:
+def _field(name: str) -> property:
+    """Many times faster than the attributes of `np.record`."""
+    return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))
+
+
+if TYPE_CHECKING:
+    _Void = object  # NumPy's stubs forbid what NumPy allows: a subclass of np.void
+else:
+    _Void = np.void
+
+
+class Record(_Void):
     """Declares a NumPy record, whose fields both kernels and Python read as attributes.
 
     A field is an `int` or a `float` of 64 bits, or `Annotated[type, dtype]`, or for an array
     `Annotated[type, dtype, shape]`. Fields lie in the order given, aligned as in C.
     """
 
-    dtype: ClassVar[np.dtype[np.void]]
+    DTYPE: ClassVar[np.dtype[np.void]]
 
     def __init_subclass__(cls) -> None:
         plain = {int: np.int64, float: np.float64}
         hints = get_annotations(cls).items()
         fields = [(name, *(get_args(hint)[1:] or [plain[hint]])) for name, hint in hints]
-        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+        cls.DTYPE = np.dtype((cls, np.dtype(fields, align=True)))
+        for name, _ in hints:
+            setattr(cls, name, _field(name))
 
     @classmethod
     def zeros(cls, count: int) -> Table[Self]:
         """So many records, from the start of a cache line. Memory is taken only as they fill."""
-        return cast(Table[Self], aligned((count,), cls.dtype))
+        return cast(Table[Self], aligned((count,), cls.DTYPE))
+
+    @classmethod
+    def grid(cls, rows: int, columns: int) -> Table[Table[Self]]:
+        """The same in two dimensions."""
+        return cast(Table[Table[Self]], aligned((rows, columns), cls.DTYPE))
 
     @classmethod
     def table(cls, rows: Sequence[tuple[float, ...]]) -> Table[Self]:
         """Records with these values of their fields."""
-        return cast(Table[Self], np.array(rows, cls.dtype))
+        return cast(Table[Self], np.array(rows, cls.DTYPE))
 
 
 @intrinsic

@@ -117,7 +117,7 @@ def layout_of(chain: Chain, highest: int) -> Layout:
         for name, pattern in zip(chain.names, mode, strict=True):
             with located(name):
                 rules[pattern] = rules.get(pattern) or rule(pattern)
-    table = np.array([[rules[pattern] for pattern in mode] for mode in chain.modes], Rule.dtype)
+    table = np.array([[rules[pattern] for pattern in mode] for mode in chain.modes], Rule.DTYPE)
     parts = Instruction.table(instructions), np.concatenate(tables), _joined(listed)
     return Layout(cast(Table[Table[Rule]], table), *parts, size if listed else MAX_STATE + 1)
 

@@ -167,7 +167,7 @@ def _settle(work: Work, lane: int, cache: Cache, layout: Layout, timetable: Time
         pick = work.pick[lane] + uniform(next_word(work.words, lane))
         value = pick / (PICKS * gap_of(row.link))
         position = phase_of(work.time[lane], 1 / timetable.cycle) * timetable.cycle
-        term = term_at(timetable.curves, offers, position, value)
+        term = term_at(timetable.edges, timetable.curves, offers, position, value)
         cache.ledger[0].effort += 4 * len(offers)
         if term < 0:
             return index

@@ -4,7 +4,7 @@ The kernel logs *stays*: a path was in `state` at the output times from `first` 
 including, `last`. So a quiet path costs little, however many the output times.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
@@ -39,7 +39,8 @@ def outputs_at(times: Floats) -> Outputs:
     """An empty log for these times."""
     density = 2 * len(times) / times[-1]
     guide = np.searchsorted((times * density).astype(np.int64), np.arange(2 * len(times) + 1))
-    return Outputs(np.r_[times, np.inf], float(times[-1]), density, guide, Stay.zeros(_LOGGED))
+    log = cast(Table[Stay], np.empty(_LOGGED, Stay.DTYPE))
+    return Outputs(np.r_[times, np.inf], float(times[-1]), density, guide, log)
 
 
 @outer

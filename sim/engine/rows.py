@@ -7,7 +7,7 @@ A link is one word: the row's *gap*, the mean time between its candidates, with 
 place of the last bits. Row 0 is nobody's, so a link of 0 means "not known".
 """
 
-from typing import Annotated, NamedTuple, cast
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,10 +65,7 @@ def new_cache(terms: int, depth: int) -> Cache:
     """An empty cache. Its memory is taken only as it fills."""
     count, ledger = min(_MOST_ROWS, _MOST_OFFERS // terms), Ledger.zeros(1)
     ledger[0].used = 1
-    rows, offers = (
-        Row.zeros(count),
-        cast(Table[Table[Offer]], np.zeros((count, terms), Offer.dtype)),
-    )
+    rows, offers = Row.zeros(count), Offer.grid(count, terms)
     links, slots = aligned((count * SWITCH,), np.uint64), np.zeros(2**19, np.uint32)
     return Cache(rows, links.view(np.float32), links, offers, slots, ledger, np.zeros(depth + 1))
 

@@ -7,7 +7,7 @@ that no moment of it exceeds all at once, so rates that peak at different times 
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from ...models.chain import Chain
 from ...models.compiled import Record, Table, aligned
 from ...models.errors import LimitError
 from ...models.rates.chords import Chords
-from ...models.rates.pieces import Pieces
+from ...models.rates.pieces import DEGREE, Pieces
 from .machine import inlined, part
 from .pairs import Offer
 from .squeeze import SQUEEZED, squeezed_terms
@@ -38,20 +38,20 @@ class Span(Record):
     last: int
 
 
-class Curves(NamedTuple):
-    """The fields of `Pieces` that a kernel needs."""
+class Curve(Record):
+    """One rate on one piece, as in `Pieces`."""
 
-    edges: Floats
-    coefficients: Floats
-    low: Floats
-    high: Floats
+    low: float
+    high: float
+    coefficients: Annotated[Floats, np.float64, DEGREE + 1]
 
 
 class Timetable(NamedTuple):
-    """`ranges[cell]` holds the low rates, then the high ones."""
+    """`curves[piece][term]` lie between `edges`. `ranges[cell]` has low rates, then high ones."""
 
     cycle: float
-    curves: Curves
+    edges: Floats
+    curves: Table[Table[Curve]]
     ranges: NDArray[np.float32]
     spans: Table[Span]
     corners: Floats
@@ -135,9 +135,11 @@ class Survey:
         spans["mode"][:] = self._modes[starts]
         spans["first"][:] = np.searchsorted(groups, starts)
         spans["last"][:] = np.r_[spans["first"][1:], len(groups)]
-        curves = Curves(*(np.array(getattr(pieces, name), order="C") for name in Curves._fields))
+        curves = Curve.grid(*pieces.low.shape)
+        for name in ("low", "high", "coefficients"):
+            curves[name][:] = getattr(pieces, name)
         corners = np.maximum.reduceat(self._high, groups)
-        return Timetable(self._cycle, curves, self._ranges, spans, corners)
+        return Timetable(self._cycle, pieces.edges, curves, self._ranges, spans, corners)
 
 
 @inlined
@@ -148,21 +150,23 @@ def phase_of(time: float, frequency: float) -> float:
 
 
 @part
-def term_at(curves: Curves, offers: Table[Offer], position: float, value: float) -> int:
+def term_at(
+    edges: Floats, curves: Table[Table[Curve]], offers: Table[Offer], position: float, value: float
+) -> int:
     """The first term at which the running sum of rate times weight passes `value`, or else -1."""
-    edges, coefficients = curves.edges, curves.coefficients
     piece, after = 0, len(edges) - 1
     while after - piece > 1:
         middle = (piece + after) >> 1
         piece, after = (middle, after) if edges[middle] <= position else (piece, middle)
     x = 2 * (position - edges[piece]) / (edges[after] - edges[piece]) - 1
     for term in range(len(offers)):
-        rate, high = curves.low[piece, term], curves.high[piece, term]
-        if rate < high:
-            curve = 0.0
-            for degree in range(coefficients.shape[2] - 1, -1, -1):
-                curve = curve * x + coefficients[piece, term, degree]
-            rate = min(max(curve, rate), high)
+        curve = curves[piece][term]
+        rate = curve.low
+        if rate < curve.high:
+            total = 0.0
+            for degree in range(DEGREE, -1, -1):
+                total = total * x + curve.coefficients[degree]
+            rate = min(max(total, rate), curve.high)
         value -= rate * offers[term].weight
         if value < 0:
             return term

@@ -45,7 +45,7 @@ def test_a_record_is_laid_out_as_in_c_and_shared_with_kernels():
     def fill(sample):
         sample.count, sample.pair[0, 2] = 7, sample.weight
 
-    assert [offset for _, offset in Sample.dtype.fields.values()] == [0, 8, 16, 32]
+    assert [offset for _, offset in Sample.DTYPE.fields.values()] == [0, 8, 16, 32]
     samples = Sample.zeros(2)
     samples[1].weight = 2.5
     fill(samples[1])
