@@ -88,7 +88,7 @@ def _tables(
     results = spread("Sweeping", job, todo, threads=job.engine == "compiled", **options)
     with closing(results):
         for (number, paths), result in results:
-            if job.engine is not None:
+            if isinstance(result, Tally):
                 partial = partials[number] = partials[number].plus(paths, result)
                 if partial.tally is None or partial.missing(run.paths):
                     if store:
@@ -98,7 +98,7 @@ def _tables(
                 result = with_heavy_tails(models[number], estimates(partial.tally, alpha))
             tables[number] = result
             if store:
-                store.put(number, {name: result[name].to_numpy() for name in result})
+                store.put(number, {name: result[name].to_numpy() for name in result.columns})
     return [tables[number] for number in range(len(models))], resumed
 
 
