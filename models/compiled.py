@@ -104,14 +104,15 @@ class Record(_Void):
     """Declares a NumPy record, whose fields both kernels and Python read as attributes.
 
     A field is an `int` or a `float` of 64 bits, or `Annotated[type, dtype]`, or for an array
-    `Annotated[type, dtype, shape]`. Fields lie in the order given, aligned as in C.
+    `Annotated[type, dtype, shape]`. Fields lie in order, inherited ones first, aligned as in C.
     """
 
     DTYPE: ClassVar[np.dtype[np.void]]
 
     def __init_subclass__(cls) -> None:
         plain = {int: np.int64, float: np.float64}
-        hints = get_annotations(cls).items()
+        bases = [base for base in reversed(cls.__mro__) if Record in base.__mro__[1:]]
+        hints = [hint for base in bases for hint in get_annotations(base).items()]
         fields = [(name, *(get_args(hint)[1:] or [plain[hint]])) for name, hint in hints]
         cls.DTYPE = np.dtype((cls, np.dtype(fields, align=True)))
         for name, _ in hints:

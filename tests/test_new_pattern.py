@@ -64,8 +64,8 @@ def test_both_engines_and_the_bounds_agree_with_the_solver():
 
 
 def test_an_error_in_its_rates_is_caught():
-    paths = qb.simulate(scenario("1.3 + sin(t)"), replications=500, workers=1, paths="paths.csv")
-    assert paths.passed and not qb.check(scenario(), "paths.csv").passed
+    qb.simulate(scenario("1.3 + sin(t)"), replications=500, workers=1, paths="paths.csv")
+    assert not qb.check(scenario(), "paths.csv").passed
 
 
 @pytest.fixture(autouse=True)

@@ -14,6 +14,7 @@ from ..models.scenarios.scenario import Scenario
 from ..sim.runs.coupling import coupled_paths
 from ..sim.runs.replicate import ENGINES, Run, sample_paths, tally
 from ..sim.runs.work import expected_events
+from ..sim.stories.kinds import has_story
 from .bounds.checks import BoundCheck, check_bounds, with_simulation
 from .statistics.agreement import Agreement, Reference, compare_counts
 from .statistics.customers import CustomerCheck, compare_customers
@@ -129,6 +130,8 @@ def run_trial(
                 raise
             left_out.append(f"The {engine} engine was left out: {error}.")
     checks, notes = check_bounds(scenario, perturbed, {}, solution)
+    if not has_story(scenario):
+        notes.append("This kind of queue has no story in SimPy, so nothing tests its generator.")
     trial = Trial(scenario, perturbed, solution, simulations, checks, None, left_out + notes)
     checks = with_simulation(
         checks, lambda *which: _pairs(trial, sized("pairs"), *which), alpha * _BOUNDS

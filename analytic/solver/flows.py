@@ -9,14 +9,19 @@ not reorder or fuse any arithmetic: that would make the last bits differ from pr
 import math
 
 from ...models.arrays import Floats
-from ...models.compiled import inner
-from .operators import COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Operators
-from .records import Record, Records, record_type
+from ...models.compiled import Record, Table, inner
+from .operators import COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Jump, Operators, Term
 
-# Absolute flow past the top, past the bottom, and into jumps that are not kept; and the sum of
-# all three, each weighted by the state where it lands.
-SPILL = record_type(above=float, below=float, unkept=float, weighted=float)
 _LARGEST_DIRECT_GROUP = 256  # over 2 NODES, so that `_far_groups` has room in a row of states
+
+
+class Spill(Record):
+    """Absolute flow past the top, past the bottom, and into jumps that are not kept."""
+
+    above: float
+    below: float
+    unkept: float
+    weighted: float  # the sum of all three, each times the state where it lands
 
 
 @inner
@@ -48,7 +53,7 @@ def _withdraw(new: Floats, weights: Floats, flow: Floats, moved: Floats) -> None
 
 
 @inner
-def _spill(spill: Record, amount: float, target: float, high: int) -> None:
+def _spill(spill: Spill, amount: float, target: float, high: int) -> None:
     if target >= high:
         spill.above += abs(amount)
     else:
@@ -58,7 +63,7 @@ def _spill(spill: Record, amount: float, target: float, high: int) -> None:
 
 @inner
 def _shift(
-    new: Floats, weights: Floats, flow: Floats, term: Record, low: int, high: int, spill: Record
+    new: Floats, weights: Floats, flow: Floats, term: Term, low: int, high: int, spill: Spill
 ) -> None:
     """The states from a to b both send and receive, which takes one pass; the ends follow."""
     step, first, last = term.number, max(low, term.first), min(high, term.last)
@@ -79,12 +84,13 @@ def _shift(
 
 
 @inner
-def _scatter(new: Floats, flow: Floats, jumps: Records, spill: Record, inflow: Floats) -> None:
+def _scatter(new: Floats, flow: Floats, jumps: Table[Jump], spill: Spill, inflow: Floats) -> None:
     """Inflows are summed apart: added singly, small ones would be lost in the rounding of `new`."""
     high = len(inflow)
     for n in range(high):
         inflow[n] = 0.0
-    for jump in jumps:
+    for index in range(len(jumps)):
+        jump = jumps[index]
         amount = jump.weight * flow[jump.source]
         if jump.kept and jump.target < high:
             inflow[int(jump.target)] += amount
@@ -109,7 +115,7 @@ def _replace(new: Floats, flow: Floats, last: int, chances: Floats) -> None:
 
 
 @inner
-def _far_groups(new: Floats, flow: Floats, high: int, term: Record, spare: Floats) -> None:
+def _far_groups(new: Floats, flow: Floats, high: int, term: Term, spare: Floats) -> None:
     """Invariant: partial[r] is the sum of z[r]^k flow[n + k] over k from 1 to `most`."""
     most, weight, z, last_z = term.number, term.weight, term.z, term.last_z
     partial, shares = spare[:NODES], spare[NODES : 2 * NODES]
@@ -132,7 +138,7 @@ def apply(
     new: Floats,
     low: int,
     high: int,
-    spill: Record,
+    spill: Spill,
     moved: Floats,
 ) -> None:
     """Apply term m. `flow` is read on its sources only; only a shift allows `low` above 0.
@@ -178,7 +184,7 @@ def updates(table: Operators, m: int, low: int, high: int) -> int:
 
 
 @inner
-def additions(term: Record, width: int, heaviest: float) -> float:
+def additions(term: Term, width: int, heaviest: float) -> float:
     """How many roundings a number can meet in `apply`, for the rounding allowance."""
     kind = term.kind
     if kind == SHIFT:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ...models.arrays import EPS, Floats, Ints, difference
 from ...models.chain import Chain
+from ...models.compiled import Table
 from ...models.scenarios.scenario import Scenario
 from .integrator import Integrator
-from .march import Legs
-from .records import Record, Records
+from .march import Errors, Legs, Output
 from .solution import Solution
 
 _CONSTANT_CYCLES = 32
@@ -34,22 +34,23 @@ def _legs(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -
 
 
 def _carried(
-    l1: float | Floats, mean: float | Floats, own: Record | Records
+    l1: float | Floats, mean: float | Floats, own: Errors | Table[Output]
 ) -> tuple[Floats, Floats]:
-    """The errors `l1` and `mean` after a stretch of time whose `ERRORS` (march.py) are `own`."""
-    fed = np.where(np.asarray(l1) > 0, own["feed"] * l1, 0.0)
-    return l1 + own["l1_error"], own["gain"] * mean + fed + own["mean_error"]
+    """The errors `l1` and `mean` after a stretch of time whose own are `own`."""
+    each = np.asarray(own)
+    fed = np.where(np.asarray(l1) > 0, each["feed"] * l1, 0.0)
+    return l1 + each["l1_error"], each["gain"] * mean + fed + each["mean_error"]
 
 
 def _repeated(
-    l1: float, mean: float, own: Record, shrink: float, counts: Floats
+    l1: float, mean: float, own: Errors, shrink: float, counts: Floats
 ) -> tuple[Floats, Floats]:
     """The errors after each of `counts` repeats of a cycle like `_carried`'s stretch.
 
     What a cycle adds to the l1 error, each later one multiplies by at most `shrink`.
     """
-    later, gain = l1 + own["l1_error"] * _series(shrink, counts), own["gain"]
-    fed = _series(gain, counts) * (own["feed"] * later + own["mean_error"])
+    later, gain = l1 + own.l1_error * _series(shrink, counts), own.gain
+    fed = _series(gain, counts) * (own.feed * later + own.mean_error)
     return later, gain**counts * mean + np.where(counts > 0, fed, 0.0)
 
 
@@ -101,11 +102,11 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         # A cycle never expands l1, so the next moves the law by no more than the last did.
         gap, shrink = np.abs(difference(solver.law, before)), shrink or _shrink(solver, length)
         change = gap.sum()
-        moves = min(change, shrink * change + 2 * own["l1_error"])
-        share = _SKIPPING if solver.state["work"] > _CHEAP_WORK else _SKIPPING / 30
+        moves = min(change, shrink * change + 2 * own.l1_error)
+        share = _SKIPPING if solver.state.work > _CHEAP_WORK else _SKIPPING / 30
         if moves * _series(shrink, left) <= share * solver.tolerance:
-            _, own["mean_error"] = _carried(change, gap @ np.arange(len(gap)), own)
-            own["l1_error"] += moves
+            own.mean_error = float(_carried(change, gap @ np.arange(len(gap)), own)[1])
+            own.l1_error += moves
             rows = np.arange(row, len(times))
             inherited[:, rows] = _repeated(*errors, own, shrink, cycles[rows] - cycle)
             legs = _legs(edges, 0.0, phases[rows].max(), phases[rows], rows)

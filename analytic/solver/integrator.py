@@ -1,6 +1,7 @@
 """The solver's working state: it finds room for the kernels and holds them to the limits."""
 
 import math
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -11,9 +12,8 @@ from ...models.errors import GuaranteeError, LimitError
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
 from ...models.rates.pieces import Pieces
-from .march import ERRORS, OUTPUT, STATE, Cells, Legs, Rules, march
+from .march import Cells, Errors, Legs, Output, Rules, State, march
 from .operators import SHIFT, Operators, cut_law, operators
-from .records import Record
 from .series import LARGEST_THETA, ROWS, space_for
 
 MAX_STATES = 4_000_000
@@ -76,10 +76,10 @@ class Integrator:
         self.rules = Rules(_STOPPING * rate, _LEAK * rate, _MISFIT * rate, 0, self.batch + 1)
         occupied = np.flatnonzero(law) if law.any() else np.zeros(1, np.int64)
         high = max(int(occupied[-1]), self.batch) + 1
-        self.state = state = np.zeros(1, STATE)[0]
-        state["low"], state["high"] = occupied[0], high
-        state["theta"], state["gain"] = LARGEST_THETA, 1.0
-        self.records = np.zeros(len(times), OUTPUT)
+        self.state = state = State.zeros(1)[0]
+        state.low, state.high = occupied[0], high
+        state.theta, state.gain = LARGEST_THETA, 1.0
+        self.records = Output.zeros(len(times))
         self.probabilities = np.zeros((len(times), 1))
         self.earlier_error, self.explosive = 0.0, False
         self._resize(law[:high], high)
@@ -87,7 +87,7 @@ class Integrator:
     @property
     def law(self) -> Floats:
         """The vector now, up to its last occupied state."""
-        return self.space.law[: self.state["high"]]
+        return self.space.law[: self.state.high]
 
     def _resize(self, law: Floats, needed: int) -> None:
         if needed > self.most:
@@ -107,7 +107,7 @@ class Integrator:
 
     def _table(self, mode: int) -> Operators:
         if mode not in self.tables:
-            held = sum(table.outflow.size + table.jumps.size for table in self.tables.values())
+            held = sum(table.outflow.size + len(table.jumps) for table in self.tables.values())
             if 8 * held > _MAX_TABLE_CELLS:
                 self.tables.clear()
             self.tables[mode] = operators(self.chain.modes[mode], len(self.space.law), self.batch)
@@ -119,39 +119,38 @@ class Integrator:
         weights = [table.outflow[:, :states].max(axis=1) for table in tables]
         return float(np.max(weights, axis=0) @ self.pieces.high.max(axis=0))
 
-    def take_errors(self) -> Record:
-        """Return a record of the `ERRORS` since the last call, and count from zero again."""
-        errors = self.state.copy()
-        for name in ERRORS:
-            self.state[name] = 1.0 if name == "gain" else 0.0
-        self.earlier_error += errors["l1_error"]
+    def take_errors(self) -> Errors:
+        """Return the errors since the last call, and count from zero again."""
+        errors, state = copy(self.state), self.state
+        state.l1_error, state.mean_error, state.gain, state.feed = 0.0, 0.0, 1.0, 0.0
+        self.earlier_error += errors.l1_error
         return errors
 
     def run(self, legs: Legs, modes: Ints, phase: float, origin: float) -> None:
         """March from `phase` through the legs. Model time is `origin` plus the phase."""
-        self.state["time"] = phase
+        self.state.time = phase
         leg = 0
         for last in [*(np.flatnonzero(modes[1:] != modes[:-1]) + 1).tolist(), len(modes)]:
             while leg < last:
                 table = self._table(int(modes[leg]))
                 sliding = (table.terms["kind"] == SHIFT).all()
                 if not sliding:
-                    self.state["low"] = 0
+                    self.state.low = 0
                 rules = self.rules._replace(highest_low=self.most if sliding else 0)
                 memory = self.space, self.state, self.probabilities, self.records
                 leg, cramped = march(table, self.cells, legs, leg, last, rules, *memory, _CALL_WORK)
-                self.state["work"] += _PYTHON_WORK
-                self._supervise(table, origin + self.state["time"])
+                self.state.work += _PYTHON_WORK
+                self._supervise(table, origin + self.state.time)
                 if cramped:
                     self._resize(self.law, len(self.space.law) + 1)
 
     def _supervise(self, table: Operators, time: float) -> None:
-        work, share = self.state["work"], 1.0
+        work, share = self.state.work, 1.0
         if self.end > self.begin:
             share = max((time - self.begin) / (self.end - self.begin), 1e-30)
         if work > _CALL_WORK:
             progress("Solving", share, 1.0)
-        error = self.earlier_error + self.state["l1_error"]
+        error = self.earlier_error + self.state.l1_error
         self.explosive = self.chain.top is None and any(
             math.isinf(level) and pattern.size_law is None
             for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
@@ -172,7 +171,7 @@ class Integrator:
     def check(self, error: float, share: float = 1.0) -> None:
         """Raise GuaranteeError if `error`, made in a `share` of the run, passes the tolerance."""
         if not error <= self.tolerance:
-            leak = self.state["leaked"] > error / 2
+            leak = self.state.leaked > error / 2
             raise GuaranteeError(
                 f"a tolerance of {self.tolerance:g} is past the limit that "
                 f"{'truncation' if leak else 'rounding'} sets for these rates and this horizon; "

@@ -6,24 +6,44 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import EPS, Floats, Ints
-from ...models.compiled import inner, kernel
+from ...models.compiled import Record, Table, inner, kernel
 from ...models.rates.pieces import DEGREE
 from .flows import updates
 from .local_rates import mean_and_most, restrict, value_at
 from .operators import Operators
-from .records import Record, Records, record_type
 from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Rates, Space, Step, largest, take_step
 
-# Errors count from the latest reset: an l1 error e and a mean error f at that time have become
-# e + l1_error and gain f + feed e + mean_error.
-ERRORS = dict.fromkeys(("l1_error", "mean_error", "gain", "feed"), float)
-# The law lives on low <= n < high. The last step needed the states up to `reach`, and `theta` caps
-# the next. `leaked` is the part of the whole run's l1 error that truncation made.
-STATE = record_type(
-    time=float, low=int, high=int, reach=int, theta=float, work=float, leaked=float, **ERRORS
-)
-OUTPUT = record_type(first_moment=float, variance=float, unlisted=float, **ERRORS)  # at one time
 _STEP_WORK = 2e7  # theta times the states or jumps: keeps a step short enough to interrupt
+
+
+class Errors(Record):
+    """Since the latest reset, an l1 error e and a mean error f have become these.
+
+    They are e + `l1_error`, and `gain` f + `feed` e + `mean_error`.
+    """
+
+    l1_error: float
+    mean_error: float
+    gain: float
+    feed: float
+
+
+class State(Errors):
+    """The law lives on `low` <= n < `high`. The last step needed the states up to `reach`."""
+
+    time: float
+    low: int
+    high: int
+    reach: int
+    theta: float  # caps the next step
+    work: float
+    leaked: float  # the part of the whole run's l1 error that truncation made
+
+
+class Output(Errors):
+    first_moment: float
+    variance: float
+    unlisted: float
 
 
 class Cells(NamedTuple):
@@ -68,7 +88,7 @@ def _fastest(
 
 
 @inner
-def _carry(table: Operators, rates: Rates, step: Step, state: Record) -> None:
+def _carry(table: Operators, rates: Rates, step: Step, state: State) -> None:
     """Add a step's errors to the l1 error e and the mean error f.
 
     With the drift below a + b n, f' <= b f + a e + the residual weighted by n (Gronwall).
@@ -93,7 +113,7 @@ def _carry(table: Operators, rates: Rates, step: Step, state: Record) -> None:
 
 
 @inner
-def _trim(space: Space, step: Step, rules: Rules, budget: float, state: Record) -> None:
+def _trim(space: Space, step: Step, rules: Rules, budget: float, state: State) -> None:
     """Make the step's result the law, less the ends of the window that hold at most `budget`."""
     low, high, mass = step.low, step.high, 0.0
     while high > max(low + 1, rules.lowest_high) and mass + abs(space.total[high - 1]) <= budget:
@@ -111,7 +131,7 @@ def _trim(space: Space, step: Step, rules: Rules, budget: float, state: Record) 
 
 
 @inner
-def _record(law: Floats, state: Record, probabilities: Floats, record: Record) -> None:
+def _record(law: Floats, state: State, probabilities: Floats, record: Output) -> None:
     low, high = state.low, state.high
     mean = size = variance = unlisted = 0.0
     for n in range(low, high):
@@ -130,7 +150,7 @@ def _record(law: Floats, state: Record, probabilities: Floats, record: Record) -
 
 @inner(inline="always")
 def _try_step(
-    table: Operators, cells: Cells, cell: int, end: float, rules: Rules, space: Space, state: Record
+    table: Operators, cells: Cells, cell: int, end: float, rules: Rules, space: Space, state: State
 ) -> int:
     """Step towards `end` as far as `theta` allows, or else learn why that failed."""
     low, high, time = state.low, state.high, state.time
@@ -174,9 +194,9 @@ def march(
     last: int,
     rules: Rules,
     space: Space,
-    state: Record,
+    state: State,
     probabilities: Floats,
-    records: Records,
+    records: Table[Output],
     work: float,
 ) -> tuple[int, bool]:
     """Go through the legs before `last` until `work` is spent.

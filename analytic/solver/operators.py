@@ -3,36 +3,44 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
 from ...models.arrays import Floats
+from ...models.compiled import Record, Table
 from ...models.patterns import Group, Pattern, Replace
 from ...models.patterns.batches import Batch
-from .records import Record, Records, record_type
 
 SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP = range(5)
 NODES = 88
 _REMEMBERED_SIZE, _REMEMBERED_JUMPS = 4096, 100_000
 
-TERM = record_type(
-    kind=int,
-    number=int,  # see Operators
-    first=int,  # only the states first <= n < last have any outflow
-    last=int,
-    level=float,  # the drift from state n is at most level + slope n
-    slope=float,
-    offset=int,  # SCATTER: where its `jumps` begin
-    lost=float,  # REPLACE: the probability and the partial mean of the batches that are not kept
-    lost_mean=float,
-    weight=(float, NODES),  # GROUP: see `exponentials`
-    z=(float, NODES),
-    last_z=(float, NODES),
-)
-# A state's unlisted rest is one more jump, to its mean target, which is not `kept`.
-JUMP = record_type(source=int, target=float, weight=float, kept=bool)
-_NO_JUMPS = np.zeros(0, JUMP)
+
+class Term(Record):
+    """One term of the generator. Only the states `first` <= n < `last` have any outflow."""
+
+    kind: int
+    number: int  # see Operators
+    first: int
+    last: int
+    level: float  # the drift from state n is at most level + slope n
+    slope: float
+    offset: int  # SCATTER: where its `jumps` begin
+    lost: float  # REPLACE: the probability and the partial mean of the batches that are not kept
+    lost_mean: float
+    weight: Annotated[Floats, np.float64, NODES]  # GROUP: see `exponentials`
+    z: Annotated[Floats, np.float64, NODES]
+    last_z: Annotated[Floats, np.float64, NODES]
+
+
+class Jump(Record):
+    """A state's unlisted rest is one more jump, to its mean target, which is not `kept`."""
+
+    source: int
+    target: float
+    weight: float
+    kept: int
 
 
 class Operators(NamedTuple):
@@ -46,10 +54,10 @@ class Operators(NamedTuple):
     GROUP      the largest group             1 / n
     """
 
-    terms: Records
+    terms: Table[Term]
     outflow: Floats
     detail: Floats
-    jumps: Records
+    jumps: Table[Jump]
 
 
 def exponentials(size: int, most: int) -> tuple[Floats, Floats, Floats]:
@@ -64,37 +72,37 @@ def exponentials(size: int, most: int) -> tuple[Floats, Floats, Floats]:
 
 
 # A layout fills in a term's kind and what belongs to it, and returns outflow, detail and jumps.
-_Rows = tuple[Floats, Floats, Records]
+_Rows = tuple[Floats, Floats, Table[Jump]]
 
 
-def _listed(pattern: Pattern, term: Record, size: int, _: int) -> _Rows:
+def _listed(pattern: Pattern, term: Term, size: int, _: int) -> _Rows:
     listing = pattern.listing(size)
     for kind, numbers in ((SHIFT, listing.steps), (COLLAPSE, listing.targets)):
         if not listing.rest.any() and (numbers == numbers[:1]).all():
             term.kind, term.number = kind, numbers[0] if len(numbers) else 1
-            return listing.outflow, np.zeros(size), _NO_JUMPS
+            return listing.outflow, np.zeros(size), Jump.zeros(0)
     leaking = np.flatnonzero(listing.rest)
-    rest, jumps = listing.rest[leaking], np.zeros(len(listing.sources) + len(leaking), JUMP)
+    rest, jumps = listing.rest[leaking], np.zeros(len(listing.sources) + len(leaking), Jump.DTYPE)
     jumps["source"], jumps["weight"] = np.r_[listing.sources, leaking], np.r_[listing.weights, rest]
     jumps["target"] = np.r_[listing.targets, listing.rest_mean[leaking] / rest]
     jumps["kept"][: len(listing.sources)] = True
     jumps = jumps[jumps["source"].argsort(kind="stable")]
     counts = np.bincount(jumps["source"], minlength=size)
     term.kind, term.number = SCATTER, counts.max()
-    return listing.outflow, counts.cumsum(dtype=float), jumps
+    return listing.outflow, counts.cumsum(dtype=float), cast(Table[Jump], jumps)
 
 
-def _replacing(pattern: Replace, term: Record, size: int, largest: int) -> _Rows:
+def _replacing(pattern: Replace, term: Term, size: int, largest: int) -> _Rows:
     term.kind, term.number, law = REPLACE, largest, pattern.batch
-    term.lost, term.lost_mean = law.tail(largest + 1), law.tail_mean(largest + 1)
-    return pattern.outflow(size), law.pmf(np.arange(size)), _NO_JUMPS
+    term.lost, term.lost_mean = float(law.tail(largest + 1)), float(law.tail_mean(largest + 1))
+    return pattern.outflow(size), law.pmf(np.arange(size)), Jump.zeros(0)
 
 
-def _grouped(pattern: Group, term: Record, size: int, _: int) -> _Rows:
+def _grouped(pattern: Group, term: Term, size: int, _: int) -> _Rows:
     most = int(min(pattern.most, size))
     term.kind, term.number = GROUP, most
     term.weight, term.z, term.last_z = exponentials(size, most)
-    return pattern.outflow(size), 1 / np.maximum(np.arange(size), 1), _NO_JUMPS
+    return pattern.outflow(size), 1 / np.maximum(np.arange(size), 1), Jump.zeros(0)
 
 
 # These take time in proportion to the states. A subclass may jump otherwise, so it is listed.
@@ -107,11 +115,12 @@ def cut_law(pattern: Pattern) -> Batch | None:
 
 
 def _row(pattern: Pattern, size: int, largest_batch: int) -> Operators:
-    [term] = terms = np.zeros(1, TERM)
+    terms = Term.zeros(1)
+    term = terms[0]
     layout = _FAST_LAYOUTS.get(type(pattern), _listed)
     outflow, detail, jumps = layout(pattern, term, size, largest_batch)
     active = np.flatnonzero(outflow)
-    term.first, term.last = (active[0], active[-1] + 1) if len(active) else (0, 0)
+    term.first, term.last = (int(active[0]), int(active[-1]) + 1) if len(active) else (0, 0)
     term.level, term.slope = pattern.drift_line(size)
     return Operators(terms, outflow[None], detail[None], jumps)
 

@@ -18,9 +18,8 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import aligned, fused, inner
 from ...models.rates.pieces import DEGREE
-from .flows import SPILL, additions, apply, folded_sum, updates
+from .flows import Spill, additions, apply, folded_sum, updates
 from .operators import Operators
-from .records import Record
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
 ROWS = DEGREE + 2
@@ -51,7 +50,7 @@ class Space(NamedTuple):
     norms: Floats  # of each u[k]
     gains: Floats  # by degree j, a bound on the norm of what multiplies u[k - j]
     roundings: Floats  # and on the rounding of that product, for a u[k - j] of norm 1
-    spill: Record
+    spill: Spill
     order: Ints
     rates: Rates
 
@@ -70,7 +69,7 @@ def space_for(size: int, terms: int) -> Space:
         norms=np.zeros(_MOST_TERMS + 1),
         gains=np.zeros(DEGREE + 1),
         roundings=np.zeros(DEGREE + 1),
-        spill=np.zeros(1, SPILL)[0],
+        spill=Spill.zeros(1)[0],
         order=np.zeros(_PADDED, np.int64),
         rates=Rates(np.zeros((terms, _PADDED)), np.zeros(terms, np.int64), np.zeros(terms)),
     )
