@@ -202,7 +202,7 @@ def begin(work: Work, key: Words, starts: tuple[int, int], paths: range, outputs
     """Set `work` for some paths: each lane is at the end of a path, and so takes up the next."""
     work.key[:], work.starts[:], work.first, work.count = key, starts, paths.start, len(paths)
     work.width = min(len(paths), LANES)
-    work.alive = (1 << work.width) - 1 if work.width < LANES else -1
+    work.alive = (1 << int(work.width)) - 1 if work.width < LANES else -1
     work.time[:] = work.stop[:] = work.end[:] = outputs.horizon
     work.point[:] = len(outputs.times) - 1
     work.row[:] = work.before[:] = work.link[:] = work.born[:] = 0

@@ -206,3 +206,10 @@ def test_a_jump_that_goes_wrong_far_up_is_named():
     queue = custom(("n + 1", 100), ("n - 1", 0.001, "n * (150 - n)"))
     with pytest.raises(InputError, match=r"jump 2: .* from n = 151"):
         tally(Scenario(queue, horizon=5), replications=10)
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_path_fewer_than_the_lanes_raises_no_warning():
+    scenario = load("catastrophe-1")
+    fewer, full = (engine.engine_for(scenario).paths(scenario.times, range(n), 0) for n in (63, 64))
+    assert np.array_equal(fewer, full[:, :63])
