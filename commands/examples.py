@@ -18,6 +18,6 @@ def examples(name: str | None = None, *, out: PathLike | None = None) -> Result:
     texts = bundled()
     if name is None:
         return list_result(texts).saved(out)
-    if name not in texts:
+    if not isinstance(name, str) or name not in texts:
         raise InputError(f"unknown example {quoted(name)}; {suggestion(str(name), texts)}")
     return example_result(name, texts[name], load(tomllib.loads(texts[name]))).saved(out)
