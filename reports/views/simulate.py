@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.arrays import Ints
+from ...models.rounding import rounded_up
 from ...models.scenarios.scenario import Scenario
 from ...sim.tally import Tally
 from ...validation.statistics.confidence import cap
@@ -50,7 +51,8 @@ def simulate_result(
     if math.isinf(width):
         headline += "The batches have no finite mean, so the queue's mean has no upper limit."
     else:
-        headline += f"The limits of the mean are within {rounded(width, 3)} of it at every time."
+        within = rounded(rounded_up(width, 3), 3)
+        headline += f"The limits of the mean are within {within} of it at every time."
     reached = None if goal is None else width <= goal
     if reached is False:
         headline += f" The precision of {goal:g} was not reached; allow more replications."

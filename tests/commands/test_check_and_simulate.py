@@ -146,3 +146,12 @@ def test_simulate_does_not_write_over_its_scenario(tmp_path, option):
     with pytest.raises(InputError, match=f"{option}: .* this is the scenario"):
         simulate(file, replications=2, workers=1, **{option: file})
     assert file.read_text() == text
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_headline_never_understates_the_width_of_the_limits(seed):
+    result = simulate("q.toml", replications=200, seed=seed, workers=1)
+    table = result.table
+    width = table[["mean_low", "mean_high"]].sub(table["mean"], axis=0).abs().max(axis=None)
+    stated = float(result.headline.split("within ")[1].split()[0])
+    assert width <= stated < 1.01 * width
