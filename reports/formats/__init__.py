@@ -1,1 +1,4 @@
-"""Values and tables as text: for reading, as CSV and JSON, and as LaTeX. Start at `tables.py`."""
+"""Values and tables as text.
+
+Start at `tables.py` (for reading, CSV and JSON). `text.py` spells one value, `latex.py` a table.
+"""

@@ -1,1 +1,4 @@
-"""A report as HTML: its templates, and the command that repeats it. Start at `rendering.py`."""
+"""A report as HTML.
+
+Start at `rendering.py`, which fills the templates. `reproduce.py` gives the command to repeat it.
+"""
