@@ -10,6 +10,7 @@ from ..inputs.scenarios.files import ScenarioLike
 from ..inputs.tables.durations import as_duration
 from ..models.arrays import Floats
 from ..models.errors import InputError, LimitError, located
+from ..models.rounding import significant
 from ..models.scenarios.clock import SECONDS
 from ..models.scenarios.scenario import Scenario
 
@@ -34,7 +35,7 @@ def _edges(given: Duration | None, scenario: Scenario) -> Floats:
     elif scenario.unit and 2 <= horizon * SECONDS[scenario.unit] / 1800 <= 400:
         length = 1800 / SECONDS[scenario.unit]
     starts = length * np.arange(max(math.ceil(horizon / length - 1e-6), 1))
-    return np.array([*(float(f"{time:.15g}") for time in starts), horizon])
+    return np.array([*(significant(time, 15) for time in starts), horizon])
 
 
 def as_study(

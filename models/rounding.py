@@ -30,6 +30,11 @@ def product(first: float, second: float) -> float:
     return first * second if first and second else 0.0
 
 
+def significant(value: float, digits: int) -> float:
+    """The nearest number of so many significant digits. It is no bound."""
+    return float(f"{value:.{digits}g}")
+
+
 def rounded_up(value: float, digits: int) -> float:
     """The least number of so many significant digits that is not below `value`."""
     return float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(float(value))))

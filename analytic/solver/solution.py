@@ -28,6 +28,11 @@ class Solution:
     guaranteed: bool
     states: int
 
+    @property
+    def law_error(self) -> Floats:
+        """For each time, a bound on the l1 distance from `probabilities` to the true law."""
+        return self.l1_error + self.unlisted
+
     def rows(self, rows: Ints | Bools, times: Floats) -> "Solution":
         """Some of the rows, perhaps repeated, as a solution at `times`."""
         names = ("probabilities", "mean", "sd", "l1_error", "mean_error", "unlisted")

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...models.arrays import Floats
 from ...models.errors import InputError, quoted
+from ...models.rounding import significant
 from ..tables.columns import Column, stacked
 from ..tables.moments import DAY
 from ..tables.rate_tables import interval_lengths, per_seconds
@@ -57,7 +58,7 @@ def _even_length(line: Timeline, time: Column) -> float:
     if len(starts) < 2:
         raise InputError("one time shows no interval; add rows, or write it like 07:00-07:30")
     gaps = np.diff(starts)
-    usual = float(pd.Series([float(f"{gap:.9g}") for gap in gaps[:100_000]]).mode().iloc[0])
+    usual = float(pd.Series([significant(gap, 9) for gap in gaps[:100_000]]).mode().iloc[0])
     offsets = line.seconds - starts[np.abs(gaps - usual).argmin()]
     time.refuse(
         np.abs(offsets / usual - np.round(offsets / usual)) > 1e-3,

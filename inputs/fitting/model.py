@@ -9,6 +9,7 @@ import numpy as np
 from ...models.errors import InputError, located
 from ...models.queue import ServersLike
 from ...models.queues.multiserver import Multiserver
+from ...models.rounding import significant
 from ...models.scenarios.scenario import Scenario
 from ..tables.durations import is_bare, spoken, unit_seconds
 from ..tables.moments import DAY, WEEK
@@ -42,21 +43,12 @@ def cycle_word(arrivals: Arrivals) -> str:
     return {DAY: "day", WEEK: "week", None: "run"}.get(arrivals.folded.period, "cycle")
 
 
-def length_text(seconds: float, unit: str | None) -> str:
-    """A length of time for reading."""
-    return spoken(seconds) if unit else f"{seconds:.4g}"
-
-
-def _rounded(value: float, digits: int = 8) -> float:
-    return float(f"{value:.{digits}g}")
-
-
 def _arrival_steps(folded: Folded, size: float) -> dict[str, object]:
     ends = folded.starts + folded.lengths
     following = np.r_[folded.starts[1:], folded.period or ends[-1]]
     steps = {0.0: 0.0} | dict.fromkeys(ends[ends < following * (1 - 1e-9)], 0.0)
     steps |= dict(zip(folded.starts, folded.means / folded.lengths * size, strict=True))
-    pairs = [[_rounded(t / size, 15), _rounded(rate)] for t, rate in sorted(steps.items())]
+    pairs = [[significant(t / size, 15), significant(rate, 8)] for t, rate in sorted(steps.items())]
     return {"steps": pairs, **({"period": folded.period / size} if folded.period else {})}
 
 
@@ -66,7 +58,7 @@ def _grid(folded: Folded, size: float) -> tuple[float, int]:
     cells = end / max(folded.lengths.min(), 1e-9 * end)
     count = round(cells) if abs(cells - round(cells)) < 1e-6 else 100
     count *= next((k for k in (1, 2, 3, 4, 6, 12) if k * count >= _FEWEST_POINTS), _FEWEST_POINTS)
-    return _rounded(end / size, 15), min(count, _MOST_POINTS) + 1
+    return significant(end / size, 15), min(count, _MOST_POINTS) + 1
 
 
 def _clock(arrivals: Arrivals) -> str | None:
@@ -95,7 +87,7 @@ def _mean(
     if unit and is_bare(given):
         notes.append(f"The {name} of {given} shows no unit, and was read in {unit}s.")
     if spells is not None:
-        notes.append(f"The {name} is the one given; the log's is {length_text(spells.mean, unit)}.")
+        notes.append(f"The {name} is the one given; the log's is {spoken(spells.mean, unit)}.")
     return Mean(seconds)
 
 
@@ -165,9 +157,9 @@ def fit_scenario(
     warnings = tuple(finding.failure for finding in findings if finding.p_value < level)
     queue = Multiserver(
         arrival=_arrival_steps(folded, size),
-        service=_rounded(size / service.value),
+        service=significant(size / service.value, 8),
         servers=servers,
-        abandonment=_rounded(size / waiting.value) if waiting else None,
+        abandonment=significant(size / waiting.value, 8) if waiting else None,
     )
     horizon, points = _grid(folded, size)
     scenario = Scenario(
@@ -192,7 +184,7 @@ def _description(arrivals: Arrivals, service: Mean, patience: Mean | None) -> st
         text += f" arrivals in a {word} that is open throughout, from {cycles:,} {word}s with gaps"
     else:
         text += f" arrivals a {word}" + (f", on average over {cycles:,} {word}s" * (cycles > 1))
-    text += f". Mean service time {length_text(service.value, arrivals.unit)}"
+    text += f". Mean service time {spoken(service.value, arrivals.unit)}"
     if patience:
-        text += f", mean patience {length_text(patience.value, arrivals.unit)}"
+        text += f", mean patience {spoken(patience.value, arrivals.unit)}"
     return text + "."

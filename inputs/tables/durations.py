@@ -68,8 +68,10 @@ def unit_seconds(unit: str | None) -> float:
     return SECONDS[unit] if unit else 1.0
 
 
-def spoken(seconds: float) -> str:
-    """A length of time in the unit that reads best."""
+def spoken(seconds: float, unit: str | None) -> str:
+    """A length of time in the unit that reads best, or bare if the scenario has no `unit`."""
+    if not unit:
+        return f"{seconds:.4g}"
     for word, size, least in (("days", 86400, 3), ("h", 3600, 2), ("min", 60, 5)):
         if seconds >= least * size:
             return f"{seconds / size:.4g} {word}"

@@ -1,7 +1,6 @@
 """Tables as text: rounded for reading, or exact as CSV and JSON."""
 
 import dataclasses
-import decimal
 import json
 import math
 import os
@@ -11,11 +10,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...models.rounding import rounded_up
 from ...models.scenarios.clock import Clock
 from ...models.scenarios.scenario import Scenario
 from .text import one_line, printable, readable
 
-_UPWARDS = decimal.Context(prec=3, rounding=decimal.ROUND_UP)
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _NUMBER = re.compile(r"[-+]?(inf|(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)")
 
@@ -49,7 +48,7 @@ def columns(table: pd.DataFrame, clock: Clock | None = None) -> list[Column]:
 
 def readable_bound(value: float) -> str:
     """An error bound in few digits, rounded up so that it stays a bound."""
-    return readable(float(_UPWARDS.create_decimal(str(value))))
+    return readable(rounded_up(value, 3))
 
 
 def _cell(column: str, value: object) -> str:

@@ -9,9 +9,9 @@ from ...inputs.fitting.assumptions import hazards
 from ...inputs.fitting.estimates import slot_limits, slot_variances
 from ...inputs.fitting.logs import Spells
 from ...inputs.fitting.model import Fit, cycle_word
+from ...inputs.tables.durations import unit_seconds
 from ...inputs.tables.moments import date_label
 from ...models.errors import quoted
-from ...models.scenarios.clock import SECONDS
 from ...models.scenarios.demand import Demand
 from ..content import Chart, Line, Section, Settings
 from ..result import Result
@@ -24,13 +24,8 @@ def _day_word(fit: Fit) -> str:
     return cycle_word(fit.arrivals).replace("week", "day")
 
 
-def _size(fit: Fit) -> float:
-    """The seconds in the scenario's unit of time."""
-    return SECONDS.get(fit.scenario.unit or "", 1.0)
-
-
 def _rates(fit: Fit, alpha: float) -> pd.DataFrame:
-    folded, size = fit.arrivals.folded, _size(fit)
+    folded, size = fit.arrivals.folded, unit_seconds(fit.scenario.unit)
     lengths, (low, high) = folded.lengths / size, slot_limits(folded, alpha)
     variances, freedom = slot_variances(folded)
     shown = folded.whole & (freedom > 0) & (folded.means > 0)
@@ -49,8 +44,8 @@ def _rates(fit: Fit, alpha: float) -> pd.DataFrame:
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:
-    folded, size, demand = fit.arrivals.folded, _size(fit), fit.scenario.demand or Demand()
-    total = folded.means.sum()
+    folded, demand = fit.arrivals.folded, fit.scenario.demand or Demand()
+    total, size = folded.means.sum(), unit_seconds(fit.scenario.unit)
     limits = total * np.array([demand.low, demand.high]) if demand.low < 1 else [np.nan] * 2
     rows: list[tuple[object, ...]] = [("arrivals", total, *limits, len(folded.counts), 0)]
     for name, mean in (("service_time", fit.service), ("patience", fit.patience)):
@@ -130,7 +125,7 @@ def _day_chart(fit: Fit) -> Chart:
 def _hazard_chart(fit: Fit, spells: Spells | None, title: str, label: str) -> list[Chart]:
     if spells is None or (bands := hazards(spells)) is None:
         return []
-    (edges, events, at_risk), size = bands, _size(fit)
+    (edges, events, at_risk), size = bands, unit_seconds(fit.scenario.unit)
     edges[-1] = min(edges[-1], 2 * edges[-2]) or edges[-1]
     x, rates = np.repeat(edges, 2)[1:-1] / size, np.repeat(events / at_risk * size, 2)
     noise = 1.96 / np.sqrt(np.maximum(np.repeat(events, 2), 1))

@@ -8,9 +8,8 @@ import pandas as pd
 from ...analytic.service.measures import Measures
 from ...analytic.service.occupancy import QUANTILES
 from ...analytic.service.study import DAYS, Study
-from ...inputs.tables.durations import spoken
+from ...inputs.tables.durations import spoken, unit_seconds
 from ...models.errors import QueueboundsError
-from ...models.scenarios.clock import SECONDS
 from ...models.scenarios.scenario import Scenario
 from ..content import Line, Section, Settings
 from ..result import Result
@@ -111,7 +110,7 @@ def length_in_words(length: float, scenario: Scenario) -> str:
     """A length of time, with its unit if there is one."""
     if math.isinf(length):
         return "infinite"
-    return spoken(length * SECONDS[scenario.unit]) if scenario.unit else f"{length:.4g}"
+    return spoken(length * unit_seconds(scenario.unit), scenario.unit)
 
 
 def service_in_words(row: Mapping[str, float], study: Study) -> str:

@@ -127,7 +127,7 @@ def _caveats(solution: Solution) -> list[str]:
         notes.append(f"{tested:,} of the {len(solution.times):,} times were tested, evenly spread.")
     if not solution.guaranteed:
         notes.append("A rate is a Python function, so the solver's error is only an estimate.")
-    error = float((solution.l1_error + solution.unlisted).max())
+    error = float(solution.law_error.max())
     if error > 1e-5:
         notes.append(
             f"The solver's l1 error of up to {error:.1g} is allowed for, at a cost in power."

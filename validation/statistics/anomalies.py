@@ -6,6 +6,7 @@ import numpy as np
 
 from ...inputs.samples.paths import Stays
 from ...models.arrays import Floats, Ints
+from ...models.rounding import significant
 from .finding import Finding, rounded
 from .steps import TakenSteps
 from .transitions import Transitions
@@ -92,7 +93,7 @@ def swapped_customers(stays: Stays, horizon: float) -> Finding | None:
     times, paths, changes = times[order], paths[order], changes[order]
     same_time, same_path = np.diff(times) == 0, np.diff(paths) == 0
     sample = times[:: 1 + len(times) // 100].tolist()
-    if (same_time & ~same_path).any() or all(float(f"{t:.12g}") == t for t in sample):
+    if (same_time & ~same_path).any() or all(significant(t, 12) == t for t in sample):
         return None
     starts = np.flatnonzero(np.r_[True, ~same_time])
     swaps = starts[np.add.reduceat(changes, starts) == 0]

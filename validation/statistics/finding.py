@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...models.arrays import Floats
+from ...models.rounding import significant
 
 POWER = 0.95  # a pass names the errors that would be caught at least this often
 _SPARE_SIGMAS = 0.2  # for the error of normal theory, which serves for power and never for alpha
@@ -41,7 +42,7 @@ def percent(share: float) -> str:
 
 def rounded(value: float, digits: int = 2) -> str:
     """A number with few digits, in plain notation where that is short."""
-    short = float(f"{value:.{digits}g}")
+    short = significant(value, digits)
     return f"{short:,.0f}" if 1000 <= abs(short) < 1e15 else f"{short:g}"
 
 

@@ -67,7 +67,7 @@ def _block(solution: Solution, tally: Tally, rows: Ints) -> Block:
     for line, row in zip(counts, rows, strict=True):
         states, seen = tally.at(row)
         np.add.at(line, np.clip(states, first, last) - first, seen)
-    error = solution.l1_error[rows] + solution.unlisted[rows] + 4 * EPS * law.shape[1]
+    error = solution.law_error[rows] + 4 * EPS * law.shape[1]
     return Block(solution.times[rows], first, law, error, counts, tally.replications)
 
 
@@ -222,7 +222,7 @@ def detectable_shift(solution: Solution, tally: Tally, chosen: Ints, level: floa
 
     It is inf if the solver's law is too rough to say.
     """
-    if (solution.l1_error + solution.unlisted)[chosen].max() > _USEFUL_ERROR:
+    if solution.law_error[chosen].max() > _USEFUL_ERROR:
         return math.inf
     widest = chosen[np.sort(np.argsort(-solution.sd[chosen], kind="stable")[:_WIDEST])]
     shift, log_level = 0.0, math.log(level / (2 * len(chosen)))

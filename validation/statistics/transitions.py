@@ -113,7 +113,7 @@ class Transitions:
             except (GuaranteeError, LimitError):
                 continue
             law = solved.probabilities[0]
-            error = solved.l1_error[0] + solved.unlisted[0] + 2 * self.fastest * self.slip
+            error = solved.law_error[0] + 2 * self.fastest * self.slip
             return law, float(error + 4 * EPS * np.count_nonzero(law))
         return None
 
