@@ -58,10 +58,8 @@ def fit(
     check_apart(out, data, "this is the data; write the scenario to another file")
     check_folder(report)
     alpha = as_chance("alpha", alpha)
-    with located("missing"):
-        check_choice(missing, ("zero", "unobserved"))
-    with located("repeats"):
-        check_choice(repeats, ("sum",))
+    check_choice("missing", missing, ("zero", "unobserved"))
+    check_choice("repeats", repeats, ("sum",))
     if not isinstance(outcomes or {}, Mapping):
         raise InputError(f"outcomes: {quoted(outcomes)} is not a mapping from values to meanings")
     unit, duration_unit = _unit("unit", unit), _unit("duration unit", duration_unit)

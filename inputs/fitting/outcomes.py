@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...models.arrays import Ints
-from ...models.errors import InputError, located, quoted, suggestion
+from ...models.errors import InputError, quoted, suggestion
 from ..tables.columns import Column
 from ..tables.reading import check_choice
 from ..tables.spellings import BLANKS, words
@@ -49,10 +49,10 @@ def read_outcomes(
         )
     meanings = [_meaning(label, column.name) for label in labels]
     for label, meaning in (given or {}).items():
-        with located(f"outcome {quoted(label)}"):
-            check_choice(meaning, OUTCOMES[1:])
-            if str(label).casefold() not in labels:
-                raise InputError(f"no row has it; {suggestion(str(label), labels[:20])}")
+        place = f"outcome {quoted(label)}"
+        check_choice(place, meaning, OUTCOMES[1:])
+        if str(label).casefold() not in labels:
+            raise InputError(f"{place}: no row has it; {suggestion(str(label), labels[:20])}")
         meanings[labels.index(str(label).casefold())] = OUTCOMES.index(meaning)
     written = [column.text(int((codes == code).argmax())) for code in range(len(labels))]
     ignored = [written[k] for k, m in enumerate(meanings) if m == IGNORE]

@@ -217,8 +217,7 @@ def read_samples(
     Times come from the table; for customers and arrays, they are the scenario's. Raises
     InputError naming the file's own row, or the position from 0 in a DataFrame or an array.
     """
-    with located("layout"):
-        check_choice(layout, LAYOUTS)
+    check_choice("layout", layout, LAYOUTS)
     reading = Reading(sheet, encoding, decimal)
     with located(source_name(source)):
         if isinstance(source, str | os.PathLike | pd.DataFrame):

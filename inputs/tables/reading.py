@@ -3,13 +3,13 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from ...models.errors import InputError, located, quoted, suggestion
+from ...models.errors import InputError, quoted, suggestion
 
 
-def check_choice(given: object, choices: Collection[str]) -> None:
-    """Raise InputError unless `given` is None or one of `choices`."""
+def check_choice(name: str, given: object, choices: Collection[str]) -> None:
+    """Raise InputError unless the option `name` is None or one of `choices`."""
     if given is not None and not (isinstance(given, str) and given in choices):
-        raise InputError(f"{quoted(given)} is not known; {suggestion(str(given), choices)}")
+        raise InputError(f"{name}: {quoted(given)} is not known; {suggestion(str(given), choices)}")
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,7 @@ class Reading:
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal: {quoted(self.decimal)} is not known; use '.' or ','")
-        with located("dates"):
-            check_choice(self.dates, ("dmy", "mdy", "ymd"))
+        check_choice("dates", self.dates, ("dmy", "mdy", "ymd"))
 
     def option(self, name: str, value: str) -> str:
         """An option as this user would write it."""
