@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import binom
 from trials import ALPHA, each, options, print_table, scenario
 
-from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.sim.runs.replicate import Run, sample_paths
 from queuebounds.validation.statistics.agreement import Reference
 
 NAMES = ("catastrophe-5", "DSMTS 00003", "catastrophe-1")
@@ -25,7 +25,7 @@ def p_values(name: str, paths: int, seeds: range) -> list[float]:
     """For each seed, the least alpha at which the compiled engine's paths would fail."""
     exact = reference(name)
     runs = (
-        sample_paths(exact.scenario, replications=paths, seed=seed, first=paths, workers=1)
+        sample_paths(exact.scenario, Run.of(replications=paths, seed=seed, first=paths, workers=1))
         for seed in seeds
     )
     return [exact.compare(states, ALPHA).p_value for states in runs]

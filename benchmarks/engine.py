@@ -17,7 +17,7 @@ import rebop
 
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.scenarios.scenario import Scenario
-from queuebounds.sim.runs.replicate import tally
+from queuebounds.sim.runs.replicate import Run, tally
 from queuebounds.sim.runs.workers import cores
 
 PAPERS = (
@@ -46,7 +46,9 @@ def speed(workload: Workload, seconds: float, repeats: int = 3) -> float:
 
 
 def ours(scenario: Scenario, engine: str, workers: int = 1) -> Workload:
-    return lambda size: tally(scenario, engine=engine, replications=size, workers=workers).events
+    return lambda size: (
+        tally(scenario, Run.of(engine=engine, replications=size, workers=workers)).events
+    )
 
 
 def with_rebop(sparse: bool) -> Workload:

@@ -9,7 +9,7 @@ from scipy.stats import binom
 from trials import ALPHA, each, options, print_table, scenario
 
 from queuebounds import Scenario
-from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.sim.runs.replicate import Run, sample_paths
 from queuebounds.validation.statistics.agreement import Reference
 from queuebounds.validation.statistics.finding import POWER, percent
 from queuebounds.validation.statistics.wording import stated_error
@@ -37,7 +37,9 @@ def with_error(model: Scenario, rate: str, error: float) -> Scenario:
 
 def caught(exact: Reference, paths: int, rate: str, error: float, seeds: int) -> int:
     wrong = with_error(exact.scenario, rate, error)
-    runs = (sample_paths(wrong, replications=paths, seed=1 + k, workers=1) for k in range(seeds))
+    runs = (
+        sample_paths(wrong, Run.of(replications=paths, seed=1 + k, workers=1)) for k in range(seeds)
+    )
     return sum(not exact.compare(states, ALPHA).passed for states in runs)
 
 
@@ -45,7 +47,9 @@ def trial(name: str, paths: int, errors: dict[str, float] | None, seeds: int) ->
     """Try each error in both directions; without any, those that a pass quotes."""
     exact = Reference(scenario(name))
     if errors is None:
-        correct = exact.compare(sample_paths(exact.scenario, replications=paths, workers=1), ALPHA)
+        correct = exact.compare(
+            sample_paths(exact.scenario, Run.of(replications=paths, workers=1)), ALPHA
+        )
         errors = {rate: stated_error(error) or 0.0 for rate, error in correct.rate_errors.items()}
 
     def both_ways(rate: str, error: float) -> list[int]:

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from queuebounds.analytic.solver.forward import solve_scenario
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.scenarios.scenario import Scenario
-from queuebounds.sim.runs.replicate import tally
+from queuebounds.sim.runs.replicate import Run, tally
 
 # VmHWM is this process's own peak; getrusage would also count that of its parent.
 MANY_PATHS = """
@@ -45,7 +45,7 @@ def row(method: str, grown: str, work: Callable[[int], object]) -> None:
 
 def engine_rows(engine: str, paths: int) -> None:
     def run(scenario: Scenario, replications: int) -> object:
-        return tally(scenario, engine=engine, replications=replications, workers=1)
+        return tally(scenario, Run.of(engine=engine, replications=replications, workers=1))
 
     row(engine, "replications", lambda factor: run(longer(1), paths * factor))
     row(engine, "horizon", lambda factor: run(longer(factor), paths))

@@ -1,7 +1,7 @@
 """`simulate`: estimates with confidence limits, and the paths or customers behind them."""
 
 import os
-from typing import Any
+from dataclasses import replace
 
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, LimitError, located
@@ -55,11 +55,11 @@ def _check_work(model: Scenario, replications: int, engine: str) -> None:
 
 def _to_precision(
     model: Scenario,
+    run: Run,
     precision: float,
     alpha: float,
     most: int | None,
     checkpoint: PathLike | None,
-    run: dict[str, Any],
 ) -> tuple[Tally, int]:
     from ..validation.statistics.sizing import run_to_precision  # brings in the solver
 
@@ -68,7 +68,7 @@ def _to_precision(
         file = checkpoint
         if checkpoint is not None and paths.start:
             file = f"{os.fspath(checkpoint)}.{paths.start}-{paths.stop}"
-        return tally(model, replications=len(paths), first=paths.start, checkpoint=file, **run)
+        return tally(model, replace(run, paths=paths), file)
 
     return run_to_precision(stage, precision, alpha, most)
 
@@ -101,9 +101,8 @@ def simulate(
     _check_files(scenario, paths=paths, records=records_file, checkpoint=checkpoint)
     model, alpha = load(scenario, start), as_chance("alpha", alpha)
     engine = ("simpy" if records else "compiled") if engine is None else engine
-    run: dict[str, Any] = {"engine": engine, "workers": workers, "scheduler": scheduler}
-    checked = Run.of(replications=1 if replications is None else replications, seed=seed, **run)
-    run["seed"], most = checked.seed, None if replications is None else len(checked.paths)
+    run = Run.of(engine, 1 if replications is None else replications, seed, 0, workers, scheduler)
+    most = None if replications is None else len(run.paths)
     if records and engine != "simpy":
         raise InputError("records: only the SimPy models have customers; use the engine simpy")
     counts, look, files, tables = None, None, {}, {}
@@ -111,31 +110,29 @@ def simulate(
     if precision is not None:
         with located("precision"):
             precision = as_positive(precision)
-        counts, look = _to_precision(model, precision, alpha, most, checkpoint, run)
+        counts, look = _to_precision(model, run, precision, alpha, most, checkpoint)
         size = counts.replications
+    run = replace(run, paths=range(size))
     if paths is not None:
         _check_rows(model, size)
     if records:
         from ..sim.stories.kinds import customer_records
 
-        customers = customer_records(model, replications=size, seed=checked.seed)
+        customers = customer_records(model, replications=size, seed=run.seed)
         if records_file is None:
             tables["customers"] = customers
         else:
             files[records_file] = customers
     if counts is None:
         _check_work(model, size, engine)
-        counts = tally(model, replications=size, checkpoint=checkpoint, **run)
+        counts = tally(model, run, checkpoint)
     if paths is not None:
-        files[paths] = paths_table(model, sample_paths(model, replications=size, **run))
+        files[paths] = paths_table(model, sample_paths(model, run))
     table = with_heavy_tails(model, estimates(counts, alpha, look=look))
     for file, content in files.items():
         write_atomic(file, content.to_csv(index=False, lineterminator="\n"))
-    settings: dict[str, object] = {
-        "start": start,
-        "engine": engine,
-        "replications": most if precision else size,
-    }
-    settings |= {"precision": precision, "seed": checked.seed, "alpha": alpha}
+    settings: dict[str, object] = {"start": start, "engine": engine}
+    settings |= {"replications": most if precision else size, "precision": precision}
+    settings |= {"seed": run.seed, "alpha": alpha}
     tables = {"estimates": table, **tables}
     return simulate_result(model, counts, tables, precision, settings, alpha).saved(out)

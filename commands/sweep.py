@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -84,8 +83,7 @@ def _tables(
             partials[number] = Partial.read(models[number].times, arrays)
     resumed = len(tables)
     todo = [(n, paths) for n, partial in partials.items() for paths in partial.missing(run.paths)]
-    options: dict[str, Any] = {"workers": run.workers, "scheduler": run.scheduler}
-    results = spread("Sweeping", job, todo, threads=job.engine == "compiled", **options)
+    results = spread("Sweeping", job, todo, run.workers, run.scheduler, job.engine == "compiled")
     with closing(results):
         for (number, paths), result in results:
             if isinstance(result, Tally):

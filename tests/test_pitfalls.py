@@ -12,7 +12,7 @@ from queuebounds.models.errors import GuaranteeError, InputError
 from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.rates.forms import Function
 from queuebounds.models.scenarios.scenario import Scenario
-from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.sim.runs.replicate import Run, sample_paths
 from queuebounds.sim.stories.kinds import customer_records
 
 PATHS = {"simpy": 1000, "compiled": 40_000}
@@ -30,7 +30,7 @@ def counting(arrival, **run):
 
 def paths(scenario, engine, **options):
     options = {"replications": PATHS[engine], "workers": 1} | options
-    return sample_paths(scenario, engine=engine, **options)
+    return sample_paths(scenario, Run.of(engine=engine, **options))
 
 
 def means(scenario, engine):

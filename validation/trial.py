@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +10,7 @@ from ..analytic.solver.solution import Solution
 from ..models.arrays import Ints
 from ..models.errors import GuaranteeError, LimitError
 from ..models.scenarios.scenario import Scenario
-from ..sim.runs.coupling import coupled_paths
-from ..sim.runs.replicate import ENGINES, Run, sample_paths, tally
+from ..sim.runs.replicate import ENGINES, Run, coupled_paths, sample_paths, tally
 from ..sim.runs.work import expected_events
 from ..sim.stories.kinds import has_story
 from .bounds.checks import BoundCheck, check_bounds, with_simulation
@@ -79,31 +77,26 @@ def _held(scenario: Scenario, paths: int) -> int:
     return min(paths, max(_HELD_STATES // len(scenario.times), 2))
 
 
-def _options(run: Run) -> dict[str, Any]:
-    return {"seed": run.seed, "workers": run.workers, "scheduler": run.scheduler}
-
-
 def _share(alpha: float, share: float) -> float:
     return max(alpha * share, LEAST_ALPHA)
 
 
 def _simulate(reference: Reference, run: Run, alpha: float) -> Simulation:
     scenario, total = reference.scenario, len(run.paths)
-    options = _options(run) | {"engine": run.engine}
     held = _held(scenario, min(total, _FOLLOWED_PATHS))
-    states = sample_paths(scenario, replications=held, **options)
+    states = sample_paths(scenario, replace(run, paths=run.paths[:held]))
     if held == total:
         return Simulation(reference.compare(states, _share(alpha, _STEPS + _LAWS)), None)
     steps = reference.compare(states, _share(alpha, _STEPS))
-    counts = steps.tally + tally(scenario, replications=total - held, first=held, **options)
+    counts = steps.tally + tally(scenario, replace(run, paths=run.paths[held:]))
     return Simulation(steps, compare_counts(reference.solution, counts, alpha=_share(alpha, _LAWS)))
 
 
 def _pairs(trial: Trial, run: Run, subject: str, start: int) -> tuple[Ints, Ints]:
-    options = _options(run) | {"replications": _held(trial.scenario, len(run.paths))}
+    run = replace(run, paths=range(_held(trial.scenario, len(run.paths))))
     if subject == "perturbation":
-        return sample_paths(trial.scenario, **options), sample_paths(trial.perturbed, **options)
-    first, second = coupled_paths(trial.scenario.replace(start=start), 0, **options)
+        return sample_paths(trial.scenario, run), sample_paths(trial.perturbed, run)
+    first, second = coupled_paths(trial.scenario.replace(start=start), run, 0)
     return np.asarray(first), np.asarray(second)
 
 

@@ -15,7 +15,7 @@ from ...models.arrays import Ints
 from ...models.errors import InputError, LimitError, located, quoted, suggestion
 from ...models.formulas.numbers import as_whole
 from ...models.progress import progress
-from ...models.scenarios.scenario import Scenario
+from ...models.scenarios.scenario import MAX_START, Scenario
 from ..tally import Tally
 from .checkpoints import fingerprint, kept
 from .partial import Partial
@@ -132,41 +132,34 @@ def gathered(job: Job[Ints], run: Run, copies: int, points: int) -> Ints:
     return states
 
 
-def sample_paths(
-    scenario: Scenario,
-    *,
-    engine: str = "compiled",
-    replications: int,
-    seed: int = 0,
-    first: int = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Ints:
-    """The states [replication, time] of the paths numbered from `first` on."""
-    run = Run.of(engine, replications, seed, first, workers, scheduler)
-    return gathered(Simulator(scenario, engine, run.seed).states, run, 1, len(scenario.times))[0]
+def sample_paths(scenario: Scenario, run: Run) -> Ints:
+    """The states [replication, time]."""
+    job = Simulator(scenario, run.engine, run.seed).states
+    return gathered(job, run, 1, len(scenario.times))[0]
 
 
-def tally(
-    scenario: Scenario,
-    *,
-    engine: str = "compiled",
-    replications: int,
-    seed: int = 0,
-    first: int = 0,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
-) -> Tally:
+def coupled_paths(scenario: Scenario, run: Run, other_start: int) -> Ints:
+    """The states [copy, replication, time]: copy 0 from the scenario's start, 1 from `other_start`.
+
+    Each copy has the chain's own law, and the two stay together once they have met. So twice the
+    chance that they differ at a time bounds the l1 distance between the two laws. Only the
+    compiled engine couples paths; `engine/pairs.py` says how.
+    """
+    with located("other start"):
+        other_start = as_whole(other_start, 0, MAX_START)
+    job = Simulator(scenario, "compiled", run.seed, other_start).states
+    return gathered(job, run, 2, len(scenario.times))
+
+
+def tally(scenario: Scenario, run: Run, checkpoint: str | os.PathLike[str] | None = None) -> Tally:
     """The paths of `sample_paths`, counted, in memory that does not grow with their number.
 
     Finished work is kept in the file `checkpoint`. A later call with the same scenario, engine,
-    seed and `first` simulates only what is missing there, so it may also ask for more paths.
+    seed and first path simulates only what is missing there, so it may also ask for more paths.
     """
-    run = Run.of(engine, replications, seed, first, workers, scheduler)
     identity: dict[str, object] = {"command": "simulate"}
     if checkpoint is not None:
-        identity |= {"scenario": fingerprint(scenario), "engine": engine, "seed": run.seed}
+        identity |= {"scenario": fingerprint(scenario), "engine": run.engine, "seed": run.seed}
     with kept(checkpoint, identity | {"first path": run.paths.start}) as store:
         pieces = store.pieces() if store else {}
         partial = Partial.read(scenario.times, pieces[0]) if pieces else Partial()
@@ -176,7 +169,7 @@ def tally(
                 "replications; ask for at least as many, or name another file"
             )
         if todo := partial.missing(run.paths):
-            with run.spread(Simulator(scenario, engine, run.seed).tally, todo) as results:
+            with run.spread(Simulator(scenario, run.engine, run.seed).tally, todo) as results:
                 for (_, paths), part in results:
                     partial = partial.plus(paths, part)
                     if store:

@@ -18,8 +18,7 @@ from queuebounds.models.rates.forms import as_rate
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.engine import driver, jumps
 from queuebounds.sim.runs import workers
-from queuebounds.sim.runs.coupling import coupled_paths
-from queuebounds.sim.runs.replicate import sample_paths, tally
+from queuebounds.sim.runs.replicate import Run, coupled_paths, sample_paths, tally
 from queuebounds.sim.stories.kinds import customer_records, has_story
 from queuebounds.sim.tally import Tally
 
@@ -99,14 +98,14 @@ def burst_laws(start, means, size):
 @engines
 def test_a_state_may_have_many_targets(engine):
     scenario = scenario_of(chain_of(thinning=("4*t", Thin())), start=20)
-    counts = tally(scenario, engine=engine, replications=PATHS[engine], workers=1)
+    counts = tally(scenario, Run.of(engine=engine, replications=PATHS[engine], workers=1))
     assert fits(counts, thinned_laws(20, 2 * TIMES**2))
 
 
 @engines
 def test_an_infinite_support_and_growth_past_the_first_listing(engine):
     scenario = scenario_of(chain_of(bursts=("120*t", Bursts())))
-    counts = tally(scenario, engine=engine, replications=PATHS[engine] // 2, workers=1)
+    counts = tally(scenario, Run.of(engine=engine, replications=PATHS[engine] // 2, workers=1))
     assert counts.largest > 128
     assert fits(counts, burst_laws(0, 60 * TIMES**2, 400))
 
@@ -116,7 +115,7 @@ def test_listed_patterns_mix_with_each_other_and_with_fast_ones(engine):
     # Thinnings at rate 0 stand first, so that the other listing lies after theirs.
     terms = {"never": (0, Thin()), "comes": (70, Step(1)), "goes": (1, move("n - 1", "n"))}
     scenario = scenario_of(chain_of(**terms))
-    counts = tally(scenario, engine=engine, replications=PATHS[engine] // 2, workers=1)
+    counts = tally(scenario, Run.of(engine=engine, replications=PATHS[engine] // 2, workers=1))
     assert fits(counts, poisson_laws(70 * (1 - np.exp(-TIMES)), 150))
 
 
@@ -127,7 +126,7 @@ def test_modes_follow_their_schedule(engine):
         as_rate(9),
     )
     chain = Chain.staffed(shifts, lambda level: {"comes": (rate, Step(1, level))})
-    counts = tally(scenario_of(chain), engine=engine, replications=PATHS[engine], workers=1)
+    counts = tally(scenario_of(chain), Run.of(engine=engine, replications=PATHS[engine], workers=1))
     assert fits(counts, poisson_laws([9 * 0.4, 9 * 1.3], 60))
 
 
@@ -143,14 +142,14 @@ def test_a_subclass_or_a_new_batch_law_is_asked_for_its_own_jumps(engine):
     run = {"engine": engine, "replications": PATHS[engine], "workers": 1}
     # The state is the largest batch so far: P(state <= n) = exp(-3 t P(size > n)).
     below = np.exp(-3 * TIMES[:, None] * 0.5 ** (np.arange(80) // 2))
-    counts = tally(scenario_of(chain_of(batches=(3, Replace(Doubled(0.5))))), **run)
+    counts = tally(scenario_of(chain_of(batches=(3, Replace(Doubled(0.5))))), Run.of(**run))
     assert fits(counts, np.diff(below, prepend=0))
     assert jumps.layout_of(chain_of(groups=(1, type("Mine", (Group,), {})(3))), 0).size == 64
 
 
 def test_each_of_a_pair_has_its_own_law_and_they_never_part():
     scenario = scenario_of(chain_of(thinning=(3, Thin())), start=5)
-    pair = coupled_paths(scenario, 100, replications=100_000)
+    pair = coupled_paths(scenario, Run.of(replications=100_000), 100)
     for start, paths in zip((5, 100), pair, strict=True):
         assert fits(Tally.of(TIMES, paths), thinned_laws(start, 3 * TIMES))
     met = (pair[0] == pair[1]).astype(int)
@@ -159,25 +158,27 @@ def test_each_of_a_pair_has_its_own_law_and_they_never_part():
 
 
 def test_a_pair_shares_its_bursts():
-    pair = coupled_paths(scenario_of(chain_of(bursts=(90, Bursts()))), 7, replications=500)
+    pair = coupled_paths(scenario_of(chain_of(bursts=(90, Bursts()))), Run.of(replications=500), 7)
     assert (pair[1] - pair[0] == 7).all()
 
 
 def test_a_path_does_not_depend_on_when_the_listing_grew(monkeypatch):
     monkeypatch.setattr(workers, "_WORTH_THREADS", 0.0)
     scenario = scenario_of(chain_of(bursts=("150 + 99*sin(9*t)", Bursts()), thinning=(1, Thin())))
-    paths = sample_paths(scenario, replications=3000, workers=1)
+    paths = sample_paths(scenario, Run.of(replications=3000, workers=1))
     assert paths.max() > 256
-    assert np.array_equal(sample_paths(scenario, replications=3000, workers=2), paths)
+    assert np.array_equal(sample_paths(scenario, Run.of(replications=3000, workers=2)), paths)
     for first in (1, 2999):
         monkeypatch.setattr(driver._own, "space", None)
-        assert np.array_equal(sample_paths(scenario, replications=1, first=first)[0], paths[first])
+        assert np.array_equal(
+            sample_paths(scenario, Run.of(replications=1, first=first))[0], paths[first]
+        )
 
 
 @engines
 def test_no_tail_is_cut_in_silence(engine):
     with pytest.raises(LimitError, match=r"bursts: .* n = 0 leave a weight of 8.88e-16 unlisted"):
-        tally(scenario_of(chain_of(bursts=(1, Bursts(50)))), engine=engine, replications=1)
+        tally(scenario_of(chain_of(bursts=(1, Bursts(50)))), Run.of(engine=engine, replications=1))
 
 
 @engines
@@ -185,7 +186,7 @@ def test_a_leap_past_what_can_be_listed_is_refused_every_time(engine):
     scenario = scenario_of(chain_of(leaps=(50, Step(10**9))))
     for _ in range(2):
         with pytest.raises(LimitError, match="a path reached n = 1,000,000,000"):
-            tally(scenario, engine=engine, replications=1)
+            tally(scenario, Run.of(engine=engine, replications=1))
 
 
 def test_a_kind_without_a_story_says_so_and_still_has_customers():
@@ -194,4 +195,6 @@ def test_a_kind_without_a_story_says_so_and_still_has_customers():
     assert has_story(Scenario(Multiserver(arrival=1, service=1, servers=math.inf), horizon=1))
     records = customer_records(scenario, replications=30)
     present = np.bincount(records.replication[records.reason == "present"], minlength=30)
-    assert np.array_equal(present, sample_paths(scenario, engine="simpy", replications=30)[:, -1])
+    assert np.array_equal(
+        present, sample_paths(scenario, Run.of(engine="simpy", replications=30))[:, -1]
+    )

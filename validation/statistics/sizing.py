@@ -9,7 +9,7 @@ from ...analytic.solver.solution import Solution
 from ...models.errors import GuaranteeError, InputError, LimitError, quoted, suggestion
 from ...models.rounding import rounded_up
 from ...models.scenarios.scenario import Scenario
-from ...sim.runs.replicate import MAX_REPLICATIONS, sample_paths
+from ...sim.runs.replicate import MAX_REPLICATIONS, Run, sample_paths
 from ...sim.tally import Tally
 from .agreement import Reference, solved
 from .confidence import cap, precision_of
@@ -113,7 +113,7 @@ def paths_for_power(
     needed = float(_PILOT_PATHS)
     for _ in range(2):
         paths = math.ceil(min(max(needed, 10), most))
-        pilot = reference.compare(sample_paths(scenario, replications=paths), alpha)
+        pilot = reference.compare(sample_paths(scenario, Run.of(replications=paths)), alpha)
         caught = pilot.errors_caught([term], power).get(name, math.inf)
         needed = paths * min(caught / first_order, 1e100) ** 2
     if needed > MAX_REPLICATIONS:

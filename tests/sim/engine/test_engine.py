@@ -17,7 +17,7 @@ from queuebounds.models.queues.skipping import Skipping
 from queuebounds.models.rates.forms import Function
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.engine import driver as engine
-from queuebounds.sim.runs.replicate import sample_paths, tally
+from queuebounds.sim.runs.replicate import Run, sample_paths, tally
 from queuebounds.sim.runs.work import expected_events
 from support import reference_laws
 
@@ -72,11 +72,11 @@ QUEUES = {
 def test_the_law_is_that_of_the_forward_equations(name):
     scenario = Scenario(QUEUES[name], start=3, times=[0, 0.07, 0.4, 1.1, 2.35])
     laws = reference_laws(scenario.chain, 3, scenario.times, 110)
-    assert fits(tally(scenario, replications=600_000, seed=1), laws)
+    assert fits(tally(scenario, Run.of(replications=600_000, seed=1)), laws)
 
 
 def test_an_error_of_three_in_a_thousand_would_show():
-    counts = tally(unlimited(10, 1, times=[2]), replications=600_000, seed=1)
+    counts = tally(unlimited(10, 1, times=[2]), Run.of(replications=600_000, seed=1))
     mean = 10 * (1 - math.exp(-2))
     assert fits(counts, poisson_laws([mean], 50))
     assert not fits(counts, poisson_laws([1.003 * mean], 50))
@@ -104,12 +104,12 @@ def step_rate(*steps, **period):
     ],
 )
 def test_unlimited_servers_hold_a_poisson_number(arrival, service, times, means):
-    counts = tally(unlimited(arrival, service, times=times), replications=200_000, seed=2)
+    counts = tally(unlimited(arrival, service, times=times), Run.of(replications=200_000, seed=2))
     assert fits(counts, poisson_laws(means, 130))
 
 
 def test_arrivals_in_separate_intervals_are_independent():
-    paths = sample_paths(unlimited(f"4*({WAVE})", 0, times=[0.5, 1]), replications=400_000)
+    paths = sample_paths(unlimited(f"4*({WAVE})", 0, times=[0.5, 1]), Run.of(replications=400_000))
     early, late = np.minimum(paths[:, 0], 7), np.minimum(paths[:, 1] - paths[:, 0], 3)
     table = np.bincount(4 * early + late).reshape(8, 4)
     assert stats.chi2_contingency(table).pvalue > LEVEL
@@ -117,7 +117,7 @@ def test_arrivals_in_separate_intervals_are_independent():
 
 def test_nobody_is_served_in_a_shift_without_servers():
     queue = Multiserver(arrival=0, service=0.2, servers={"steps": [[0, 2], [10, 0], [30, 1]]})
-    paths = sample_paths(Scenario(queue, start=50, times=[10, 30, 40]), replications=50_000)
+    paths = sample_paths(Scenario(queue, start=50, times=[10, 30, 40]), Run.of(replications=50_000))
     assert (paths[:, 0] == paths[:, 1]).all()
     served = np.bincount(paths[:, 1] - paths[:, 2], minlength=31)
     assert chi_square(served, poisson_laws([2], 30)[0]) > LEVEL
@@ -126,8 +126,8 @@ def test_nobody_is_served_in_a_shift_without_servers():
 @pytest.mark.parametrize("servers", [999, 10**12])
 def test_very_many_servers_give_the_paths_of_unlimited_ones(servers):
     many = Scenario(Multiserver(arrival=WAVE, service=1, servers=servers), horizon=5)
-    expected = sample_paths(unlimited(WAVE, 1, horizon=5), replications=500)
-    assert np.array_equal(sample_paths(many, replications=500), expected)
+    expected = sample_paths(unlimited(WAVE, 1, horizon=5), Run.of(replications=500))
+    assert np.array_equal(sample_paths(many, Run.of(replications=500)), expected)
 
 
 @pytest.mark.parametrize(
@@ -141,29 +141,31 @@ def test_no_tail_of_a_batch_is_cut(batch, tail):
     # Without service the state is the largest batch so far: P(state < k) = exp(-3 P(size >= k)).
     scenario = Scenario(Skipping(arrival=3, service=0, batch=batch), times=[1])
     edges = np.unique(np.geomspace(1, 1e9, 60).round())
-    bins = np.searchsorted(edges, sample_paths(scenario, replications=200_000), side="right")
+    bins = np.searchsorted(
+        edges, sample_paths(scenario, Run.of(replications=200_000)), side="right"
+    )
     law = np.diff(np.exp(-3 * tail(edges)), prepend=0)
     assert chi_square(np.bincount(bins.ravel(), minlength=len(law) + 1), law) > LEVEL
 
 
 def test_groups_of_any_size_remove_each_customer_at_the_service_rate():
     queue = GroupService(arrival=0, service=1, servers=math.inf)
-    counts = tally(Scenario(queue, start=10**6, times=[0.3]), replications=100_000)
+    counts = tally(Scenario(queue, start=10**6, times=[0.3]), Run.of(replications=100_000))
     error = counts.sd[0] / math.sqrt(100_000)
     assert counts.mean[0] == pytest.approx(1e6 * math.exp(-0.3), abs=4.5 * error)
 
 
 def test_a_start_of_a_million_thins_binomially():
-    paths = sample_paths(unlimited(0, 1, start=10**6, times=[0.5]), replications=16)
+    paths = sample_paths(unlimited(0, 1, start=10**6, times=[0.5]), Run.of(replications=16))
     law = stats.binom(10**6, math.exp(-0.5))
     assert stats.kstest(paths[:, 0], law.cdf).pvalue > LEVEL
 
 
 def test_events_are_changes_of_state():
-    counts = tally(unlimited(f"5*({WAVE})", 0, times=[3]), replications=1000)
+    counts = tally(unlimited(f"5*({WAVE})", 0, times=[3]), Run.of(replications=1000))
     assert counts.events == counts.sums()[0]
     lost = Scenario(Skipping(arrival=50, service=0, batch={"fixed": 4}), times=[1])
-    assert tally(lost, replications=1000).events == 1000
+    assert tally(lost, Run.of(replications=1000)).events == 1000
 
 
 def test_expected_events():
@@ -173,14 +175,14 @@ def test_expected_events():
 
 def test_a_python_rate_is_not_asked_past_the_horizon():
     scenario = unlimited(lambda t: 2 + 0 * math.sqrt(3 - t), 0, times=[3])
-    assert fits(tally(scenario, replications=10_000), poisson_laws([6], 40))
+    assert fits(tally(scenario, Run.of(replications=10_000)), poisson_laws([6], 40))
 
 
 def test_a_declared_bound_that_is_too_low_is_an_error():
     hidden = Function(lambda t: 10.0 if 0.5004 < t < 0.5024 else 1.0, bound=5)
     scenario = unlimited(hidden, 0, times=[1])
     with pytest.raises(InputError, match="above its declared bound"):
-        tally(scenario, replications=10)
+        tally(scenario, Run.of(replications=10))
 
 
 @pytest.mark.parametrize(
@@ -199,13 +201,13 @@ def test_runaway_chains_are_refused_every_time(queue, limit, monkeypatch):
     monkeypatch.setattr(engine, "_JUDGED_AFTER", 2**15)
     for _ in range(2):
         with pytest.raises(LimitError, match=limit):
-            tally(Scenario(queue, horizon=20), replications=100)
+            tally(Scenario(queue, horizon=20), Run.of(replications=100))
 
 
 def test_a_jump_that_goes_wrong_far_up_is_named():
     queue = custom(("n + 1", 100), ("n - 1", 0.001, "n * (150 - n)"))
     with pytest.raises(InputError, match=r"jump 2: .* from n = 151"):
-        tally(Scenario(queue, horizon=5), replications=10)
+        tally(Scenario(queue, horizon=5), Run.of(replications=10))
 
 
 @pytest.mark.filterwarnings("error")

@@ -17,7 +17,7 @@ from queuebounds.sim.engine import rows
 from queuebounds.sim.engine.jumps import layout_of, weigh
 from queuebounds.sim.engine.streams import logarithm, next_word, open_stream, reduced, uniform
 from queuebounds.sim.engine.timetable import Survey
-from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.sim.runs.replicate import Run, sample_paths
 
 
 def test_the_generator_gives_the_reference_outputs():
@@ -101,9 +101,9 @@ def test_ranges_and_corners_enclose_the_rates(arrival):
 @pytest.mark.parametrize("name", ["catastrophe-5", "skipping-2"])
 def test_neither_the_cache_nor_the_output_times_change_a_path(name, monkeypatch):
     scenario = load(name).replace(times=[0.5, 1, 2, 3])
-    expected = sample_paths(scenario, replications=300)
-    coarse = sample_paths(scenario.replace(times=[1, 3]), replications=300)
+    expected = sample_paths(scenario, Run.of(replications=300))
+    coarse = sample_paths(scenario.replace(times=[1, 3]), Run.of(replications=300))
     assert np.array_equal(coarse, expected[:, 1::2])
     monkeypatch.setattr(rows, "_MOST_ROWS", 256)
     monkeypatch.setattr(engine._own, "space", None)
-    assert np.array_equal(sample_paths(scenario, replications=300, workers=1), expected)
+    assert np.array_equal(sample_paths(scenario, Run.of(replications=300, workers=1)), expected)

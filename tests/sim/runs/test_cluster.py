@@ -13,7 +13,7 @@ from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError, LimitError
 from queuebounds.models.progress import listening
 from queuebounds.sim.runs import cluster as ours
-from queuebounds.sim.runs.replicate import sample_paths, tally
+from queuebounds.sim.runs.replicate import Run, sample_paths, tally
 
 distributed = pytest.importorskip("distributed")
 SHORT = load("catastrophe-1").replace(horizon=4, points=9)
@@ -40,8 +40,8 @@ def cluster():
 def test_paths_equal_the_local_ones(cluster, engine, size):
     scenario = SHORT.replace(queue=SHORT.queue.replace(bulk=lambda t: t))
     run = {"engine": engine, "replications": size, "seed": 5}
-    remote = sample_paths(scenario, **run, scheduler=cluster.scheduler_address)
-    assert np.array_equal(remote, sample_paths(scenario, **run))
+    remote = sample_paths(scenario, Run.of(**run, scheduler=cluster.scheduler_address))
+    assert np.array_equal(remote, sample_paths(scenario, Run.of(**run)))
 
 
 @pytest.mark.parametrize("replications", [None, 300])
@@ -54,7 +54,7 @@ def test_a_sweep_equals_the_local_one(cluster, replications):
 def test_a_refusal_on_a_worker_reaches_the_user(cluster):
     heavy = SHORT.replace(queue=SHORT.queue.replace(batch={"zeta": 1.01}))
     with pytest.raises(LimitError, match="state passed the limit"):
-        tally(heavy, replications=100, scheduler=cluster.scheduler_address)
+        tally(heavy, Run.of(replications=100, scheduler=cluster.scheduler_address))
 
 
 def test_killing_a_worker_midway_changes_nothing(cluster):
@@ -65,10 +65,10 @@ def test_killing_a_worker_midway_changes_nothing(cluster):
 
     killed, victim = [], cluster.workers[0].pid
     with listening(kill):
-        remote = tally(SHORT, replications=3_000_000, scheduler=cluster.scheduler_address)
+        remote = tally(SHORT, Run.of(replications=3_000_000, scheduler=cluster.scheduler_address))
     assert killed[0] < 0.9
     assert cluster.workers[0].pid != victim
-    assert remote == tally(SHORT, replications=3_000_000)
+    assert remote == tally(SHORT, Run.of(replications=3_000_000))
 
 
 @pytest.mark.parametrize("listens", [False, True])
@@ -79,28 +79,31 @@ def test_an_address_that_does_not_answer_is_named(listens, monkeypatch):
         if listens:
             silent.listen()
         with pytest.raises(InputError, match="no answer within"):
-            tally(SHORT, replications=1, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+            tally(
+                SHORT,
+                Run.of(replications=1, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"),
+            )
 
 
 @pytest.mark.parametrize("address", ["tcp://127.0.0.1:port", "127.0.0.1:99999", "smoke://signal"])
 def test_a_malformed_address_is_refused_before_any_connection(address, monkeypatch):
     monkeypatch.setattr(ours, "_greet", lambda _: pytest.fail("it tried to connect"))
     with pytest.raises(InputError, match="not the address"):
-        tally(SHORT, replications=1, scheduler=address)
+        tally(SHORT, Run.of(replications=1, scheduler=address))
 
 
 def test_a_workers_address_is_no_scheduler(cluster):
     with pytest.raises(InputError, match="not the address"):
-        tally(SHORT, replications=1, scheduler=cluster.workers[1].worker_address)
+        tally(SHORT, Run.of(replications=1, scheduler=cluster.workers[1].worker_address))
 
 
 def test_a_scheduler_without_workers_is_named(monkeypatch):
     monkeypatch.setattr(ours, "PATIENCE", 1)
     with started(0) as empty, pytest.raises(InputError, match="no workers"):
-        tally(SHORT, replications=1, scheduler=empty.scheduler_address)
+        tally(SHORT, Run.of(replications=1, scheduler=empty.scheduler_address))
 
 
 def test_the_missing_extra_is_named(cluster, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="extra 'cluster'"):
-        tally(SHORT, replications=1, scheduler=cluster.scheduler_address)
+        tally(SHORT, Run.of(replications=1, scheduler=cluster.scheduler_address))

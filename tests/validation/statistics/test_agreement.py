@@ -9,7 +9,7 @@ from scipy.stats import binom, poisson
 
 from queuebounds import Custom, InputError, Multiserver, Scenario, Skipping, load
 from queuebounds.analytic.solver.forward import solve_scenario
-from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.sim.runs.replicate import Run, sample_paths
 from queuebounds.sim.tally import Tally
 from queuebounds.validation.statistics import agreement
 from queuebounds.validation.statistics.agreement import Reference, compare, compare_counts
@@ -167,7 +167,7 @@ def test_no_bet_is_favourable_under_the_true_law_of_a_step(interval):
 )
 def test_dependence_is_tested_on_wide_laws(scenario, monkeypatch):
     monkeypatch.setattr("queuebounds.validation.statistics.transitions.MAX_STEP_WORK", 2e8)
-    exact, states = Reference(scenario), sample_paths(scenario, replications=300)
+    exact, states = Reference(scenario), sample_paths(scenario, Run.of(replications=300))
     assert exact.compare(states, 0.01).passed
     wrong = exact.compare(shuffled(states), 0.01)
     assert "too little dependence" in wrong.diagnosis

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from queuebounds import Custom, Scenario, simulate, solve
-from queuebounds.sim.runs.replicate import sample_paths
+from queuebounds.sim.runs.replicate import Run, sample_paths
 from queuebounds.testing import assert_matches
 from support import shared
 
@@ -79,4 +79,4 @@ def test_an_engines_limits_hold_the_printed_values(case, engine, paths):
 @pytest.mark.parametrize(("engine", "paths"), [("compiled", 5_000), ("simpy", 60)])
 def test_an_engines_paths_match_the_equations(case, engine, paths):
     model = scenario(case)
-    assert_matches(model, sample_paths(model, engine=engine, replications=paths, workers=1))
+    assert_matches(model, sample_paths(model, Run.of(engine=engine, replications=paths, workers=1)))
