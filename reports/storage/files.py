@@ -49,6 +49,8 @@ def check_file(path: PathLike | None) -> None:
     """Raise InputError if `write_atomic` could not write `path`."""
     if path is None:
         return
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{quoted(path)} is not a path; name a file")
     if os.path.isdir(path):
         raise InputError(f"{path}: this is a folder; name a file")
     if not _is_stream(Path(path)):

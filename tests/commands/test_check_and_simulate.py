@@ -155,3 +155,9 @@ def test_the_headline_never_understates_the_width_of_the_limits(seed):
     width = table[["mean_low", "mean_high"]].sub(table["mean"], axis=0).abs().max(axis=None)
     stated = float(result.headline.split("within ")[1].split()[0])
     assert width <= stated < 1.01 * width
+
+
+@pytest.mark.parametrize("option", ["paths", "records", "checkpoint"])
+def test_a_file_that_is_no_path_is_refused(option):
+    with pytest.raises(InputError, match=f"^{option}: .* is not a path"):
+        simulate("q.toml", **{option: ["a"]})
