@@ -27,7 +27,8 @@ def audit(
 
     `claim` keeps those with that name, or under it, as "skipping/example-1" does. `start` tries a
     scenario's claims from that start alone. The table has the columns `claim`, `verdict`,
-    `hypotheses`, `fault`, `source`, `evidence` and `reproduce`. A violation raises nothing.
+    `hypotheses`, `fault`, `source`, `evidence` and `reproduce`; `basis` says who asserts the claim,
+    and violations of one cause share a `finding`. A violation raises nothing.
     """
     check_folder(out)
     sources = listed(scenario)

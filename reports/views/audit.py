@@ -11,33 +11,29 @@ from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
 from ...validation.claims.entries import PAPERS, Entry, Figure, read_paper
 from ...validation.claims.evidence import evidence
-from ...validation.claims.judging import (
-    FALSE_CONCLUSION,
-    MISPRINT,
-    UNMET_HYPOTHESIS,
-    ClaimTrial,
-    Outcome,
-)
+from ...validation.claims.findings import ByFinding, Findings, finding
+from ...validation.claims.judging import MISPRINT, OUR_READING, ClaimTrial, Outcome
 from ...validation.claims.queues import Queues
 from ..content import Chart, Line, Section
 from ..result import Result
 
 _MOST_CHARTS = 24
 _MOST_STATEMENTS = 8
+_PASSED = {HOLDS: True, VIOLATED: False}
 _METHOD = (
     "Each claim is judged by computing the quantity that it speaks of, with guaranteed limits. "
     "A violation is a counterexample. 'Holds' covers only the starts and times that are stated. "
-    "The papers were read in a transcription, so a misprint may not be the authors'. "
-    "It has no pictures: the figures are computed from their captions. The last tables list every "
+    "Only what a paper asserts, on its most natural reading, is counted as violated, and claims "
+    "that fail for one cause are one finding. Misprints, and readings or test cases of ours, are "
+    "shown apart. Which is which, and what shares a cause, is model-labelled; the verdicts are "
+    "computed. The papers were read in a transcription, which "
+    "has no pictures: the figures are computed from their captions. The last tables list every "
     "claim, and this command shows any one of them:"
 )
-_FAULTS = {
-    FALSE_CONCLUSION: ("False conclusions", "The printed statement fails."),
-    UNMET_HYPOTHESIS: (
-        "Unmet hypotheses",
-        "A condition that a result needs is not met. What is drawn from it may still hold.",
-    ),
-    MISPRINT: ("Misprints", "The statement fails as printed, and holds with a small correction."),
+_APART = {
+    MISPRINT: "fails as printed and holds after a small correction, so it counts as a misprint, "
+    "which may be the transcription's",
+    OUR_READING: "fails, but it is a reading or test case of ours, which the paper does not assert",
 }
 
 
@@ -74,15 +70,27 @@ def _charts(outcome: Outcome) -> list[Chart]:
     return [_chart(trial)] if len(trial.measured.points) > 1 else []
 
 
+def _standing(outcome: Outcome) -> str:
+    """The verdict as a predicate, which says so if a violation is not counted against the paper."""
+    if outcome.fault in _APART:
+        return _APART[outcome.fault]
+    return "holds where it was checked" if outcome.verdict == HOLDS else f"is {outcome.verdict}"
+
+
+def _evidence(outcome: Outcome) -> str:
+    ours = outcome.entry.ours
+    return evidence(outcome) + (f"; not the paper's claim: {ours}" if ours else "")
+
+
 def _claim_sections(outcomes: Sequence[Outcome], table: pd.DataFrame) -> list[Section]:
     """A section for each of the first claims; the table lists them all."""
     return [
         Section(
             outcome.entry.name,
-            [outcome.entry.statement, f"Verdict: {outcome.verdict}. Evidence: {row['evidence']}."],
+            [outcome.entry.statement, f"It {_standing(outcome)}. Evidence: {row['evidence']}."],
             _charts(outcome),
             code=row["reproduce"],
-            passed={HOLDS: True, VIOLATED: False}.get(outcome.verdict),
+            passed=None if outcome.fault in _APART else _PASSED.get(outcome.verdict),
         )
         for outcome, (_, row) in zip(outcomes[:_MOST_CHARTS], table.iterrows(), strict=False)
     ]
@@ -106,25 +114,55 @@ def _redrawn(figure: Figure, queues: Queues) -> Chart:
     return Chart(figure.title, x_label, y_label, lines, caption=figure.caption)
 
 
-def _findings(outcomes: Sequence[Outcome], table: pd.DataFrame) -> list[Section]:
-    sections = []
-    for fault, (heading, meaning) in _FAULTS.items():
-        rows = [i for i, o in enumerate(outcomes) if (o.verdict, o.fault) == (VIOLATED, fault)]
-        found = [outcomes[i] for i in rows]
-        drawn = [o for o in found if fault == FALSE_CONCLUSION and o.trials[0].fades]
-        texts = [
-            f"{o.entry.source}: {o.entry.statement} Found: {evidence}."
-            for o, evidence in zip(found, table["evidence"][rows], strict=True)
-        ]
-        listed = pd.DataFrame({"claim": [o.entry.name for o in found], "finding": texts})
-        charts = [chart for outcome in drawn for chart in _charts(outcome)]
-        sections.append(Section(heading, [meaning], charts, {"The claims": listed}))
-    return sections
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _paper_sections(
-    outcomes: Sequence[Outcome], table: pd.DataFrame, queues: Queues
-) -> list[Section]:
+def _size(findings: ByFinding) -> int:
+    return sum(map(len, findings.values()))
+
+
+def _listed(outcomes: Sequence[Outcome]) -> dict[str, pd.DataFrame]:
+    rows = [
+        (o.entry.name, f"{o.entry.source}: {o.entry.statement} Found: {_evidence(o)}.")
+        for o in outcomes
+    ]
+    return {"The claims": pd.DataFrame(rows, columns=["claim", "evidence"])}
+
+
+def _finding_section(name: str, outcomes: Sequence[Outcome]) -> Section:
+    """One finding, with a chart of the first claim of each topic that is a curve in time."""
+    curves = [o for o in outcomes if o.trials[0].solved and o.trials[0].measured.axis == "t"]
+    topics: dict[str, Outcome] = {}
+    for outcome in curves:
+        topics.setdefault(outcome.entry.name.rpartition("/")[2], outcome)
+    charts = [chart for outcome in topics.values() for chart in _charts(outcome)]
+    text = f"One finding, which shows in {_counted(len(outcomes), 'claim')}."
+    return Section(name, [text], charts, _listed(outcomes))
+
+
+def _findings(outcomes: Sequence[Outcome]) -> list[Section]:
+    found = Findings.of(outcomes)
+    asserted = Section(
+        "Findings",
+        [
+            "The paper asserts each of these, and the computation contradicts it. Where it is a "
+            "hypothesis or a step of a proof, what is drawn from it may still hold."
+        ],
+        sections=[_finding_section(name, group) for name, group in found.asserted.items()],
+    )
+    apart = {"Misprints": MISPRINT, "Readings and test cases of ours": OUR_READING}
+    return [asserted] + [
+        Section(
+            f"{heading}, counted apart",
+            [f"Each of these {_APART[fault]}."],
+            tables=_listed([outcome for outcome in outcomes if outcome.fault == fault]),
+        )
+        for heading, fault in apart.items()
+    ]
+
+
+def _paper_sections(outcomes: Sequence[Outcome], queues: Queues) -> list[Section]:
     """The violations by kind, and then each paper's figures, redrawn."""
     redrawn = [
         Section(
@@ -135,7 +173,7 @@ def _paper_sections(
         for paper in map(read_paper, PAPERS)
     ]
     method = Section("How to read this", [_METHOD], code="queuebounds audit --claim NAME")
-    return [method, *_findings(outcomes, table), *redrawn]
+    return [method, *_findings(outcomes), *redrawn]
 
 
 def _reproduction(outcome: Outcome, file: str | None, start: int | None) -> str:
@@ -155,8 +193,10 @@ def _claims_table(outcomes: Sequence[Outcome], commands: Sequence[str]) -> pd.Da
             "hypotheses": outcome.hypotheses,
             "fault": outcome.fault,
             "source": outcome.entry.source,
-            "evidence": evidence(outcome),
+            "evidence": _evidence(outcome),
             "reproduce": command,
+            "basis": outcome.entry.basis,
+            "finding": finding(outcome),
         }
         for outcome, command in zip(outcomes, commands, strict=True)
     )
@@ -177,21 +217,40 @@ def _counterexamples_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     return table.astype({"start": "Int64", "t": float})
 
 
+def _papers_headline(outcomes: Sequence[Outcome]) -> str:
+    """The counts, with misprints and cases of ours kept out of what is violated."""
+    found = Findings.of(outcomes)
+    counts = Counter(outcome.verdict for outcome in outcomes if not outcome.entry.ours)
+    sentences = []
+    if counts:
+        distinct = f" ({_counted(len(found.asserted), 'distinct finding')})" * bool(found.asserted)
+        sentences.append(
+            f"Of {_counted(counts.total(), 'claim')} that the papers make, {counts[HOLDS]} held "
+            f"where checked, {_size(found.asserted)} failed{distinct} and {counts[INCONCLUSIVE]} "
+            "stayed open."
+        )
+    if found.misprints:
+        sentences.append(
+            f"The other {_size(found.misprints)} held once corrected for "
+            f"{_counted(len(found.misprints), 'misprint')}."
+        )
+    if ours := len(outcomes) - counts.total():
+        sentences.append(
+            f"Not counted against the papers: {_counted(ours, 'case')} of our own, of which "
+            f"{_size(found.ours)} failed."
+        )
+    return " ".join(sentences)
+
+
 def _headline(outcomes: Sequence[Outcome], published: bool) -> str:
     if len(outcomes) == 1:
-        [outcome] = outcomes
-        verb = "holds where it was checked" if outcome.verdict == HOLDS else f"is {outcome.verdict}"
-        return f"The claim {outcome.entry.name} {verb}."
+        return f"The claim {outcomes[0].entry.name} {_standing(outcomes[0])}."
+    if published:
+        return _papers_headline(outcomes)
     counts = Counter(outcome.verdict for outcome in outcomes)
-    faults = Counter(outcome.fault for outcome in outcomes if outcome.verdict == VIOLATED)
-    split = ", ".join(
-        f"{heading.lower()}: {faults[kind]}"
-        for kind, (heading, _) in _FAULTS.items()
-        if faults[kind]
-    )
     return (
-        f"Of {len(outcomes)} claims, {counts[HOLDS]} held where checked, {counts[VIOLATED]} failed"
-        f"{f' ({split})' if split and published else ''} and {counts[INCONCLUSIVE]} stayed open."
+        f"Of {len(outcomes)} claims, {counts[HOLDS]} held where checked, {counts[VIOLATED]} failed "
+        f"and {counts[INCONCLUSIVE]} stayed open."
     )
 
 
@@ -234,7 +293,7 @@ def audit_result(
         "Audit of the scenario's claims" if scenarios else "Audit of the papers' claims",
         _headline(outcomes, published=not scenarios),
         {"claims": table, "counterexamples": _counterexamples_table(outcomes)},
-        _paper_sections(outcomes, table, queues) if whole else _claim_sections(outcomes, table),
+        _paper_sections(outcomes, queues) if whole else _claim_sections(outcomes, table),
         notes=_notes(outcomes, scenarios, with_statements=bool(names)),
         scenarios=scenarios,
         settings={"claim": names or None, "start": start},

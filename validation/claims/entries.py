@@ -31,7 +31,10 @@ class Entry:
     `options` belong to the quantity, and `constants` may stand in any expression.
 
     `assumes` names the entries that are this one's hypotheses. `amended` holds the changes that
-    undo a suspected misprint, and `reading` says them in words.
+    undo a suspected misprint, or a reading of ours, and `reading` says them in words.
+
+    `ours` says why the entry is a reading or a test case of ours; it is empty if the paper asserts
+    it. Entries of one `passage` rest on one step, so their violations are one finding.
     """
 
     name: str = ""
@@ -56,6 +59,15 @@ class Entry:
     assumes: Sequence[str] = ()
     amended: Mapping[str, object] = field(default_factory=dict)
     reading: str = ""
+    ours: str = ""
+    passage: str = ""
+
+    @property
+    def basis(self) -> str:
+        """Whose claim it is: "paper", "ours", or "scenario" for a user's."""
+        if isinstance(self.scenario, Scenario):
+            return "scenario"
+        return "ours" if self.ours else "paper"
 
     def changed(self, changes: Mapping[str, Any]) -> "Entry":
         """A copy with other keys; `options` and `constants` are added to, not replaced."""
@@ -97,10 +109,11 @@ def _cases(document: Mapping[str, Any], key: str) -> Iterator[tuple[str, dict[st
                 yield name, shared | table["cases"][name], example
 
 
-def _entry(paper: str, case: str, keys: dict[str, Any], example: Entry) -> Entry:
+def _entry(paper: str, title: str, case: str, keys: dict[str, Any], example: Entry) -> Entry:
     name = f"{paper}/{case}/{keys.pop('topic')}"
     assumes = [f"{paper}/{a if '/' in a else f'{case}/{a}'}" for a in keys.get("assumes", ())]
-    return example.changed({**keys, "name": name, "assumes": assumes})
+    passage = f"{title}: {keys.get('passage', keys['source'])}"
+    return example.changed({**keys, "name": name, "assumes": assumes, "passage": passage})
 
 
 def _figure(case: str, keys: dict[str, Any], example: Entry) -> Figure:
@@ -114,7 +127,7 @@ def _figure(case: str, keys: dict[str, Any], example: Entry) -> Figure:
 def read_paper(name: str) -> Paper:
     """One of `PAPERS`, its entries grouped by example."""
     document = tomllib.loads(read_text(Path(__file__).with_name(f"{name}.toml")))
-    entries = tuple(_entry(name, *case) for case in _cases(document, "claims"))
+    entries = tuple(_entry(name, document["title"], *case) for case in _cases(document, "claims"))
     figures = tuple(_figure(*case) for case in _cases(document, "figures"))
     return Paper(name, document["title"], document["citation"], entries, figures)
 

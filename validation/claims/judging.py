@@ -17,6 +17,7 @@ from .measured import Measured
 from .queues import Queues
 
 MISPRINT, UNMET_HYPOTHESIS, FALSE_CONCLUSION = "misprint", "unmet hypothesis", "false conclusion"
+OUR_READING = "our reading"
 AGREEMENT = 1e-9  # numbers this close, relatively, are equal: some claims are attained exactly
 
 _QUANTITIES: dict[str, Callable[[Entry, int, Queues], Measured]] = {
@@ -148,9 +149,14 @@ class Outcome:
 
     @property
     def fault(self) -> str:
-        """A misprint is a violation that the amended reading is shown to cure."""
+        """Whose fault, and of what kind. A case of ours that fails is never the paper's.
+
+        A misprint is a violation that the amended reading is shown to cure.
+        """
         if self.verdict != VIOLATED:
             return UNMET_HYPOTHESIS if self.hypotheses == "unmet" else "none"
+        if self.entry.ours:
+            return OUR_READING
         if self.amended is not None and self.amended.verdict == HOLDS:
             return MISPRINT
         return UNMET_HYPOTHESIS if self.entry.hypothesis else FALSE_CONCLUSION
