@@ -11,7 +11,7 @@ from .arrays import Floats, Ints
 from .formulas.periods import common_period
 from .patterns import Pattern
 from .rates.forms import Rate, Steps, constant
-from .rates.pieces import Pieces, piecewise
+from .rates.pieces import Pieces, period_of_all, piecewise
 
 Terms = Mapping[str, tuple[Rate, Pattern]]
 
@@ -53,7 +53,13 @@ class Chain:
     @property
     def period(self) -> float | None:
         """A proven period of the generator: 0.0 if it is constant, None if there is none."""
-        return common_period(rate.period for rate in (*self.rates, self.schedule))
+        return period_of_all([*self.rates, self.schedule])
+
+    @property
+    def rough_period(self) -> float | None:
+        """The same up to rounding, as for sin(0.2617993877991494 t) beside steps of period 24."""
+        rates = (*self.rates, self.schedule)
+        return common_period((rate.rough_period for rate in rates), rough=True)
 
     @property
     def guaranteed(self) -> bool:
@@ -66,7 +72,7 @@ class Chain:
 
     def modes_between(self, edges: Floats) -> Ints:
         """The mode on each cell, where no cell spans a change."""
-        return self.mode_at((edges[:-1] + edges[1:]) / 2)
+        return self.schedule.on(edges[:-1], edges[1:]).astype(np.int64)
 
     def pieces(self, end: float) -> Pieces:
         """The rates on [0, end] as polynomials, on cells within which the mode is fixed."""

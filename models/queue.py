@@ -63,6 +63,7 @@ class Queue(ABC):
 
     kind: ClassVar[str]
     parameters: Parameters = field(compare=False, repr=False)
+    written_parameters: Mapping[str, float | str] = field(compare=False, repr=False)
     _given: Mapping[str, Any] = field(compare=False, repr=False)
 
     def _read(self, parameters: Parameters | None, **keys: tuple[Reader, object]) -> None:
@@ -77,6 +78,8 @@ class Queue(ABC):
                 given[key] = deepcopy(value)
         object.__setattr__(self, "parameters", numbers)
         object.__setattr__(self, "_given", given)
+        texts = {k: v for k, v in (parameters or {}).items() if isinstance(v, str)}
+        object.__setattr__(self, "written_parameters", numbers | texts)
 
     @classmethod
     def known_keys(cls) -> dict[str, bool]:
@@ -101,7 +104,9 @@ class Queue(ABC):
             hint = suggestion(name, self.parameters) if self.parameters else "add [parameters]"
             raise InputError(f"unknown parameter {quoted(name)}; {hint}")
         build: Callable[..., Self] = type(self)
-        return build(**{**self._given, **changes}, parameters={**self.parameters, **numbers})
+        return build(
+            **{**self._given, **changes}, parameters={**self.written_parameters, **numbers}
+        )
 
     def scaled(self, key: str, factor: float) -> Self:
         """A copy in which the rate `key` is multiplied by `factor`."""

@@ -16,7 +16,7 @@ def _steps(steps: Steps, period: float) -> Steps:
 def _rate(rate: Rate, period: float) -> Rate:
     if isinstance(rate, Steps):
         return _steps(rate, period)
-    if rate.period is not None:
+    if rate.period == 0 or (rate.period is not None and not rate.guaranteed):
         return rate
     value = rate.scalar()
     jumps = rate.jumps if isinstance(rate, Function) else ()

@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from ...models.arrays import EPS, Floats, padded
 from ...models.errors import LimitError
 from ...models.patterns import Pattern
+from ...models.rates.forms import RELATIVE_ERROR
 from ..bounds.crossings import combined, spread
 from .forgetting import Residual
 
@@ -69,6 +70,7 @@ def constant_change(rates: Mapping[Pattern, float], law: Floats) -> tuple[Floats
         outflows = pattern.outflow(len(law)) * law
         change += rate * (inflows - outflows)
         rounding += EPS * rate * (additions * inflows + (2 + len(rates) / 2) * (inflows + outflows))
+        rounding += rate * (pattern.rounding + RELATIVE_ERROR) * (inflows + outflows)
         lost += rate * np.array(outside)
     sizes = np.abs(change) + rounding
     residual = Residual(float(sizes.sum() + lost[0]), float(sizes @ np.arange(len(law)) + lost[1]))

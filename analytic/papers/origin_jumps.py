@@ -1,5 +1,6 @@
 """A chain read as the catastrophe paper reads it: resets to 0, births, and jumps out of 0."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,7 +45,10 @@ def _term(pattern: Pattern, size: int, finite: bool) -> Term:
     for far in () if finite else pattern.far(size):
         least, most = far.weight.range()
         if far.longest >= 1 and most > 0:
-            last_birth, known = last_birth + most, known and least == most and far.shortest >= 1
+            last_birth, known = (
+                last_birth + most,
+                known and math.isclose(least, most) and far.shortest >= 1,
+            )
             single = None if single and far.longest >= 2 else single
     rises = np.r_[jumps.sums(jumps.steps > 0) + jumps.rest, last_birth]
     births = np.maximum.accumulate(rises[::-1])[::-1]

@@ -137,4 +137,8 @@ class Outlook:
         edges = np.unique(np.concatenate([[begin, end], shifts[shifts > begin], *inner]))
         middles = (edges[:-1] + edges[1:]) / 2
         both = zip(*(track.at(middles) for track in self.tracks), strict=True)
-        return Agenda(edges, self.servers(middles), *(np.stack(pair, axis=1) for pair in both))
+        return Agenda(
+            edges,
+            self.servers.on(edges[:-1], edges[1:]),
+            *(np.stack(pair, axis=1) for pair in both),
+        )

@@ -95,7 +95,8 @@ def _answered(
     agenda = outlook.agenda(times[0], max(ends[-1], np.nextafter(times[0], math.inf)))
     now, then = outlook.servers(times), np.where(ends < outlook.cut, outlook.servers(ends), 0)
     cells = np.minimum(agenda.edges.searchsorted(times, "right"), len(agenda.servers)) - 1
-    steady = ~agenda.coefficients[cells, :, 1:].any(axis=(1, 2)) & (ends < agenda.edges[cells + 1])
+    inside = ends + 4 * np.spacing(ends) < agenda.edges[cells + 1]  # as `Steps` reads a time
+    steady = ~agenda.coefficients[cells, :, 1:].any(axis=(1, 2)) & inside
     own = ~steady | (np.diff(cells, prepend=-1) != 0)
     slow = _is_slow(agenda, size, (ends - times)[own].sum() / (agenda.edges[-1] - agenda.edges[0]))
     chances, worst, u = np.empty(len(times)), 0.0, np.empty(0)

@@ -7,7 +7,7 @@ cycle changes the law by so little that all later ones together fit the toleranc
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.arrays import EPS, Floats, Ints, difference
+from ...models.arrays import Floats, Ints, difference
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.scenarios.scenario import Scenario
@@ -20,7 +20,6 @@ _SHORTEST_CYCLE = 20.0  # in events at the fastest rate; a shorter one costs mor
 _SKIPPING = 0.3  # the share of the tolerance that skipping cycles may use
 _CHEAP_WORK = 2e7  # until this is spent, more cycles cost little and keep the moments sharp
 _RESET_STATES = 256
-_PERIOD_ROUNDING = 8 * EPS
 
 
 def _legs(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -> Legs:
@@ -81,7 +80,6 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         length = min(
             max(length, _SHORTEST_CYCLE / max(solver.pieces.high.max(), 1e-300)), solver.end
         )
-    modes = chain.mode_at((edges[:-1] + edges[1:]) / 2)
     cycles, phases = np.divmod(times, length)
     cycle, start = divmod(solver.begin, length)
     inherited, errors, row = np.zeros((2, len(times))), (0.0, 0.0), 0
@@ -92,7 +90,7 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         row += len(rows)
         legs = _legs(edges, start, length if row < len(times) else phases[-1], phases[rows], rows)
         before, whole = solver.law.copy(), start == 0
-        solver.run(legs, modes[legs.cell], start, cycle * length if cycle else 0.0)
+        solver.run(legs, start, cycle * length if cycle else 0.0)
         own = solver.take_errors()
         l1, mean = _carried(*errors, own)
         errors, cycle, start = (float(l1), float(mean)), cycle + 1, 0.0
@@ -110,17 +108,9 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
             rows = np.arange(row, len(times))
             inherited[:, rows] = _repeated(*errors, own, shrink, cycles[rows] - cycle)
             legs = _legs(edges, 0.0, phases[rows].max(), phases[rows], rows)
-            solver.run(legs, modes[legs.cell], 0.0, solver.end - length)
+            solver.run(legs, 0.0, solver.end - length)
             break
     return inherited[0], inherited[1]
-
-
-def _slip(solver: Integrator, times: Floats, states: int) -> Floats:
-    """The l1 error from the rounding of the period, which shifts the phase more with each cycle."""
-    period = solver.pieces.period
-    if not period or times[-1] < period:
-        return np.zeros(len(times))
-    return _PERIOD_ROUNDING * (times - times % period) * 2 * solver.fastest_exit(states)
 
 
 def _infinite_variance(solver: Integrator, times: Floats) -> ArrayLike:
@@ -155,11 +145,10 @@ def evolve(
     solver = Integrator(chain, pieces, np.asarray(law, dtype=float), begin, times, tolerance)
     with np.errstate(over="ignore", invalid="ignore"):
         l1, mean_error = _carried(*_integrate(solver, times), solver.records)
+        l1, mean_error = np.add((l1, mean_error), solver.mistimed(times))
     records, used = solver.records, np.flatnonzero(solver.probabilities.any(axis=0))
     probabilities = solver.probabilities[:, : used[-1] + 1 if len(used) else 1]
     states = len(solver.space.law) if records["unlisted"].any() else probabilities.shape[1]
-    slip = _slip(solver, times, states)
-    l1, mean_error = l1 + slip, mean_error + slip * states
     solver.check(l1.max())
     mean_error = np.where(np.isnan(mean_error), np.inf, mean_error)
     if chain.top is not None:

@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, LimitError
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
-from ...models.rates.pieces import Pieces
+from ...models.rates.pieces import TIME_ERROR, Pieces
 from .march import Cells, Errors, Legs, Output, Rules, State, march
 from .operators import SHIFT, Operators, cut_law, operators
 from .series import LARGEST_THETA, ROWS, space_for
@@ -68,7 +68,9 @@ class Integrator:
         tolerance: float,
     ) -> None:
         self.chain, self.tolerance, self.begin, self.end = chain, tolerance, begin, float(times[-1])
-        self.pieces, self.cells = pieces, Cells(pieces.edges, pieces.coefficients, pieces.error)
+        self.pieces, self.modes = pieces, chain.modes_between(pieces.edges)
+        slipped = pieces.slipped(self.modes)
+        self.cells = Cells(pieces.edges, pieces.coefficients, pieces.error, *slipped)
         self.most = min(MAX_STATES, _MAX_TABLE_CELLS // (5 * len(chain.rates) + ROWS + 3))
         span = np.array([begin, self.end])
         self.batch = _largest_batch(chain, pieces, span, tolerance, self.most)
@@ -113,11 +115,24 @@ class Integrator:
             self.tables[mode] = operators(self.chain.modes[mode], len(self.space.law), self.batch)
         return self.tables[mode]
 
-    def fastest_exit(self, states: int) -> float:
-        """An upper bound on the rate of leaving any state below `states`."""
-        tables = map(self._table, range(len(self.chain.modes)))
-        weights = [table.outflow[:, :states].max(axis=1) for table in tables]
-        return float(np.max(weights, axis=0) @ self.pieces.high.max(axis=0))
+    def mistimed(self, times: Floats) -> tuple[Floats, Floats]:
+        """The l1 and mean errors at the output times, from those being floats.
+
+        In a short time d, the law changes by at most d times twice the flow out of its states.
+        """
+        slips = (TIME_ERROR * times * (times > self.begin))[:, None]
+        rates, laws = slips * self.pieces.highest_near(times), np.abs(self.probabilities)
+        unlisted = self.records["unlisted"][:, None]
+        modes = self.chain.mode_at(np.outer([1 - 4 * TIME_ERROR, 1], times))
+        l1, mean = np.zeros((2, len(times)))
+        for mode in np.unique(modes).tolist():
+            table, rows = self._table(mode), (modes == mode).any(axis=0)
+            outflow, size = table.outflow[:, : laws.shape[1]].T, table.outflow.shape[1]
+            flows = laws[rows] @ outflow + unlisted[rows] * table.outflow.max(axis=1)
+            moved = (2 * flows + table.terms["slope"].clip(0)) * size + table.terms["level"]
+            l1[rows] += 2 * (rates[rows] * flows).sum(axis=1)
+            mean[rows] += np.where(rates[rows] > 0, rates[rows] * moved, 0.0).sum(axis=1)
+        return l1, mean
 
     def take_errors(self) -> Errors:
         """Return the errors since the last call, and count from zero again."""
@@ -126,10 +141,10 @@ class Integrator:
         self.earlier_error += errors.l1_error
         return errors
 
-    def run(self, legs: Legs, modes: Ints, phase: float, origin: float) -> None:
+    def run(self, legs: Legs, phase: float, origin: float) -> None:
         """March from `phase` through the legs. Model time is `origin` plus the phase."""
         self.state.time = phase
-        leg = 0
+        leg, modes = 0, self.modes[legs.cell]
         for last in [*(np.flatnonzero(modes[1:] != modes[:-1]) + 1).tolist(), len(modes)]:
             while leg < last:
                 table = self._table(int(modes[leg]))

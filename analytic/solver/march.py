@@ -47,11 +47,13 @@ class Output(Errors):
 
 
 class Cells(NamedTuple):
-    """The arrays of a Pieces."""
+    """The arrays of a Pieces, and what `Pieces.slipped` gives for each cell's two edges."""
 
     edges: Floats
     coefficients: Floats
     error: Floats
+    first: Floats
+    last: Floats
 
 
 class Legs(NamedTuple):
@@ -133,9 +135,11 @@ def _trim(space: Space, step: Step, rules: Rules, budget: float, state: State) -
 @inner
 def _record(law: Floats, state: State, probabilities: Floats, record: Output) -> None:
     low, high = state.low, state.high
-    mean = size = variance = unlisted = 0.0
+    mean = lost = size = variance = unlisted = 0.0
     for n in range(low, high):
-        mean += n * law[n]
+        addend = n * law[n] - lost  # Kahan's sum, whose error does not grow with the states
+        larger = mean + addend
+        mean, lost = larger, (larger - mean) - addend
         size += n * abs(law[n])
         if n < len(probabilities):
             probabilities[n] = law[n]
@@ -145,7 +149,8 @@ def _record(law: Floats, state: State, probabilities: Floats, record: Output) ->
         variance += (n - mean) ** 2 * law[n]
     record.first_moment, record.variance, record.unlisted = mean, variance, unlisted
     record.l1_error, record.gain, record.feed = state.l1_error, state.gain, state.feed
-    record.mean_error = state.mean_error + EPS * (high - low - 1) * size
+    exact = high - low == 1 and law[low] == 1
+    record.mean_error = state.mean_error + (0.0 if exact else 2 * EPS * size)
 
 
 @inner(inline="always")
@@ -170,6 +175,8 @@ def _try_step(
         allowed = rules.misfit / (2 * count * max(largest(table.outflow[m, low:reach]), 1.0))
         rates.degree[m], error = restrict(c[m], start, length / half, allowed, rates.c[m])
         rates.error[m] = length * (error + cells.error[cell, m])
+        rates.error[m] += cells.first[cell, m] * (time == cells.edges[cell])
+        rates.error[m] += cells.last[cell, m] * (end >= cells.edges[cell + 1])
         for k in range(DEGREE + 1):
             rates.c[m, k] *= length
     theta, leak = min(fastest * length, LARGEST_THETA), rules.leak * length

@@ -11,6 +11,7 @@ from ...models.arrays import Floats
 from ...models.compiled import Record, Table
 from ...models.patterns import Group, Pattern, Replace
 from ...models.patterns.batches import Batch
+from ...models.rates.forms import RELATIVE_ERROR
 
 SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP = range(5)
 NODES = 88
@@ -26,6 +27,7 @@ class Term(Record):
     last: int
     level: float  # the drift from state n is at most level + slope n
     slope: float
+    rounding: float  # of the weights and the rate, as a share of the heaviest outflow
     offset: int  # SCATTER: where its `jumps` begin
     lost: float  # REPLACE: the probability and the partial mean of the batches that are not kept
     lost_mean: float
@@ -122,6 +124,7 @@ def _row(pattern: Pattern, size: int, largest_batch: int) -> Operators:
     active = np.flatnonzero(outflow)
     term.first, term.last = (int(active[0]), int(active[-1]) + 1) if len(active) else (0, 0)
     term.level, term.slope = pattern.drift_line(size)
+    term.rounding = pattern.rounding + RELATIVE_ERROR
     return Operators(terms, outflow[None], detail[None], jumps)
 
 

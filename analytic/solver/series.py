@@ -188,10 +188,29 @@ def _bound_gains(table: Operators, space: Space, theta: float, low: int, high: i
         most, degree = largest(table.outflow[m, low:high]), rates.degree[m]
         misfit += 2 * most * rates.error[m]
         operations = degree + 2 * count + 4 + additions(table.terms[m], high - low, max(most, 1.0))
+        share = EPS * operations + 2 * table.terms[m].rounding
         for j in range(degree + 1):
             space.gains[j] += 2 * most * abs(rates.c[m, j])
-            space.roundings[j] += EPS * operations * most * abs(rates.c[m, j])
+            space.roundings[j] += share * most * abs(rates.c[m, j])
     return misfit
+
+
+@inner
+def _overshoot(table: Operators, space: Space, high: int, k: int, mass: float) -> float:
+    """What the misfit and the stopping add to the mean error by jumps that land past the window.
+
+    From a state below `high`, the sum of weight times target passes `high` times the outflow by
+    at most the drift. This overwrites `gains`.
+    """
+    rates, total = space.rates, 0.0
+    for j in range(DEGREE + 1):
+        space.gains[j] = 0.0
+    for m in range(len(table.terms)):
+        drift = table.terms[m].level + max(table.terms[m].slope, 0.0) * high
+        total += drift * rates.error[m] * mass if rates.error[m] > 0 else 0.0
+        for j in range(rates.degree[m] + 1):
+            space.gains[j] += drift * abs(rates.c[m, j]) if rates.c[m, j] != 0 else 0.0
+    return total + _unfinished(space.gains, space.norms, space.reach, k)
 
 
 @inner
@@ -268,4 +287,5 @@ def take_step(
     status = TOO_LONG if mass > 2 * norms[0] * math.exp(theta) else ACCEPTED
     inside = _unfinished(gains, norms, reach, k) + misfit * mass + rounding
     inside += EPS * (k / 2 + 2) * summed + _NEGLIGIBLE * (high - low) * (k + 1) * reach[0]
+    leaked_mean = leaked_mean * (1 + 1e-9) + _overshoot(table, space, high, k, mass)
     return Step(status, low, high, work, inside, leaked, leaked_mean)

@@ -1,21 +1,29 @@
-"""Expressions in one variable, as trees that any arithmetic can evaluate."""
+"""Expressions in one variable, and their values at points.
+
+Floating point gives a value wherever interval arithmetic shows that it is close enough to the
+truth. The other points, such as ties and cancellations, are worked out exactly.
+"""
 
 import math
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import EPS, Floats, Ints
+from ..errors import LimitError, quoted
+from .exact import ON_EXACTS, Exact, Undecided, Undefined, error_of, exact_of, known_sign
+from .intervals import ON_INTERVALS, Interval, around
+from .rewriting import tamed
+from .trees import Tree, fold
+from .witness import closure
 
-T = TypeVar("T")
-
-# A tree is a number, VARIABLE, or (operation, operand, ...).
-Tree = float | tuple[Any, ...]
-VARIABLE: Tree = ("variable",)
+MAX_EXACT_POINTS = 300_000
+TINY = 1e-300  # at a state, a smaller size than this becomes this, so that only 0 is 0
+_CLOSE = 1e-8  # the relative width of an interval that vouches for floating point
 
 ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -27,52 +35,49 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "cos": np.cos,
     "exp": np.exp,
     "log": np.log,
-    "sqrt": lambda x: np.sqrt(np.where(x > -1e-14, np.maximum(x, 0.0), x)),  # -1e-16 is rounding
+    "sqrt": np.sqrt,
     "abs": np.abs,
     "floor": np.floor,
     "min": np.minimum,
     "max": np.maximum,
-}
-
-_ON_NUMBERS: dict[str, Callable[..., float]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": math.pow,
-    "sin": math.sin,
-    "cos": math.cos,
-    "exp": math.exp,
-    "log": math.log,
-    "sqrt": math.sqrt,
-    "abs": abs,
-    "floor": math.floor,
-    "min": min,
-    "max": max,
+    "if": lambda x, a, b: np.where(x >= 0, a, np.where(x < 0, b, np.nan)),
+    "either": lambda x, y: np.where(np.isfinite(x), x, y),
 }
 
 
-def fold(tree: Tree, variable: T, operations: Mapping[str, Callable[..., Any]]) -> T | float:
-    """Evaluate a tree in the arithmetic `operations`. Numbers reach them as plain floats."""
-    if not isinstance(tree, tuple):
-        return tree
-    if tree == VARIABLE:
-        return variable
-    return operations[tree[0]](*[fold(operand, variable, operations) for operand in tree[1:]])
+def exactly(tree: Tree, x: Exact) -> Exact | float:
+    """The value at x. Past a pole it is what floating point gives, so that exp(-1/0) is 0.
+
+    A float result is nan or infinite. Raises Undecided at a tie that cannot be settled.
+    """
+    if not isinstance(tree, tuple) or len(tree) == 1:
+        return x if isinstance(tree, tuple) else exact_of(tree) if math.isfinite(tree) else tree
+    name, first = tree[0], exactly(tree[1], x)
+    if name == "if":
+        sign = first.sign() if isinstance(first, Exact) else first
+        return math.nan if math.isnan(sign) else exactly(tree[2 if sign >= 0 else 3], x)
+    operands = [first, *(exactly(operand, x) for operand in tree[2:])]
+    finite = [operand for operand in operands if isinstance(operand, Exact)]
+    if len(finite) == len(operands):
+        try:
+            return ON_EXACTS[name](*operands)
+        except Undefined as pole:
+            return pole.limit
+    with np.errstate(all="ignore"):
+        value = float(ON_ARRAYS[name](*map(float, operands)))
+    if not math.isfinite(value):
+        return value
+    return finite[0] if name in ("min", "max") else exact_of(value)
 
 
-def _closure(tree: Tree) -> Callable[[float], float]:
-    if not isinstance(tree, tuple):
-        return lambda x: tree
-    if tree == VARIABLE:
-        return lambda x: x
-    apply, first = _ON_NUMBERS[tree[0]], _closure(tree[1])
-    if len(tree) == 2:
-        return lambda x: apply(first(x))
-    second, left = _closure(tree[2]), tree[1]
-    if not isinstance(left, tuple):
-        return lambda x: apply(left, second(x))
-    return lambda x: apply(first(x), second(x))
+def _extended(value: float) -> Interval:
+    """Enclose what a number means in extended precision, where the machine has that."""
+    near = np.longdouble(value)
+    if error_of(value):
+        near += float(exact_of(value) - Exact.of(Fraction(float(value))))
+        slack = np.finfo(near).eps * abs(near) + math.ulp(0.0)
+        return near - slack, near + slack
+    return near, near
 
 
 @dataclass(frozen=True)
@@ -87,15 +92,38 @@ class Expression:
         """The value, if the variable does not occur."""
         return None if isinstance(self.tree, tuple) else self.tree
 
+    def _rough(self, points: Floats) -> Floats:
+        values = fold(tamed(self.tree), points, np.float64, ON_ARRAYS)
+        return np.array(np.broadcast_to(values, points.shape), dtype=float)
+
+    def ranges(self, low: ArrayLike, high: ArrayLike) -> tuple[Floats, Floats]:
+        """Limits on the values for x from `low` to `high`, wherever they are defined."""
+        ends = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
+        with np.errstate(all="ignore"):
+            least, most = fold(tamed(self.tree), ends, around, ON_INTERVALS)
+        return least + 0 * ends[0], most + 0 * ends[0]
+
     def __call__(self, x: ArrayLike) -> Floats:
-        """Evaluate at each x; outside the domain the result is nan or inf."""
+        """The value at each x, to 1e-8 of itself; outside the domain it is nan or inf.
+
+        Where x is at a tie that cannot be settled, it is the value on either side.
+        """
         points = np.asarray(x, dtype=np.float64)
         with np.errstate(all="ignore"):
-            return np.array(np.broadcast_to(fold(self.tree, points, ON_ARRAYS), points.shape))
+            values, slack = self._rough(points), np.where(points % 1 == 0, 0, np.spacing(points))
+            low, high = self.ranges(points - np.abs(slack), points + np.abs(slack))
+            sure = (low <= values) & (values <= high) & np.isfinite(values)
+            sure &= high - low <= _CLOSE * np.abs(values) + TINY
+        for index in self._few(np.flatnonzero(~sure & np.isfinite(points))):
+            try:
+                values.flat[index] = float(exactly(self.tree, exact_of(points.flat[index])))
+            except Undecided:
+                continue
+        return values
 
     def scalar(self) -> Callable[[float], float]:
-        """Return a fast function of one number that agrees with calling the expression."""
-        fast = _closure(self.tree)
+        """Return a fast function of one number, in plain floating point."""
+        fast = closure(self.tree)
 
         def value(x: float) -> float:
             try:
@@ -104,3 +132,43 @@ class Expression:
                 return float(self(x))
 
         return value
+
+    def at_states(self, states: Floats, accuracy: float = 2 * EPS) -> Floats:
+        """The value at whole numbers, within `accuracy` of itself or else below TINY.
+
+        A value is 0 only if it is exactly so, or cannot be told from 0 at the highest precision.
+        """
+        if self.constant is not None:
+            return np.full(len(states), self._at_state(0))
+        values, todo = np.empty(len(states)), np.arange(len(states))
+        with np.errstate(all="ignore"):
+            defined = ~np.isnan(self._rough(states))
+            for kind, number in ((np.float64, around), (np.longdouble, _extended)):
+                points, last = states[todo].astype(kind), kind is np.longdouble
+                low, high = fold(tamed(self.tree), (points, points), number, ON_INTERVALS)
+                size = np.maximum(np.abs(low), np.abs(high)).astype(float)
+                middle = (low + (high - low) / 2).astype(float)
+                close = high - low <= (2 * accuracy - EPS) * np.minimum(abs(low), abs(high))
+                tiny = (size <= TINY) & ((low > 0) | (high < 0) | ((low >= 0) & (high > 0) & last))
+                values[todo] = np.where(tiny, np.where(high > 0, TINY, -TINY), middle)
+                todo = todo[~(((close & np.isfinite(middle)) | tiny) & defined[todo])]
+                if not len(todo):
+                    return values
+        values[todo] = [self._at_state(int(n)) for n in states[self._few(todo)]]
+        return values
+
+    def _at_state(self, state: int) -> float:
+        try:
+            exact = exactly(self.tree, Exact.of(state))
+            value = float(exact)
+        except Undecided as error:
+            raise LimitError(f"{quoted(self.text)} at n = {state}: {error}") from None
+        return TINY * known_sign(exact) if isinstance(exact, Exact) and abs(value) < TINY else value
+
+    def _few(self, places: Ints) -> Ints:
+        if len(places) > MAX_EXACT_POINTS:
+            raise LimitError(
+                f"{quoted(self.text)} loses its digits in floating point at over "
+                f"{MAX_EXACT_POINTS:,} points, the limit; rewrite it so that nothing cancels"
+            )
+        return places

@@ -1,27 +1,43 @@
 """How an expression in n behaves on the infinite tail n >= start."""
 
 import math
+import operator
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
-from .expression import VARIABLE, Tree, fold
-from .intervals import ON_INTERVALS
+from .exact import exact_of
+from .intervals import ON_INTERVALS, around
+from .rewriting import tamed
+from .trees import VARIABLE, Tree, fold
 
-Range = tuple[float, float]
+# The ends are Fractions where a number is known exactly, so that 0.3 n - 0.1 n - 0.2 n cancels.
+Range = tuple[Any, Any]
 _ANY: Range = (-math.inf, math.inf)
-_MOST_TERMS = 12
+_MOST_TERMS, _MOST_BITS = 12, 900
+_RATIONAL = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+
+
+def _floats(ends: Range) -> tuple[float, float]:
+    low, high = map(float, ends)
+    return (
+        low if low <= ends[0] else math.nextafter(low, -math.inf),
+        high if high >= ends[1] else math.nextafter(high, math.inf),
+    )
 
 
 def _interval(name: str, *operands: Range) -> Range:
-    """Exact operands stay exact, so that n - n cancels; the last bit is left to rounding."""
+    if name in _RATIONAL and all(low == high and abs(low) < math.inf for low, high in operands):
+        with suppress(ZeroDivisionError):
+            value = _RATIONAL[name](*(Fraction(low) for low, _ in operands))
+            if max(map(abs, value.as_integer_ratio())).bit_length() < _MOST_BITS:
+                return value, value
     with np.errstate(all="ignore"):
-        if name in "+-*" and all(low == high for low, high in operands):
-            x, y = operands[0][0], operands[1][0]
-            value = x + y if name == "+" else x - y if name == "-" else x * y
-            return (value, value) if math.isfinite(value) else _ANY
-        low, high = ON_INTERVALS[name](*operands)
+        low, high = ON_INTERVALS[name](*map(_floats, operands))
     return float(low), float(high)
 
 
@@ -42,11 +58,15 @@ class Growth:
         """Whether every coefficient is known, so that the value is a plain sum of powers."""
         return all(low == high for low, high in self.terms.values())
 
-    def range(self, power: float = 0.0) -> Range:
+    def range(self, power: float = 0.0) -> tuple[float, float]:
         """Bounds on value / n**power over the whole tail."""
+        return _floats(self.limits(power))
+
+    def limits(self, power: float = 0.0) -> Range:
+        """The same, exact where they are one number."""
         top, total = self.power, (0.0, 0.0)
         for p, coefficient in self.terms.items():
-            share = (1.0, 1.0) if p == top else (0.0, self.start ** (p - top))
+            share = (1.0, 1.0) if p == top else (0.0, self.start ** (p - top) * (1 + 1e-15))
             total = _interval("+", total, _interval("*", coefficient, share))
         if top == power or total == (0.0, 0.0):
             return total
@@ -80,24 +100,22 @@ def _multiply(f: Growth, g: Growth) -> Growth:
 def _fixed_power(f: Growth, power: float) -> Growth:
     if power.is_integer() and 1 <= power <= 8:
         return f if power == 1 else _multiply(f, _fixed_power(f, power - 1))
-    low, high = f.range(f.power)
-    if low == high > 0 and abs(power * math.log(low)) < 700:
-        return f.like((f.power * power, (low**power, low**power)))
-    return f.like((f.power * power, _interval("^", (low, high), (power, power))))
+    if power == -1:
+        return f.like((-f.power, _interval("/", (1.0, 1.0), f.limits(f.power))))
+    return f.like((f.power * power, _interval("^", f.range(f.power), (power, power))))
 
 
 def _power(f: Growth, g: Growth) -> Growth:
     low, high = g.range()
-    if low == high:
-        return _fixed_power(f, low)
+    if math.isclose(low, high, rel_tol=1e-15):  # powers of n are held to rounding
+        return _fixed_power(f, float(g.limits()[0]))
     return f.like((0.0, _interval("^", f.range(), (low, high))))
 
 
 def _log(f: Growth) -> Growth:
     """Uses 0 <= log(n / start) <= 3 (n / start)^(1/8)."""
     rest = _interval("log", f.range(f.power))
-    first = math.log(f.start)
-    log_n = f.like((0.0, (first, first)), (0.125, (0.0, 3 * f.start**-0.125)))
+    log_n = f.like((0.0, _interval("log", (f.start, f.start))), (0.125, (0.0, 3 * f.start**-0.125)))
     return _add(f.like((0.0, rest)), _multiply(f.like((0.0, (f.power, f.power))), log_n))
 
 
@@ -120,6 +138,14 @@ def _floor(f: Growth) -> Growth:
     return f.like(*f.terms.items(), (0.0, (-1.0, 0.0)))
 
 
+def _choice(x: Growth, yes: Growth, no: Growth) -> Growth:
+    low, high = x.range()
+    if low >= 0 or high < 0:
+        return yes if low >= 0 else no
+    pairs = {p: [side.terms.get(p, (0, 0)) for side in (yes, no)] for p in yes.terms | no.terms}
+    return x.like(*((p, (min(a[0], b[0]), max(a[1], b[1]))) for p, (a, b) in pairs.items()))
+
+
 _ON_GROWTH: dict[str, Callable[..., Growth]] = {
     "+": _add,
     "-": lambda f, g: _add(f, g, -1.0),
@@ -135,6 +161,8 @@ _ON_GROWTH: dict[str, Callable[..., Growth]] = {
     "floor": _floor,
     "min": lambda f, g: _extreme("min", f, g),
     "max": lambda f, g: _extreme("max", f, g),
+    "if": _choice,
+    "either": lambda f, g: f if math.isfinite(np.ptp(f.range(f.power))) else g,
 }
 
 
@@ -142,13 +170,12 @@ def growth(tree: Tree, start: float) -> Growth:
     """Enclose an expression's tree on all n >= start, where start >= 1."""
     n = Growth(float(start), {1.0: (1.0, 1.0)})
 
-    def lift(value: Growth | float) -> Growth:
-        return value if isinstance(value, Growth) else n.like((0.0, (value, value)))
+    def number(value: float) -> Growth:
+        rational = exact_of(value).rational if math.isfinite(value) else None
+        known = rational is not None and 1e-200 < abs(value) < 1e200
+        return n.like((0.0, (rational, rational) if known else around(value)))
 
-    def operation(name: str) -> Callable[..., Growth]:
-        return lambda *operands: _ON_GROWTH[name](*map(lift, operands))
-
-    return lift(fold(tree, n, {name: operation(name) for name in _ON_GROWTH}))
+    return fold(tamed(tree), n, number, _ON_GROWTH)
 
 
 def _one_earlier(tree: Tree) -> Tree:
@@ -182,8 +209,11 @@ def _step_range(tree: Tree, start: float) -> Range:
         return _interval(name, *steps)
     if name in ("min", "max"):
         return min(step[0] for step in steps), max(step[1] for step in steps)
+    if name == "if":
+        low, high = growth(operands[0], start).range()
+        return steps[1] if low >= 0 else steps[2] if high < 0 else _ANY
     if name == "floor":
-        return float(np.floor(steps[0][0])), float(np.ceil(steps[0][1]))
+        return float(np.floor(_floats(steps[0])[0])), float(np.ceil(_floats(steps[0])[1]))
     values = [growth(operand, start).range() for operand in operands]
     if name == "*":
         left, right = _interval("*", values[0], steps[1]), _interval("*", values[1], steps[0])

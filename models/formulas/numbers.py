@@ -3,18 +3,22 @@
 import math
 import re
 from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 
 from ..errors import InputError, LimitError, located, quoted
-from .parser import FUNCTIONS, NAME, Parameters, parse
+from .exact import Number
+from .parser import NAME, RESERVED, Parameters, names_in, parse
 
-_RESERVED = ("t", "n", "pi", "inf", "start", *FUNCTIONS)
+_RESERVED = ("t", "n", "inf", "start", *RESERVED)
 
 
 def as_number(value: object, parameters: Parameters | None = None) -> float:
-    """Return a finite float, or raise InputError."""
+    """Return a finite float, which `exact_of` knows the meaning of, or raise InputError."""
     if isinstance(value, str):
-        return float(parse(value, None, parameters)(0.0))
+        value = parse(value, None, parameters).constant
+    if isinstance(value, Number):
+        return value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{quoted(value)} is not a number")
     try:
@@ -28,9 +32,9 @@ def as_number(value: object, parameters: Parameters | None = None) -> float:
 
 def as_whole(value: object, least: int, most: int, parameters: Parameters | None = None) -> int:
     """Return a whole number from `least` to `most`, or raise InputError."""
-    number = as_number(value, parameters)
+    number = float(as_number(value, parameters))
     if number != math.floor(number) or number < least:
-        raise InputError(f"{number:g} is not a whole number of at least {least}")
+        raise InputError(f"{number:.15g} is not a whole number of at least {least}")
     if number > most:
         raise LimitError(f"{number:g} is past the limit of {most:,}")
     return int(number)
@@ -45,13 +49,22 @@ def as_positive(value: object, parameters: Parameters | None = None) -> float:
 
 
 def as_parameters(given: object) -> dict[str, float]:
-    """Check a table of named numbers."""
+    """Check a table of named numbers, which may use each other in any order."""
     if not isinstance(given, Mapping):
         raise InputError("parameters: give a table of names and numbers")
-    checked = {}
+    needs = {}
     for name, value in given.items():
+        if not isinstance(name, str) or name in _RESERVED or not re.fullmatch(NAME, name):
+            cause = "this name is reserved or is not a word; choose another"
+            raise InputError(f"parameter {quoted(name)}: {cause}")
+        needs[name] = names_in(value, given) if isinstance(value, str) else set()
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = " -> ".join(error.args[1])
+        raise InputError(f"parameters: {circle} is a circle; give one of them a number") from None
+    checked: dict[str, float] = {}
+    for name in order:
         with located(f"parameter {quoted(name)}"):
-            if not isinstance(name, str) or name in _RESERVED or not re.fullmatch(NAME, name):
-                raise InputError("this name is reserved or is not a word; choose another")
-            checked[name] = as_number(value)
-    return checked
+            checked[name] = as_number(given[name], checked)
+    return {name: checked[name] for name in given}

@@ -2,56 +2,144 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+from itertools import pairwise
 
-import numpy as np
-
-from ..errors import InputError, LimitError, quoted, suggestion
-from .expression import ON_ARRAYS, VARIABLE, Expression, Tree
+from ..errors import InputError, LimitError, quoted
+from .exact import ON_EXACTS, ONE, PI, Exact, Number, Undecided, exact_of
+from .expression import Expression, exactly
+from .trees import VARIABLE, Tree
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 150
+MAX_NODES = 50_000
 
-FUNCTIONS = ("sin", "cos", "exp", "log", "sqrt", "abs", "min", "max", "floor")
 Parameters = Mapping[str, float]
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|\S")
-_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 4}
-_SIGN_BINDING = 3
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"
+_TOKEN = re.compile(rf"{_NUMBER}|[{_RAISED}]+|{NAME}|\*\*|[<>=!]=|\S")
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_NOT_BINDING, _SIGN_BINDING = 3, 7
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 4)}
+_BINDING |= {"+": 5, "-": 5, "*": 6, "/": 6, "%": 6, "^": 8}
 # Signs that word processors put in place of the plain ones.
 _TYPOGRAPHY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{MULTIPLICATION SIGN}": "*", "\N{GREEK SMALL LETTER PI}": "pi"}
+    | {"≤": "<=", "≥": ">=", "≠": "!="}
 )
 _TOO_DEEP = f"the expression is nested past the limit of {MAX_DEPTH} levels; simplify it"
+_PI, _E = Number(PI, ("pi",)), Number(ON_EXACTS["exp"](ONE), ("exp", 1.0))
+
+
+def _node(operation: str, *operands: Tree) -> Tree:
+    """A tree, or its exact value if that is a finite number."""
+    tree = (operation, *operands)
+    if operation == "if" and not isinstance(operands[0], tuple):
+        return operands[1 if exact_of(operands[0]).sign() >= 0 else 2]
+    if any(isinstance(operand, tuple) for operand in operands):
+        return tree
+    value = exactly(tree, ONE)
+    return (
+        Number(value, tree) if isinstance(value, Exact) and abs(float(value)) < math.inf else tree
+    )
+
+
+def _minus(x: Tree) -> Tree:
+    return _node("-", 0.0, x)
+
+
+def _choice(condition: Tree, yes: Tree, no: Tree) -> Tree:
+    """Any value but 0 is true. A comparison makes the choice itself, without its 1 or 0."""
+    match condition:
+        case ("if", x, float(first), float(second)) if {first, second} == {0, 1}:
+            return ("if", x, yes, no) if first else ("if", x, no, yes)
+    return _node("if", _minus(_node("abs", condition)), no, yes)
+
+
+def _equal(x: Tree, y: Tree, yes: float, no: float) -> Tree:
+    return _node("if", _node("-", x, y), _node("if", _node("-", y, x), yes, no), no)
+
+
+def _remainder(x: Tree, y: Tree) -> Tree:
+    return _node("-", x, _node("*", y, _node("floor", _node("/", x, y))))
+
+
+def _tanh(x: Tree) -> Tree:
+    return _node("-", 1.0, _node("/", 2.0, _node("+", _node("exp", _node("*", 2.0, x)), 1.0)))
+
+
+# What is written in the operations of trees.py.
+_DERIVED: dict[str, Callable[..., Tree]] = {
+    "%": _remainder,
+    "mod": _remainder,
+    ">=": lambda x, y: _node("if", _node("-", x, y), 1.0, 0.0),
+    "<": lambda x, y: _node("if", _node("-", x, y), 0.0, 1.0),
+    "<=": lambda x, y: _node("if", _node("-", y, x), 1.0, 0.0),
+    ">": lambda x, y: _node("if", _node("-", y, x), 0.0, 1.0),
+    "==": lambda x, y: _equal(x, y, 1.0, 0.0),
+    "!=": lambda x, y: _equal(x, y, 0.0, 1.0),
+    "and": lambda x, y: _choice(x, _choice(y, 1.0, 0.0), 0.0),
+    "or": lambda x, y: _choice(x, 1.0, _choice(y, 1.0, 0.0)),
+    "if": _choice,
+    "tanh": _tanh,
+    "ceil": lambda x: _minus(_node("floor", _minus(x))),
+    "round": lambda x: _node("floor", _node("+", x, 0.5)),
+    "sign": lambda x: _node("if", x, _node("if", _minus(x), 0.0, 1.0), -1.0),
+    "ln": lambda x: _node("log", x),
+    "log10": lambda x: _node("/", _node("log", x), _node("log", 10.0)),
+    "log2": lambda x: _node("/", _node("log", x), _node("log", 2.0)),
+}
+# No parameter may have these names. It may have that of any other function, and then it wins.
+RESERVED = ("pi", "sin", "cos", "exp", "log", "sqrt", "abs", "min", "max", "floor")
+FUNCTIONS = (*RESERVED[1:], "tanh", "ceil", "round", "sign", "ln", "log10", "log2", "mod", "if")
+_ARGUMENTS = {"mod": (2, "two values"), "if": (3, "a condition and two values")}
+
+
+def _apply(name: str, *operands: Tree) -> Tree:
+    return _DERIVED[name](*operands) if name in _DERIVED else _node(name, *operands)
 
 
 def parse(text: str, variable: str | None, parameters: Parameters | None = None) -> Expression:
     """Parse an expression in `variable`. Raises InputError, naming the fault."""
     if len(text) > MAX_LENGTH:
         raise LimitError(f"the expression is past the limit of {MAX_LENGTH:,} characters")
-    names: dict[str, Tree] = {key: float(value) for key, value in (parameters or {}).items()}
-    names["pi"] = math.pi
+    given = {k: v if isinstance(v, Number) else float(v) for k, v in (parameters or {}).items()}
+    names: dict[str, Tree] = {"e": _E, **given, "pi": _PI}
     if variable is not None:
         names[variable] = VARIABLE
-    return Expression(text, _Parser(text, names).whole())
+    try:
+        return Expression(text, _Parser(text, names).whole())
+    except Undecided as error:
+        raise LimitError(f"cannot read {quoted(text)}: {error}") from None
 
 
-def _depth(tree: Tree) -> int:
-    level, depth = [tree], 0
-    while level := [part for node in level if isinstance(node, tuple) for part in node[1:]]:
-        depth += 1
-    return depth
+def names_in(text: str, names: Container[str]) -> set[str]:
+    """Those of `names` that the text uses as values."""
+    pairs = pairwise([*_tokens(text, names), ""])
+    return {token for token, following in pairs if token in names and following != "("}
+
+
+def _tokens(text: str, names: Container[str]) -> list[str]:
+    """Raised digits become a power, unless they are part of a parameter's name."""
+    tokens = []
+    for token in _TOKEN.findall(text.translate(_TYPOGRAPHY)):
+        base = token if token in names else token.rstrip(_RAISED)
+        tokens += ["^" if base == "**" else base] if base else []
+        if power := token[len(base) :].translate(str.maketrans(_RAISED, "0123456789-")):
+            tokens += ["^", "(", *re.findall(r"\d+|-", power), ")"]
+    return tokens
 
 
 class _Parser:
-    """Precedence climbing over a stack of tokens. Constant parts are folded at once."""
+    """Precedence climbing over a stack of tokens. Constant parts are worked out at once."""
 
     def __init__(self, text: str, names: Mapping[str, Tree]) -> None:
-        found = _TOKEN.findall(text.translate(_TYPOGRAPHY))
-        self.tokens = ["", *("^" if token == "**" else token for token in reversed(found))]
-        self.text, self.names = text, names
+        self.text, self.names, self.tokens = text, names, ["", *reversed(_tokens(text, names))]
 
     def fault(self, cause: str) -> InputError:
         return InputError(f"cannot read {quoted(self.text)}: {cause}")
@@ -59,9 +147,23 @@ class _Parser:
     def whole(self) -> Tree:
         tree = self.expression(0, 0)
         self.expect("")
-        if _depth(tree) > MAX_DEPTH:
-            raise LimitError(_TOO_DEEP)
+        self.check(tree)
         return tree
+
+    def check(self, tree: Tree) -> None:
+        """Refuse a tree that is too large, or has a constant part without a finite value."""
+        level, nodes = [tree], 0
+        for _ in range(MAX_DEPTH + 1):
+            branches = [node for node in level if isinstance(node, tuple)]
+            level = [part for node in branches for part in node[1:]]
+            if (nodes := nodes + len(level)) > MAX_NODES:
+                raise LimitError(f"the expression is past the limit of {MAX_NODES:,} operations")
+            for node in branches:
+                if len(node) > 1 and not any(isinstance(part, tuple) for part in node[1:]):
+                    self.finite(float(exactly(node, ONE)))
+            if not level:
+                return
+        raise LimitError(_TOO_DEEP)
 
     def expect(self, wanted: str) -> None:
         token = self.tokens.pop()
@@ -69,40 +171,63 @@ class _Parser:
             return
         if not token:
             raise self.fault(f"a '{wanted}' is missing at the end")
+        remedy = "join terms with + - * / or **, and use a decimal point"
         raise self.fault(
-            f"unexpected {quoted(token)}; join terms with + - * / or **, and use a decimal point"
+            f"unexpected {quoted(token)}; {'compare with ==' if token == '=' else remedy}"
         )
 
     def expression(self, binding: int, depth: int) -> Tree:
         if depth > MAX_DEPTH:
             raise LimitError(_TOO_DEEP)
-        tree = self.operand(depth)
+        tree, compared = self.operand(depth), None
         while _BINDING.get(self.tokens[-1], 0) > binding:
             sign = self.tokens.pop()
             right = self.expression(_SIGN_BINDING if sign == "^" else _BINDING[sign], depth + 1)
-            tree = self.node(sign, tree, right)
+            if sign in _COMPARISONS and compared is not None:  # 8 <= t < 17
+                tree = _apply("and", tree, _apply(sign, compared, right))
+            else:
+                tree = _apply(sign, tree, right)
+            compared = right if sign in _COMPARISONS else None
         return tree
 
     def operand(self, depth: int) -> Tree:
         token = self.tokens.pop()
         if token in ("+", "-"):
             inner = self.expression(_SIGN_BINDING, depth + 1)
-            return inner if token == "+" else self.node("-", 0.0, inner)
+            return inner if token == "+" else _minus(inner)
         if token == "(":
             inner = self.expression(0, depth + 1)
             self.expect(")")
             return inner
         if re.fullmatch(_NUMBER, token):
-            return self.finite(float(token))
-        if token in FUNCTIONS:
+            return self.number(token)
+        if token in FUNCTIONS and (token not in self.names or self.tokens[-1] == "("):
             return self.call(token, depth)
         if token in self.names:
             return self.names[token]
+        if token == "not":
+            return _apply("if", self.expression(_NOT_BINDING, depth + 1), 0.0, 1.0)
         if re.fullmatch(NAME, token):
-            hint = suggestion(token, [*self.names, *FUNCTIONS])
-            raise self.fault(f"unknown name {quoted(token)}; {hint}")
+            raise self.fault(f"unknown name {quoted(token)}; {self.hint(token)}")
         found = f"found {quoted(token)}" if token else "the text ends"
         raise self.fault(f"{found} where a number, a name or a bracket should stand")
+
+    def hint(self, token: str) -> str:
+        """Names that look alike mean other things, as tan and tanh do. So only case is forgiven."""
+        known = sorted(FUNCTIONS if self.tokens[-1] == "(" else self.names)
+        same = [name for name in known if name.lower() == token.lower() and len(name) > 1]
+        return (
+            f"did you mean '{same[0]}'?"
+            if len(same) == 1
+            else f"the known ones are {', '.join(known)}"
+        )
+
+    def number(self, token: str) -> float:
+        value = self.finite(float(token))
+        if len(token.lower().partition("e")[2]) > 5 or abs(Decimal(token).adjusted()) > 1000:
+            raise self.fault(f"{quoted(token)} is past the limit of 1e-1000 for a number")
+        exact = Exact.of(Fraction(Decimal(token)))
+        return value if exact == exact_of(value) else Number(exact)
 
     def call(self, name: str, depth: int) -> Tree:
         if self.tokens.pop() != "(":
@@ -112,19 +237,14 @@ class _Parser:
             self.tokens.pop()
             arguments.append(self.expression(0, depth + 1))
         self.expect(")")
-        several = name in ("min", "max")
-        if several != (len(arguments) > 1):
-            raise self.fault(f"{name} takes {'two or more values' if several else 'one value'}")
-        tree = self.node(name, *arguments[:2])
-        for argument in arguments[2:]:
-            tree = self.node(name, tree, argument)
-        return tree
-
-    def node(self, operation: str, *operands: Tree) -> Tree:
-        if any(isinstance(operand, tuple) for operand in operands):
-            return (operation, *operands)
-        with np.errstate(all="ignore"):
-            return self.finite(float(ON_ARRAYS[operation](*operands)))
+        if name in ("min", "max"):
+            if len(arguments) < 2:
+                raise self.fault(f"{name} takes two or more values")
+            return reduce(lambda x, y: _node(name, x, y), arguments)
+        count, words = _ARGUMENTS.get(name, (1, "one value"))
+        if len(arguments) != count:
+            raise self.fault(f"{name} takes {words}")
+        return _apply(name, *arguments)
 
     def finite(self, value: float) -> float:
         if math.isnan(value):

@@ -8,13 +8,18 @@ model falls back on the interval, so no pulse escapes, however narrow.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import EPS, Floats
-from .expression import Expression, fold
-from .intervals import ON_INTERVALS
+from ..arrays import EPS, Bools, Floats, Ints
+from .exact import error_of
+from .intervals import ON_INTERVALS, around
+from .rewriting import tamed, untied
+from .trees import Tree, fold
+
+_UNDERFLOW = 1e-305  # more than any one operation can lose to it
+_MOST_EXPONENTS = 128
 
 
 class Fit(NamedTuple):
@@ -25,14 +30,21 @@ class Fit(NamedTuple):
     low: Floats
     high: Floats
 
-    def at(self, cells: Any) -> "Fit":
+    def at(self, cells: Ints | Bools) -> "Fit":
         """Select cells."""
         return Fit(*(part[..., cells] for part in self))
 
+    def where(self, chosen: Bools, other: "Fit") -> "Fit":
+        """This on the chosen cells, and the other on the rest."""
+        return Fit(*(np.where(chosen, x, y) for x, y in zip(self, other, strict=True)))
+
 
 class _Poly(NamedTuple):
-    c: Floats
+    coefficients: Floats
     error: Floats
+
+
+_Model = Fit | _Poly
 
 
 def flat(low: Floats, high: Floats, degree: int) -> Fit:
@@ -48,89 +60,123 @@ def _size(c: Floats) -> Floats:
     return np.abs(c).sum(axis=0)
 
 
-def _add(f: Any, g: Any, sign: float = 1.0) -> _Poly:
-    c = f[0] + sign * g[0]
-    return _Poly(c, f[1] + g[1] + EPS / 2 * _size(c))
+def _add(f: _Model, g: _Model, sign: float = 1.0) -> _Poly:
+    c = f.coefficients + sign * g.coefficients
+    return _Poly(c, f.error + g.error + EPS / 2 * _size(c))
 
 
-def _multiply(f: Any, g: Any) -> _Poly:
-    count = len(f[0])
-    rows = np.flatnonzero(f[0].any(axis=1))
-    product = np.zeros((2 * count - 1, f[0].shape[1]))
+def _multiply(f: _Model, g: _Model) -> _Poly:
+    count, cells = f.coefficients.shape
+    rows = np.flatnonzero(f.coefficients.any(axis=1))
+    product = np.zeros((2 * count - 1, cells))
     for k in rows:
-        product[k : k + count] += f[0][k] * g[0]
-    left, right = _size(f[0]), _size(g[0])
-    error = _size(product[count:]) + left * g[1] + right * f[1] + f[1] * g[1]
-    return _Poly(product[:count], error + EPS * (len(rows) + 1) / 2 * left * right)
+        product[k : k + count] += f.coefficients[k] * g.coefficients
+    left, right = _size(f.coefficients), _size(g.coefficients)
+    error = _size(product[count:]) + left * g.error + right * f.error + f.error * g.error
+    return _Poly(product[:count], error + EPS * (len(rows) + 1) / 2 * (left * right) + _UNDERFLOW)
 
 
-def _compose(g: Any, series: Floats, remainder: Any, slope: Any) -> _Poly:
+def _compose(g: _Model, series: Floats, remainder: Floats | float, slope: Floats | float) -> _Poly:
     """f(g), from f's Taylor `series` at g's centre, and bounds over g's range on its next
     coefficient (`remainder`) and on |f'| (`slope`)."""
-    count, offset = len(series), g[0].copy()
-    offset[0] = 0
+    count, offset, exact = len(series), g.coefficients.copy(), np.zeros_like(g.error)
+    offset[0], degrees = 0, np.arange(count)[:, None]
     if offset[2:].any():
-        result, shift = _Poly(np.zeros_like(offset), np.zeros_like(g[1])), (offset, 0 * g[1])
+        result = _Poly(np.zeros_like(offset), exact)
         for coefficient in series[::-1]:
-            result = _multiply(result, shift)
-            result.c[0] += coefficient
+            result = _multiply(result, _Poly(offset, exact))
+            result.coefficients[0] += coefficient
     else:
-        result = _Poly(series * offset[1] ** np.arange(count)[:, None], np.zeros_like(g[1]))
+        result = _Poly(series * offset[1] ** degrees, exact)
     reach = _size(offset)
-    rounding = 4 * EPS * _size(series * reach ** np.arange(count)[:, None])
-    return _Poly(result.c, result.error + remainder * reach**count + slope * g[1] + rounding)
+    rounding = _size(((4 + degrees) * EPS * np.abs(series) + _UNDERFLOW) * reach**degrees)
+    error = result.error + remainder * reach**count + slope * g.error + rounding
+    return _Poly(result.coefficients, error)
 
 
-def _span(g: Any) -> tuple[Floats, Floats]:
-    reach = (_size(g[0][1:]) + g[1]) * (1 + 16 * EPS) + EPS * np.abs(g[0][0])
-    return g[0][0] - reach, g[0][0] + reach
+def _span(g: _Model) -> tuple[Floats, Floats]:
+    centre = g.coefficients[0]
+    reach = (_size(g.coefficients[1:]) + g.error) * (1 + 16 * EPS) + EPS * np.abs(centre)
+    return centre - reach, centre + reach
 
 
 def _inverse_factorials(count: int) -> Floats:
     return 1 / np.cumprod(np.maximum(np.arange(count + 1.0), 1))[:, None]
 
 
-def _wave(g: Any, quarter_turns: int) -> _Poly:
-    sine, cosine, scale = np.sin(g[0][0]), np.cos(g[0][0]), _inverse_factorials(len(g[0]))
+def _wave(g: _Model, quarter_turns: int) -> _Poly:
+    centre, count = g.coefficients[0], len(g.coefficients)
+    sine, cosine, scale = np.sin(centre), np.cos(centre), _inverse_factorials(count)
     cycle = np.array([sine, cosine, -sine, -cosine])
-    series = cycle[(np.arange(len(g[0])) + quarter_turns) % 4] * scale[:-1]
-    return _compose(g, series, scale[-1], 1.0)
+    return _compose(g, cycle[(np.arange(count) + quarter_turns) % 4] * scale[:-1], scale[-1], 1.0)
 
 
-def _exp(g: Any) -> _Poly:
-    scale, most = _inverse_factorials(len(g[0])), np.exp(_span(g)[1])
-    return _compose(g, np.exp(g[0][0]) * scale[:-1], most * scale[-1], most)
+def _exp(g: _Model) -> _Poly:
+    scale, most = _inverse_factorials(len(g.coefficients)), np.exp(_span(g)[1]) + _UNDERFLOW
+    return _compose(g, np.exp(g.coefficients[0]) * scale[:-1], most * scale[-1], most)
 
 
-def _log(g: Any) -> _Poly:
-    count, least = len(g[0]), _span(g)[0]
-    least = np.where(least > 0, least, np.nan)
+def _relative(g: _Model) -> tuple[_Poly, Floats]:
+    """g over its centre, whose powers neither overflow nor underflow; and the ends of its range.
+
+    The ends are nan where g may be 0.
+    """
+    c = g.coefficients / g.coefficients[0]
+    ratio = _Poly(c, g.error / np.abs(g.coefficients[0]) + EPS / 2 * _size(c[1:]) + _UNDERFLOW)
+    ends = np.array(_span(ratio))
+    return ratio, np.where(ends[0] > 0, ends, np.nan)
+
+
+def _log(g: _Model) -> _Poly:
+    (ratio, (least, _)), count = _relative(g), len(g.coefficients)
     k = np.arange(1, count)[:, None]
-    series = np.vstack([np.log(g[0][0]), -((-1 / g[0][0]) ** k) / k])
-    return _compose(g, series, least**-count / count, 1 / least)
+    series = np.vstack([np.log(g.coefficients[0]), -((-1.0) ** k) / k * np.ones(len(least))])
+    return _compose(ratio, series, least**-count / count, 1 / least)
 
 
-def _fixed_power(g: Any, power: float) -> _Poly:
+def _fixed_power(g: _Model, power: float) -> _Poly:
     if power.is_integer() and 1 <= power <= 64:
         if power == 1:
-            return _Poly(g[0], g[1])
+            return _Poly(g.coefficients, g.error)
         half = _fixed_power(g, power // 2)
         square = _multiply(half, half)
         return _multiply(g, square) if power % 2 else square
-    count, (low, high) = len(g[0]), _span(g)
-    allowed = (low > 0) | ((high < 0) & power.is_integer())
-    ends = np.where(allowed, np.abs([low, high]), np.nan)
-    k = np.arange(count)
+    (ratio, ends), count = _relative(g), len(g.coefficients)
+    k, centre = np.arange(count), g.coefficients[0] ** power
     binomials = np.cumprod(np.r_[1.0, (power - k) / (k + 1)])
-    series = binomials[:-1, None] * g[0][0] ** (power - k[:, None])
+    size = np.abs(centre) + _UNDERFLOW
     remainder = abs(binomials[-1]) * (ends ** (power - count)).max(axis=0)
-    return _compose(g, series, remainder, abs(power) * (ends ** (power - 1)).max(axis=0))
+    slope = abs(power) * (ends ** (power - 1)).max(axis=0)
+    result = _compose(ratio, binomials[:-1, None] * np.ones(len(size)), remainder, slope)
+    lost = _UNDERFLOW * (1 + _size(result.coefficients))
+    return _Poly(centre * result.coefficients, size * result.error + lost)
 
 
 def _power(f: Fit, g: Fit) -> _Poly:
-    if g.low.min() == g.high.max():
-        return _fixed_power(f, float(g.low[0]))
-    return _exp(_multiply(g, _log(f)))
+    """An exponent that is one number on a cell allows a base that is 0 or negative there."""
+    steady = ~g.coefficients[1:].any(axis=0) & (g.error <= 4 * EPS * np.abs(g.coefficients[0]))
+    powers = np.unique(g.coefficients[0, steady])[:_MOST_EXPONENTS]
+    steady &= np.isin(g.coefficients[0], powers)
+    result = _add(f, g) if steady.all() else _exp(_multiply(g, _log(f)))
+    for power in powers.tolist():
+        cells = steady & (g.coefficients[0] == power)
+        base, doubt = f.at(cells), g.error[cells]
+        part = _fixed_power(base, power)
+        # With the exponent off by d, the power is off by the factor exp(d log(base)).
+        factor = np.expm1(doubt * np.abs(np.log([base.low, base.high])).max(axis=0))
+        extra = np.where(doubt > 0, factor * (_size(part.coefficients) + part.error), 0.0)
+        result.coefficients[:, cells], result.error[cells] = part.coefficients, part.error + extra
+    return result
+
+
+def _choice(x: Fit, yes: Fit, no: Fit) -> _Poly:
+    chosen = yes.where(x.low >= 0, no)
+    return _Poly(chosen.coefficients, np.where((x.low >= 0) | (x.high < 0), chosen.error, np.inf))
+
+
+def _closer(f: Fit, g: Fit) -> _Poly:
+    chosen = g.where(g.error < f.error / 4, f)
+    return _Poly(chosen.coefficients, chosen.error)
 
 
 def _larger(f: Fit, g: Fit, sign: float = 1.0) -> _Poly:
@@ -159,6 +205,8 @@ _ON_POLYNOMIALS: dict[str, Callable[..., _Poly]] = {
     "floor": lambda g: _Poly(g.coefficients, np.full_like(g.error, math.inf)),
     "min": lambda f, g: _larger(f, g, -1.0),
     "max": _larger,
+    "if": _choice,
+    "either": _closer,
 }
 
 
@@ -171,26 +219,25 @@ def _sharper(polynomial: _Poly, low: Floats, high: Floats) -> Fit:
     keep = sound & (polynomial.error <= (high - low) / 2)
     if keep.all():
         return Fit(*polynomial, low, high)
-    plain = flat(low, high, len(polynomial.c) - 1)
-    coefficients = np.where(keep, polynomial.c, plain.coefficients)
+    plain = flat(low, high, len(polynomial.coefficients) - 1)
+    coefficients = np.where(keep, polynomial.coefficients, plain.coefficients)
     return Fit(coefficients, np.where(keep, polynomial.error, plain.error), low, high)
 
 
-def fit_expression(expression: Expression, left: Floats, right: Floats, degree: int) -> Fit:
-    """Model the expression on the cells [left, right] by polynomials of degree 1 or more."""
+def fit_tree(tree: Tree, left: Floats, right: Floats, degree: int) -> Fit:
+    """Model a formula on the cells [left, right], but for isolated times. `degree` is 1 or more."""
 
-    def lift(value: Fit | float) -> Fit:
-        if isinstance(value, Fit):
-            return value
+    def number(value: float) -> Fit:
         coefficients = np.zeros((degree + 1, len(left)))
         coefficients[0] = value
-        return Fit(coefficients, np.zeros(len(left)), coefficients[0], coefficients[0])
+        return Fit(
+            coefficients, *(np.full(len(left), x) for x in (error_of(value), *around(value)))
+        )
 
     def operation(name: str) -> Callable[..., Fit]:
-        def apply(*operands: Fit | float) -> Fit:
-            ranges = [(x.low, x.high) if isinstance(x, Fit) else (x, x) for x in operands]
-            polynomial = _ON_POLYNOMIALS[name](*map(lift, operands))
-            return _sharper(polynomial, *ON_INTERVALS[name](*ranges))
+        def apply(*operands: Fit) -> Fit:
+            ranges = ON_INTERVALS[name](*((x.low, x.high) for x in operands))
+            return _sharper(_ON_POLYNOMIALS[name](*operands), *ranges)
 
         return apply
 
@@ -198,4 +245,4 @@ def fit_expression(expression: Expression, left: Floats, right: Floats, degree: 
     line[0], line[1] = (left + right) / 2, (right - left) / 2
     variable = Fit(line, EPS / 2 * _size(line), left, right)
     with np.errstate(all="ignore"):
-        return lift(fold(expression.tree, variable, {key: operation(key) for key in ON_INTERVALS}))
+        return fold(tamed(untied(tree)), variable, number, {k: operation(k) for k in ON_INTERVALS})

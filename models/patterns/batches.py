@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import EPS, Floats, Ints
 from ..errors import InputError, check_keys, located
+from ..formulas.exact import error_of
 from ..formulas.numbers import as_number, as_whole
 from ..formulas.parser import Parameters
 from ..rounding import UPWARD, log_of, log_series
@@ -31,6 +32,11 @@ class Batch(ABC):
     def tail_index(self) -> float:
         """The moments of a lower order than this are finite; inf unless the tail is a power law."""
         return math.inf
+
+    @property
+    def rounding(self) -> float:
+        """A bound on the l1 error of `pmf` and the error of `tail`, from the law as written."""
+        return 2 * EPS
 
     @property
     def finite_variance(self) -> bool:
@@ -84,6 +90,10 @@ class Geometric(Batch):
 
     q: float
 
+    @property
+    def rounding(self) -> float:
+        return 2 * EPS + 2 * error_of(self.q) / (1 - self.q)
+
     def pmf(self, k: ArrayLike) -> Floats:
         return np.where(np.asarray(k) >= 1, (1 - self.q) * self.tail(k), 0.0)
 
@@ -124,11 +134,16 @@ class Finite(Batch):
     def largest(self) -> int:
         return self.sizes[-1]
 
+    @property
+    def rounding(self) -> float:
+        return 2 * EPS + len(self.sizes) * float(np.finfo(np.longdouble).eps) / 2
+
     @cached_property
     def _columns(self) -> _Columns:
         sizes, chances = np.array([*self.sizes, np.inf]), np.array([*self.probabilities, 0.0])
         terms = [chances[:-1] * sizes[:-1] ** power for power in range(3)]
-        return _Columns(sizes, chances, *(np.r_[np.cumsum(row[::-1])[::-1], 0.0] for row in terms))
+        tails = (np.cumsum(row[::-1], dtype=np.longdouble)[::-1].astype(float) for row in terms)
+        return _Columns(sizes, chances, *(np.r_[tail, 0.0] for tail in tails))
 
     def _row(self, k: ArrayLike) -> Ints:
         return np.searchsorted(self._columns.size, np.asarray(k))
@@ -165,18 +180,24 @@ class Zeta(Batch):
     s: float
 
     @property
+    def rounding(self) -> float:
+        return 16 * EPS + 2 * error_of(self.s) / (self.s - 1)
+
+    @property
     def tail_index(self) -> float:
         return self.s - 1
 
-    def _sum_from(self, power: float, k: ArrayLike) -> Floats:
+    @staticmethod
+    def _zeta(power: float, first: ArrayLike) -> Floats:
         from scipy.special import zeta  # slow to import, and only this law needs it
 
-        if power <= 1:
-            return np.full(np.shape(k), np.inf)
-        return np.asarray(zeta(power, _from_one(k)) / zeta(self.s, 1.0))
+        return np.asarray(zeta(power, first)) if power > 1 else np.full(np.shape(first), np.inf)
+
+    def _sum_from(self, power: float, k: ArrayLike) -> Floats:
+        return self._zeta(power, _from_one(k)) / self._zeta(self.s, 1.0)
 
     def pmf(self, k: ArrayLike) -> Floats:
-        first = 1 - self.tail(2)
+        first = 1 / self._zeta(self.s, 1.0)
         return np.where(np.asarray(k) >= 1, first * _from_one(k) ** -self.s, 0.0)
 
     def tail(self, k: ArrayLike) -> Floats:

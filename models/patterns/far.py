@@ -10,9 +10,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import EPS
-from ..formulas.expression import VARIABLE, Expression
+from ..formulas.expression import Expression
 from ..formulas.growth import Growth, growth, increments
 from ..formulas.parser import parse
+from ..formulas.trees import VARIABLE
 from ..rounding import exp_above, log_series, product
 from .weights import Weights
 
@@ -51,7 +52,7 @@ def _upper(values: Growth, factor: float, size_factor: float = 0.0) -> Powers:
     """A bound on `factor` times the values plus `size_factor` times their size."""
     size_factor += _ROUNDING * (abs(factor) + size_factor)
     return {
-        power: max(product(factor, c) + product(size_factor, abs(c)) for c in ends)
+        power: max(product(factor, c) + product(size_factor, abs(c)) for c in map(float, ends))
         for power, ends in values.terms.items()
     }
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..formulas.expression import VARIABLE, Expression, Tree
+from ..formulas.expression import Expression
 from ..formulas.growth import growth, increments
+from ..formulas.trees import VARIABLE, Tree
 from ..rounding import exp_above, product
 from .far import Reach, far_of
 from .weights import Weights

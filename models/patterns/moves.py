@@ -2,17 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Floats, Ints, runs
+from ..arrays import EPS, Floats, Ints, runs
 from ..errors import InputError, quoted
-from ..formulas.expression import Expression, Tree
+from ..formulas.expression import Expression
 from ..formulas.parser import parse
+from ..formulas.trees import Tree
 from .far import Reach
 from .gaps import Gap
 from .listing import Entries, Jumps, Listing, check_entries
 from .pattern import Pattern
+
+_tables: "WeakKeyDictionary[Move, Floats]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -23,15 +27,18 @@ class Move(Pattern):
     weight: Expression
     top: int | None = None
 
-    def unchecked(self, size: int) -> tuple[Floats, Floats]:
-        """Targets and weights as written; a weight that is zero but for rounding becomes zero."""
-        states = np.arange(size, dtype=float)
-        weights = self.weight(states)
-        before = np.abs(weights[:-1])
-        weights[1:][(np.abs(weights[1:]) <= 1e-12 * before) & np.isfinite(before)] = 0.0
-        if self.top is not None:
-            weights[self.top + 1 :] = 0.0
-        return np.where(weights == 0, states, self.to(states)), weights
+    def unchecked(self, size: int, accuracy: float = 2 * EPS) -> tuple[Floats, Floats]:
+        """Targets and weights as written, the weights to within `accuracy` of themselves."""
+        known = _tables.get(self, np.empty((2, 0)))
+        if known.shape[1] < size:
+            targets = np.arange(known.shape[1], size, dtype=float)
+            weights, real = 0 * targets, targets <= (np.inf if self.top is None else self.top)
+            weights[real] = self.weight.at_states(targets[real], accuracy)
+            targets[weights != 0] = self.to.at_states(targets[weights != 0])
+            known = np.hstack([known, [targets, weights]])
+            if accuracy <= 2 * EPS:
+                _tables[self] = known
+        return known[0, :size], known[1, :size]
 
     def table(self, size: int) -> tuple[Ints, Floats]:
         """Target and weight of each state below `size`; a state without a jump has (n, 0).

@@ -13,10 +13,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import EPS, Floats
 from ..errors import LimitError
-from ..formulas.expression import VARIABLE, Tree
 from ..formulas.growth import growth
+from ..formulas.trees import VARIABLE, Tree
 from .batches import Batch
 from .far import Far, Powers, Reach, far_of, total
 from .gaps import Cost, Gap
@@ -55,6 +55,11 @@ class Pattern(ABC):
     def size_law(self) -> Batch | None:
         """The law of the batches that it brings, where their tail decides how far to solve."""
         return None
+
+    @property
+    def rounding(self) -> float:
+        """A bound on the sum of the errors of a state's weights, as a share of its outflow."""
+        return 2 * EPS + (self.size_law.rounding if self.size_law else 0.0)
 
     @property
     def replaces_customers(self) -> bool:

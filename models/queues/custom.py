@@ -80,7 +80,7 @@ class Custom(Queue):
         for extra in _SEARCHED_STATES:
             reach = states = np.arange(start + extra, dtype=float)
             for jump in self.jumps:
-                targets, weights = jump.move.unchecked(len(states))
+                targets, weights = jump.move.unchecked(len(states), accuracy=0.1)
                 reach = np.fmax(reach, np.where(weights > 0, np.round(targets), states))
             closed = np.maximum.accumulate(reach)[start:] <= states[start:]
             if closed.any():

@@ -1,11 +1,14 @@
 """Proof that a rate is finite and non-negative over a horizon, and that a period is one."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError, LimitError
 from ..formulas.periods import common_period
 from .forms import Formula, Rate, Steps
+from .pieces import close_fit
 
 MAX_RATE = 1e12
 _MAX_OPEN_CELLS = 200_000
@@ -52,16 +55,16 @@ def check_rate(rate: Rate, end: float) -> None:
                 f"{_MAX_OPEN_CELLS:,} cells; wrap it in max(0, ...) or shorten the horizon"
             )
         times = np.r_[left, right]
-        allowance = 1e-13 * peak + 4 * np.fmin(rate.fit(times, times, 1).error, 1e-7 * peak)
-        _check_values(times, rate(times), allowance)
-        fit = rate.fit(left, right, 3)
+        _check_values(times, rate(times), 1e-13 * peak)
+        fit, noise = close_fit(rate, left, right, 3, peak)
+        allowance = 1e-13 * peak + 4 * np.fmin(noise, 1e-7 * peak)
         wild = (fit.high > MAX_RATE) | (fit.low < -MAX_RATE)
         tiny = right - left <= 16 * np.spacing(np.maximum(right, 1e-30 * end))
         if (wild & tiny).any():
             raise InputError(
                 f"the rate is not finite near t = {left[wild & tiny][0]:.10g}; remove the pole"
             )
-        split = ~tiny & (wild | (fit.low < -2 * allowance[: len(left)]))
+        split = ~tiny & (wild | (fit.low < -2 * allowance))
         parts = left[split, None] + (right - left)[split, None] * _PARTS
         parts[:, -1] = right[split]
         left, right = parts[:, :-1].ravel(), parts[:, 1:].ravel()
@@ -69,7 +72,7 @@ def check_rate(rate: Rate, end: float) -> None:
 
 def check_period(rate: Rate, period: float, horizon: float) -> None:
     """Raise InputError if the rate is seen not to repeat after `period`."""
-    if common_period([rate.period, period]) == period:
+    if math.isclose(common_period([rate.rough_period, period], rough=True) or 0.0, period):
         return
     if isinstance(rate, Steps):
         end = 2 * max(rate.period or rate.times[-1], period)

@@ -13,15 +13,17 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import EPS, Floats
 from ..errors import InputError, LimitError, check_keys, located, quoted
+from ..formulas.exact import error_of
 from ..formulas.expression import Expression
 from ..formulas.numbers import as_number, as_positive
 from ..formulas.parser import Parameters, parse
 from ..formulas.periods import period_of
-from ..formulas.taylor import Fit, fit_expression, flat
+from ..formulas.taylor import Fit, fit_tree, flat
 
 MAX_CELLS = 500_000
+RELATIVE_ERROR = EPS  # of any rate, beside what `fit` states
 
 
 class Rate(ABC):
@@ -33,6 +35,11 @@ class Rate(ABC):
     def guaranteed(self) -> bool:
         """Whether `fit` proves its errors and ranges, rather than estimating them."""
         return True
+
+    @property
+    def rough_period(self) -> float | None:
+        """A period up to rounding, on which only estimates may rest."""
+        return self.period
 
     @property
     def constant(self) -> float | None:
@@ -54,6 +61,10 @@ class Rate(ABC):
     def breaks(self, end: float) -> Floats:
         """Times in (0, end) that no cell may span."""
         return np.empty(0)
+
+    def slips(self, end: float) -> tuple[Floats, Floats]:
+        """The breaks up to `end` that a decimal names, and how far each float is from that."""
+        return np.empty(0), np.empty(0)
 
     @abstractmethod
     def scaled(self, factor: float) -> "Rate":
@@ -83,21 +94,28 @@ class Steps(Rate):
     def _arrays(self) -> tuple[Floats, Floats]:
         return np.array(self.times, dtype=float), np.array(self.values, dtype=float)
 
-    def __call__(self, times: ArrayLike) -> Floats:
+    def _at(self, times: Floats) -> Floats:
         starts, values = self._arrays
-        phase = np.asarray(times, dtype=float)
-        if self.period:
-            # A time that is a break but for rounding belongs to the step that starts there.
-            phase = np.mod(phase + 4 * np.spacing(phase), self.period)
+        phase = np.mod(times, self.period) if self.period else times
         return values[np.searchsorted(starts, phase, side="right") - 1]
+
+    def __call__(self, times: ArrayLike) -> Floats:
+        """A time that is a break but for rounding belongs to the step that starts there."""
+        points = np.asarray(times, dtype=float)
+        return self._at(points + 4 * np.spacing(points))
+
+    def on(self, left: Floats, right: Floats) -> Floats:
+        """The value on each cell [left, right), however narrow, that spans no break."""
+        middles = (left + right) / 2
+        return self._at(np.where(middles < right, middles, left))
 
     def scalar(self) -> Callable[[float], float]:
         times, values, period = self.times, self.values, self.period or math.inf
         return lambda t: values[bisect_right(times, t % period) - 1]
 
     def fit(self, left: Floats, right: Floats, degree: int) -> Fit:
-        values = self((left + right) / 2)
-        return flat(values, values, degree)
+        values = self.on(left, right)
+        return flat(values, values, degree)  # a value's own rounding is in RELATIVE_ERROR
 
     def breaks(self, end: float) -> Floats:
         times = self._arrays[0] if self.period != 0 else np.empty(0)
@@ -108,6 +126,17 @@ class Steps(Rate):
                 )
             times = (self.period * np.arange(math.ceil(end / self.period))[:, None] + times).ravel()
         return times[(times > 0) & (times < end)]
+
+    def slips(self, end: float) -> tuple[Floats, Floats]:
+        if self.period == 0:
+            return np.empty(0), np.empty(0)
+        errors, times = np.array([error_of(time) for time in self.times]), self._arrays[0]
+        if self.period:
+            cycles = np.arange(math.floor(end / self.period) + 1)[:, None]
+            plain = error_of(self.period) + errors + self.period % 2**-10 + times % 2**-10 == 0
+            times = self.period * cycles + times
+            errors = np.where(cycles > 0, ~plain * 2 * EPS * times, errors)
+        return times[times <= end], errors[times <= end]
 
     def scaled(self, factor: float) -> "Steps":
         return Steps(self.times, tuple(factor * value for value in self.values), self.repeat)
@@ -128,14 +157,23 @@ class Formula(Rate):
     def __post_init__(self) -> None:
         object.__setattr__(self, "period", period_of(self.expression))
 
+    @property
+    def rough_period(self) -> float | None:
+        return self.period or period_of(self.expression, rough=True)
+
     def __call__(self, times: ArrayLike) -> Floats:
-        return self.expression(times)
+        """A time that rounding has put just past the formula's domain is moved back."""
+        points = np.asarray(times, dtype=float)
+        values = self.expression(points)
+        if (outside := np.isnan(values)).any():
+            values[outside] = self.expression(points[outside] * (1 - 2 * EPS))
+        return values
 
     def scalar(self) -> Callable[[float], float]:
         return self.expression.scalar()
 
     def fit(self, left: Floats, right: Floats, degree: int) -> Fit:
-        return fit_expression(self.expression, left, right, degree)
+        return fit_tree(self.expression.tree, left, right, degree)
 
     def scaled(self, factor: float) -> "Formula":
         text, tree = self.expression.text, self.expression.tree

@@ -10,12 +10,18 @@ from numpy.typing import ArrayLike
 
 from ..arrays import EPS, Floats, Ints, runs
 from ..errors import InputError, LimitError
+from ..formulas.exact import error_of
 from ..formulas.periods import common_period
+from ..formulas.precise import fit_precisely
 from ..formulas.taylor import Fit
-from .forms import MAX_CELLS, Rate
+from .forms import MAX_CELLS, Formula, Rate
 
 DEGREE = 12
 MAX_CYCLES = 10**10  # beyond this, a time no longer fixes the phase to a millionth of a period
+# Of an output time, as a share of it: the rounding of the horizon, of the grid and of the period.
+TIME_ERROR = 2 * EPS
+MAX_PRECISE_CELLS = 2_000  # that are fitted in ball arithmetic at once
+_NOISY = 1e-11  # rounding above this share of a rate calls for that
 _ACCURACY = 1e-14
 _SAMPLED_ACCURACY = 1e-11
 _BLOCK = 20_000  # cells fitted at once, which bounds the memory
@@ -28,7 +34,8 @@ class Pieces:
     On cell i, with x running from -1 at `edges[i]` to 1 at `edges[i + 1]`, rate m is within
     `error[i, m]` of the sum over k of `coefficients[i, m, k] * x**k`, and lies between
     `low[i, m]` and `high[i, m]`. If `period` is set, the cells cover one period and repeat.
-    A jump or kink inside a formula gets a cell a few roundings wide, whose error is large.
+    A jump or kink inside a formula gets a cell a few roundings wide, whose error is large. A break
+    between steps truly lies within `slip[i]` of `edges[i]`, and so does the end of the period.
     """
 
     edges: Floats
@@ -37,6 +44,7 @@ class Pieces:
     low: Floats
     high: Floats
     period: float | None
+    slip: Floats
 
     def check_cycles(self, horizon: float) -> None:
         """Raise LimitError if the cells repeat too often before the horizon."""
@@ -54,13 +62,30 @@ class Pieces:
             values += self.coefficients[cells, :, degree]
         return values
 
+    def slipped(self, modes: Ints | Floats) -> tuple[Floats, Floats]:
+        """How much of each rate's integral [cell, rate] a cell's first and last edge may misplace.
+
+        Where the cells' `modes` differ, or the period ends, that is the whole rate for the slip;
+        elsewhere it is the rate's change, and is put down to the later cell.
+        """
+        before, after = np.r_[0, : len(modes) - 1], np.r_[1 : len(modes), len(modes) - 1]
+        changes = np.maximum(self.high - self.low[before], self.high[before] - self.low)
+        opens, closes = modes != modes[before], modes != modes[after]
+        first = np.where(opens[:, None], self.high, changes) * self.slip[:-1, None]
+        last = self.high * (closes * self.slip[1:])[:, None]
+        if self.period:
+            first[0], last[-1] = self.high[0] * self.slip[-1], self.high[-1] * self.slip[-1]
+        return first, last
+
     def combined(self, shares: Floats) -> "Pieces":
         """A rate for each row of `shares`, which picks one of these or the difference of two."""
         plus, minus = np.maximum(shares, 0).T, np.minimum(shares, 0).T
         low, high = self.low @ plus + self.high @ minus, self.high @ plus + self.low @ minus
         outward = EPS * minus.any(axis=0) * np.maximum(-low, high)
         error, coefficients = self.error @ (plus - minus), shares @ self.coefficients
-        return Pieces(self.edges, coefficients, error, low - outward, high + outward, self.period)
+        return Pieces(
+            self.edges, coefficients, error, low - outward, high + outward, self.period, self.slip
+        )
 
     @cached_property
     def _running(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -69,8 +94,18 @@ class Pieces:
         primitive = polynomial.polyint(np.moveaxis(self.coefficients, 2, 0), lbnd=-1) * half
         start = np.zeros((1, self.error.shape[1]))
         totals = np.cumsum(np.vstack([start, primitive.sum(axis=0)]), axis=0)
-        errors = np.cumsum(np.vstack([start, 2 * half * self.error]), axis=0)
+        slipped = np.add(*self.slipped(np.zeros(len(half))))
+        errors = np.cumsum(np.vstack([start, 2 * half * self.error + slipped]), axis=0)
         return half, primitive, totals, errors
+
+    def highest_near(self, times: ArrayLike) -> Floats:
+        """The most that each rate is [time, rate] between a time and what that float stands for."""
+        points = np.atleast_1d(np.asarray(times, dtype=float))
+        sides = np.outer(points, [1 - 2 * TIME_ERROR, 1 + 2 * TIME_ERROR])
+        cells = np.searchsorted(self.edges[1:-1], sides, "right")
+        near = self.high[cells].max(axis=1)
+        apart = (cells[:, 1] - cells[:, 0] > 1) | (sides[:, 1] >= (self.period or np.inf))
+        return np.where(apart[:, None], self.high.max(axis=0), near)
 
     def integral(self, times: ArrayLike) -> tuple[Floats, Floats]:
         """Each rate's integral from 0, and a bound on its error, both as [time, rate]."""
@@ -85,6 +120,7 @@ class Pieces:
         values = cycles[:, None] * totals[-1] + totals[cell] + inside
         reach = cycles[:, None] * totals[-1] + totals[cell + 1]
         error = cycles[:, None] * errors[-1] + errors[cell + 1]
+        error += TIME_ERROR * np.atleast_1d(times)[:, None] * self.highest_near(times)
         return values, error + EPS * (len(half) + 2 * DEGREE) * np.abs(reach)
 
 
@@ -97,16 +133,58 @@ def _joined(fits: Sequence[Fit]) -> Fit:
     return Fit(*(np.concatenate(parts, axis=-1) for parts in zip(*fits, strict=True)))
 
 
-def _excess(rate: Rate, fit: Fit, left: Floats, right: Floats, typical: float) -> Floats:
+def close_fit(
+    rate: Rate, left: Floats, right: Floats, degree: int, typical: float
+) -> tuple[Fit, Floats]:
+    """A fit of a rate of about that size, and the part of its error that no splitting removes.
+
+    That part is rounding, and shows as the error on a cell of no width. Where it is large, and the
+    cells are not too many, they are fitted in ball arithmetic instead.
+    """
+    fit, noise = _fit(rate, left, right, degree), np.zeros(len(left))
+    size = np.maximum(fit.low, typical)
+    unsure = np.flatnonzero(fit.error > _ACCURACY * size)
+    if not isinstance(rate, Formula) or not len(unsure):
+        return fit, noise
+    points = (left + 0.381966 * (right - left))[unsure]
+    there = _fit(rate, points, points, 1)
+    noise[unsure], size[unsure] = there.error, np.maximum(there.low, size[unsure])
+    # Narrow cells that fail side by side are at a tie, since a true jump spoils only one.
+    failed = (fit.error > 1e-6 * size) & (right - left < 1e-7 * right)
+    tied = failed & np.r_[failed[1:] & (left[1:] == right[:-1]), False]
+    tied |= np.roll(tied, 1)
+    noise[tied] = fit.error[tied]
+    noisy = np.flatnonzero((noise > _NOISY * size) & (right - left > 8 * np.spacing(right)))
+    if 0 < len(noisy) <= MAX_PRECISE_CELLS:
+        rough, fine = (
+            fit.at(noisy),
+            fit_precisely(rate.expression.tree, left[noisy], right[noisy], degree),
+        )
+        best = fine.where(fine.error < rough.error, rough)
+        fit.coefficients[:, noisy], fit.error[noisy] = best.coefficients, best.error
+        fit.low[noisy], fit.high[noisy] = (
+            np.maximum(rough.low, fine.low),
+            np.minimum(rough.high, fine.high),
+        )
+        noise[noisy] = 0.0
+    return fit, noise
+
+
+def _excess(rate: Rate, fit: Fit, noise: Floats, typical: float) -> Floats:
     """How many times too large the error on each cell is."""
-    size = np.maximum(np.maximum(fit.low, 0.0), typical)
+    size = np.maximum(fit.low, typical)
     target = size * (_ACCURACY if rate.guaranteed else _SAMPLED_ACCURACY)
-    unsure = np.flatnonzero((fit.error > target) & (fit.error < 1e-6 * size))
-    if len(unsure) and rate.guaranteed:
-        # The error on a cell of no width is pure rounding, which no splitting removes.
-        points = (left + 0.381966 * (right - left))[unsure]
-        target[unsure] += np.minimum(4 * _fit(rate, points, points, 1).error, 1e-6 * size[unsure])
-    return fit.error / target
+    return fit.error / (target + np.minimum(4 * noise, 1e-6 * size) * (fit.error < 1e-6 * size))
+
+
+def _too_many_cells(lost: bool) -> LimitError:
+    cause, remedy = "the rates change too often", "shorten the horizon or smooth the rates"
+    if lost:
+        cause = "a formula loses its digits to cancellation or overflow, or stays at a tie"
+        remedy = "rewrite it or shorten the horizon"
+    return LimitError(
+        f"{cause}: following them passes the limit of {MAX_CELLS:,} cells of time; {remedy}"
+    )
 
 
 def _refined(rates: Sequence[Rate], edges: Floats) -> tuple[Floats, list[Fit], Floats]:
@@ -114,24 +192,19 @@ def _refined(rates: Sequence[Rate], edges: Floats) -> tuple[Floats, list[Fit], F
     end = edges[-1]
     samples = np.linspace(0, end, 67)[1:-1]
     typical = [max(float(np.abs(rate(samples)).mean()), 1e-6 / end) for rate in rates]
-    left, right = edges[:-1], edges[1:]
+    left, right, lost = edges[:-1], edges[1:], False
     starts: list[Floats] = []
     found: list[list[Fit]] = []
     slivers: list[Floats] = []
     while len(left):
         if sum(map(len, starts)) + len(left) > MAX_CELLS:
-            raise LimitError(
-                f"the rates change too often: following them passes the limit of {MAX_CELLS:,} "
-                "cells of time; shorten the horizon or smooth the rates"
-            )
-        fits = [_fit(rate, left, right, DEGREE) for rate in rates]
-        excess = np.max(
-            [
-                _excess(rate, fit, left, right, size)
-                for rate, fit, size in zip(rates, fits, typical, strict=True)
-            ],
-            axis=0,
-        )
+            raise _too_many_cells(lost)
+        fits, excess, lost = [], np.zeros(len(left)), False
+        for rate, size in zip(rates, typical, strict=True):
+            fit, noise = close_fit(rate, left, right, DEGREE, size)
+            fits.append(fit)
+            excess = np.maximum(excess, _excess(rate, fit, noise, size))
+            lost |= bool(np.mean(noise > 1e-6 * np.maximum(fit.low, size)) > 0.25)
         width = right - left
         sliver = (excess > 1) & ((excess * width <= 1e-4 * end) | (width <= 8 * np.spacing(right)))
         if not np.isfinite(excess[sliver]).all():
@@ -156,12 +229,19 @@ def _refined(rates: Sequence[Rate], edges: Floats) -> tuple[Floats, list[Fit], F
     return np.r_[begins[order], end], merged, np.concatenate(slivers)
 
 
+def period_of_all(rates: Sequence[Rate]) -> float | None:
+    """The period that the rates share. Beside a Python function all is an estimate anyway."""
+    if all(rate.guaranteed for rate in rates):
+        return common_period(rate.period for rate in rates)
+    return common_period((rate.rough_period for rate in rates), rough=True)
+
+
 def piecewise(rates: Sequence[Rate], end: float, cuts: Sequence[Rate] = ()) -> Pieces:
     """Approximate the rates on [0, end], or on one period if they repeat within it.
 
     Cells also end at each break of `cuts`. No rate is evaluated past `end`.
     """
-    period = common_period(rate.period for rate in (*rates, *cuts))
+    period = period_of_all([*rates, *cuts])
     period = period if period and period <= end else None
     end = period or end
     edges = np.unique(np.concatenate([[0.0, end], *(r.breaks(end) for r in (*rates, *cuts))]))
@@ -175,4 +255,8 @@ def piecewise(rates: Sequence[Rate], end: float, cuts: Sequence[Rate] = ()) -> P
         np.ascontiguousarray(np.moveaxis(np.array(parts), -1, 0))
         for parts in zip(*fits, strict=True)
     )
-    return Pieces(cells, coefficients, error, np.maximum(low, 0), np.maximum(high, 0), period)
+    slip = np.zeros(len(cells))
+    for times, errors in (rate.slips(end) for rate in (*rates, *cuts)):
+        np.maximum.at(slip, np.searchsorted(cells, times), errors)
+    slip[-1] = max(slip[-1], error_of(period or 0.0))
+    return Pieces(cells, coefficients, error, np.maximum(low, 0), np.maximum(high, 0), period, slip)

@@ -119,10 +119,11 @@ class Scenario:
             with located(key):
                 check_rate(rate, float(grid[-1]))
         chain = values["chain"] = queue.chain(values["start"])
-        values["period"] = chain.period
+        found = chain.rough_period if chain.period is None else chain.period
+        values["period"] = found and float(found)
         if period is not None:
             with located("period"):
-                values["period"] = as_positive(period, numbers)
+                values["period"] = float(as_positive(period, numbers))
                 servers = getattr(queue, "servers", chain.schedule)
                 for key, rate in {**queue.rates(), "servers": servers}.items():
                     with located(f"{key} does not repeat"):
@@ -157,7 +158,7 @@ class Scenario:
             "format": FORMAT,
             "name": self.name,
             "description": self.description or None,
-            "parameters": self.queue.parameters or None,
+            "parameters": self.queue.written_parameters or None,
             "queue": self.queue,
             "run": {key: self._given[key] for key in RUN_KEYS},
             "demand": self.demand,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.compiled import Record, Table
-from ...models.formulas.expression import VARIABLE, Tree
+from ...models.formulas.trees import VARIABLE, Tree
 from .machine import part
 
 _CODES: tuple[str, ...] = ("number", "variable", *"+-*/^", "min", "max")

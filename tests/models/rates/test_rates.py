@@ -34,7 +34,8 @@ def test_expressions_follow_the_usual_rules(text, value):
     ("text", "message"),
     [
         ('__import__("os")', "unknown name"),
-        ("sine(t)", "did you mean 'sin'"),
+        ("Sin(t)", "did you mean 'sin'"),
+        ("sinh(t)", "the known ones are"),
         ("2 t", "unexpected 't'"),
         ("1,5", "decimal point"),
         ("(1 + t", "is missing"),
