@@ -2,7 +2,7 @@
 
 The rate of decay is min(1, c) service - (1 / delta - 1) arrival. For group service c is the sum of
 (1 - delta^k) / k over k up to the servers, and for the ordinary queue it is servers (1 - delta).
-The printed rate (3) omits the minimum, which the proof's side condition c <= 1 stands for.
+The printed rate (3) is the case c <= 1, which the proof ensures by its choice of delta.
 """
 
 import math
