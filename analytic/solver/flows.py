@@ -171,8 +171,11 @@ def apply(
     elif min(number, high) > _LARGEST_DIRECT_GROUP:
         _far_groups(new, flow, high, term, moved)
     else:
+        for n in range(high):  # summed apart, as in `_scatter`
+            moved[n] = 0.0
         for k in range(1, min(number, high - 1) + 1):
-            add_scaled(new[: high - k], table.detail[m, k], flow[k:high])
+            add_scaled(moved[: high - k], table.detail[m, k], flow[k:high])
+        add_scaled(new[:high], 1.0, moved[:high])
 
 
 @inner
