@@ -1,4 +1,5 @@
 """Text into expressions (start at `parser.py`), and what can be proven from their form.
 
-`intervals.py` and `taylor.py` enclose one on cells of time, and `growth.py` on all large states.
+`exact.py` says what a number means, and `expression.py` gives values at points. `intervals.py`,
+`taylor.py` and `precise.py` enclose a formula on cells of time, and `growth.py` on all large states.
 """
