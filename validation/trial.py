@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -59,10 +60,16 @@ class Trial:
     notes: list[str]
 
     @property
+    def conflicts(self) -> list[BoundCheck]:
+        """The bounds on whose distance the solver and the simulation contradict each other."""
+        return [check for check in self.bounds if check.conflict is not None]
+
+    @property
     def passed(self) -> bool:
         simulated = all(simulation.passed for simulation in self.simulations.values())
         waited = self.customers is None or self.customers.passed
-        return simulated and waited and all(check.passed for check in self.bounds)
+        bounded = all(check.passed for check in self.bounds)
+        return simulated and waited and bounded and not self.conflicts
 
 
 def _paths(purpose: str, events: float) -> int:
@@ -127,7 +134,7 @@ def run_trial(
         notes.append("This kind of queue has no story in SimPy, so nothing tests its generator.")
     trial = Trial(scenario, perturbed, solution, simulations, checks, None, left_out + notes)
     checks = with_simulation(
-        checks, lambda *which: _pairs(trial, sized("pairs"), *which), alpha * _BOUNDS
+        checks, scenario, perturbed, partial(_pairs, trial, sized("pairs")), alpha * _BOUNDS
     )
     customers = None
     try:

@@ -35,6 +35,7 @@ class Regime:
                 "no limiting regime can be given: the rates are not constant and show no period; "
                 "if they do repeat, give the period under [run], or with their steps"
             )
+        self.since = 0.0  # the time from which the rates of `chain` are the scenario's
         self.course = Course.repeating(self.chain)
         self.stability = Stability(self.course)
         self.forgetting = self.stability.forgetting

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...models.scenarios.scenario import Scenario
-from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
+from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, PART, VIOLATED
 from ...validation.claims.entries import PAPERS, Entry, Figure, read_paper
 from ...validation.claims.evidence import evidence
 from ...validation.claims.findings import ByFinding, Findings, finding
@@ -185,6 +185,27 @@ def _reproduction(outcome: Outcome, file: str | None, start: int | None) -> str:
     return shlex.join(["queuebounds", "audit", *own, "--claim", outcome.entry.name, *flags])
 
 
+def _scope_columns(outcome: Outcome) -> dict[str, object]:
+    """How far the verdict reaches, in the columns of `bounds`."""
+    found = outcome.judgement
+    return {
+        "time": np.nan if found.time is None else found.time,
+        "reach": found.reach,
+        "checked_at": found.checked_at,
+        "rests_on": found.basis if outcome.trials else "none",
+    }
+
+
+def _scope_sentence(outcomes: Sequence[Outcome]) -> str:
+    """What the headline must add about verdicts that stop short of the horizon."""
+    partial = [outcome.judgement for outcome in outcomes if outcome.judgement.reach == PART]
+    if not partial:
+        return ""
+    if len(outcomes) == 1:
+        return f" It is confirmed only up to t = {partial[0].confirmed:.4g}."
+    return f" Confirmed for only part of the horizon: {len(partial)}."
+
+
 def _claims_table(outcomes: Sequence[Outcome], commands: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(
         {
@@ -197,6 +218,7 @@ def _claims_table(outcomes: Sequence[Outcome], commands: Sequence[str]) -> pd.Da
             "reproduce": command,
             "basis": outcome.entry.basis,
             "finding": finding(outcome),
+            **_scope_columns(outcome),
         }
         for outcome, command in zip(outcomes, commands, strict=True)
     )
@@ -291,7 +313,7 @@ def audit_result(
     return Result(
         "audit",
         "Audit of the scenario's claims" if scenarios else "Audit of the papers' claims",
-        _headline(outcomes, published=not scenarios),
+        _headline(outcomes, published=not scenarios) + _scope_sentence(outcomes),
         {"claims": table, "counterexamples": _counterexamples_table(outcomes)},
         _paper_sections(outcomes, queues) if whole else _claim_sections(outcomes, table),
         notes=_notes(outcomes, scenarios, with_statements=bool(names)),

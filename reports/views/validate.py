@@ -3,15 +3,24 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...models.scenarios.scenario import Scenario
-from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED
+from ...validation.bounds.checks import BoundCheck
+from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, NONE, PART, VIOLATED, WHOLE
 from ...validation.statistics.confidence import estimates, with_heavy_tails
 from ...validation.trial import Simulation, Trial
 from ..content import Report, Section, Settings
 from ..result import Result
-from .bounds import bound_remarks, bound_tables, bounds_section, bounds_sentence
+from .bounds import (
+    bound_remarks,
+    bound_tables,
+    bounds_section,
+    bounds_sentence,
+    distance_name,
+    estimate_notes,
+)
 from .common import stacked
 from .solve import error_sentence, solution_figures
 
@@ -32,21 +41,46 @@ class _Check(NamedTuple):
     verdict: str
     passed: bool
     finding: str
+    reach: str
+
+
+def _conflict(check: BoundCheck) -> str:
+    row = np.searchsorted(check.times, check.conflict or 0.0)
+    solved, simulated = (
+        f"from {distance.low[row]:.4g} to {distance.high[row]:.4g}"
+        for distance, _ in (check.solved, check.simulated)
+        if distance is not None
+    )
+    return (
+        f"The solver and the paths conflict at t = {check.conflict:g}: {distance_name(check)} is "
+        f"proved to lie {solved}, and simulated to lie {simulated}. Bounds on it get no verdict."
+    )
+
+
+def _bounds_check(checks: Sequence[BoundCheck]) -> _Check:
+    """The bounds hold if one is confirmed, none is violated and no user's claim is left open."""
+    passed = all(check.passed for check in checks)
+    held = any(c.bound.applies and c.judgement.verdict == HOLDS for c in checks)
+    settled = all(c.judgement.verdict == HOLDS for c in checks if c.claim is not None)
+    verdict = VIOLATED if not passed else HOLDS if held and settled else INCONCLUSIVE
+    reaches = {c.judgement.reach for c in checks if c.bound.applies and passed}
+    reach = PART if PART in reaches else WHOLE if WHOLE in reaches else NONE
+    return _Check("bounds against the truth", verdict, passed, bounds_sentence(checks), reach)
 
 
 def _checks(trial: Trial) -> Iterator[_Check]:
     def row(check: str, passed: bool, finding: str) -> _Check:
-        return _Check(check, HOLDS if passed else VIOLATED, passed, finding)
+        return _Check(
+            check, HOLDS if passed else VIOLATED, passed, finding, WHOLE if passed else NONE
+        )
 
     for engine, simulation in trial.simulations.items():
         yield row(f"{_NAMES[engine]} against the solver", simulation.passed, _finding(simulation))
     if trial.customers is not None:
         yield row("waits against the solver", trial.customers.passed, trial.customers.diagnosis)
-    passed, finding = all(check.passed for check in trial.bounds), bounds_sentence(trial.bounds)
-    if passed and not any(c.bound.applies and c.judgement.verdict == HOLDS for c in trial.bounds):
-        yield _Check("bounds against the truth", INCONCLUSIVE, True, finding)
-    else:
-        yield row("bounds against the truth", passed, finding)
+    if trial.conflicts:
+        yield row("simulated distances against the solver", False, _conflict(trial.conflicts[0]))
+    yield _bounds_check(trial.bounds)
 
 
 def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
@@ -110,7 +144,8 @@ def _headline(checks: pd.DataFrame, count: int) -> str:
         )
     every = f" in each of the {count} scenarios" if count > 1 else ""
     if (checks["verdict"] == HOLDS).all():
-        return f"Simulation, equations and bounds agree{every}."
+        limited = ", some bounds for only part of the horizon" * (PART in set(checks["reach"]))
+        return f"Simulation, equations and bounds agree{every}{limited}."
     return (
         f"Simulation and equations agree{every}. No bound is violated, but not all could be tested."
     )
@@ -122,7 +157,8 @@ def trial_report(
     """One scenario's part, with its asymptotic `rate` and `more` sections to end with."""
     model, tables = trial.scenario, _tables(trial, alpha)
     sections = _sections(trial, tables, bound_remarks(trial.perturbed, rate)) + more
-    notes = [*trial.notes, *(model.demand.warnings if model.demand else ())]
+    warnings = model.demand.warnings if model.demand else ()
+    notes = [*trial.notes, *estimate_notes(trial.bounds), *warnings]
     return Report("validate", label, "", tables, sections, trial.passed, notes, [model])
 
 

@@ -67,7 +67,11 @@ def test_a_generator_with_a_wrong_jump_fails(scenario, monkeypatch):
     assert "compiled engine against the solver" not in checks
 
 
-def test_a_bound_set_too_low_fails_by_both_methods(scenario, monkeypatch):
+@pytest.mark.parametrize(("capacity", "convicted"), [(None, {"l1"}), (4, {"l1", "mean"})])
+def test_a_bound_set_too_low_fails_by_both_methods(monkeypatch, capacity, convicted):
+    """Only where the states are bounded can paths convict a bound on the mean."""
+    queue = Multiserver(arrival=1, service=1, servers="inf", capacity=capacity)
+    scenario = Scenario(queue, horizon=3, points=13)
     honest = bound_checks.own_bounds
 
     def lowered(*arguments, **options):
@@ -78,7 +82,7 @@ def test_a_bound_set_too_low_fails_by_both_methods(scenario, monkeypatch):
     result = validate(scenario, **QUICK)
     assert failed(result) == ["bounds against the truth"]
     both = result.tables["bounds"].query("by_solver == 'violated' and by_simulation == 'violated'")
-    assert set(both.measure) == {"l1", "mean"}
+    assert set(both.measure) == convicted
 
 
 def test_a_false_claim_exits_1_and_still_writes_the_report(tmp_path, capsys):

@@ -1,8 +1,9 @@
 """Every bound of a scenario, set against the distance that it bounds."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,41 +16,74 @@ from ...analytic.solver.solution import Solution
 from ...analytic.solver.truncated import truncated_chain
 from ...models.arrays import Floats, Ints
 from ...models.errors import GuaranteeError, LimitError
+from ...models.formulas.expression import Expression
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
-from .distances import Distance, true_distance
+from .distances import TRIVIAL, Distance, basis_of, exclude, true_distance
+from .following import Course, Witness, allowed, follow
 from .sampled_distances import sampled_distance
 from .user_claims import claim_bound, highest_allowed, starts_of
-from .verdict import HOLDS, INCONCLUSIVE, VIOLATED, Judgement, judge
+from .verdict import ESTIMATE, SIMULATION, VIOLATED, Judgement, judge
 
 OTHER_START = 10
 PERTURBATION = 0.01
 
 
+class Method(NamedTuple):
+    """Limits on a distance, and the verdict that they give."""
+
+    distance: Distance | None = None
+    judgement: Judgement = Judgement()
+
+
 @dataclass(frozen=True, eq=False)
 class BoundCheck:
-    """A bound from one start, its `values` at the `times`, and the distance by each method."""
+    """A bound from one start, its `values` at the `times`, and what each method finds.
+
+    The distance passes a user's `claim` at the `witness`, which may lie between the times.
+    """
 
     bound: Bound
     start: int
     times: Floats
     values: Floats | None
-    solved: Distance | None
-    simulated: Distance | None = None
+    solved: Method = field(default_factory=Method)
+    simulated: Method = field(default_factory=Method)
+    claim: Expression | None = None
+    witness: Witness | None = None
 
-    def by(self, distance: Distance | None) -> Judgement:
-        """The verdict of one method."""
-        if self.values is None or distance is None:
-            return Judgement(INCONCLUSIVE, None)
-        trivial = 2.0 if self.bound.measure == "l1" else np.inf
-        return judge(self.times, self.values, distance.low, distance.high, trivial)
+    @cached_property
+    def allowed(self) -> Floats:
+        """The most that the bound allows at each time."""
+        assert self.values is not None
+        return self.values if self.claim is None else allowed(self.claim, self.times)
+
+    def by(self, distance: Distance, basis: str) -> Method:
+        """What these limits say at the output times."""
+        limits = distance.low, distance.high, TRIVIAL[self.bound.measure]
+        return Method(distance, judge(self.times, self.allowed, *limits, basis))
+
+    @cached_property
+    def conflict(self) -> float | None:
+        """The first time at which the limits of the two methods, both rigorous, are disjoint."""
+        (solved, proof), (simulated, sample) = self.solved, self.simulated
+        if solved is None or simulated is None or ESTIMATE in (proof.basis, sample.basis):
+            return None
+        return next(map(float, self.times[exclude(solved, simulated)]), None)
 
     @property
     def judgement(self) -> Judgement:
-        """A violation by either method, or else the longer confirmation."""
-        both = self.by(self.solved), self.by(self.simulated)
-        ranks = {VIOLATED: 2, HOLDS: 1, INCONCLUSIVE: 0}
-        return max(both, key=lambda j: (ranks[j.verdict], j.time if j.verdict == HOLDS else 0))
+        """A violation by either method, or else the longer confirmation; none in a conflict.
+
+        A simulated estimate has no say, and paths cannot confirm a claim on every time.
+        """
+        proof, sample = self.solved.judgement, self.simulated.judgement
+        if self.conflict is not None:
+            return Judgement()
+        if proof.verdict == VIOLATED or sample.basis == ESTIMATE:
+            return proof
+        longer = self.claim is None and sample.confirmed > proof.confirmed
+        return sample if longer or sample.verdict == VIOLATED else proof
 
     @property
     def passed(self) -> bool:
@@ -84,8 +118,6 @@ def _bounds(
     at_other = at_own if other == own else offered(other, None)
     found = [(bound, other) for bound in at_other if bound.subject == "convergence"]
     found += [(bound, own) for bound in at_own if bound.subject != "convergence"]
-    for claim in scenario.claims:
-        found += [(claim_bound(claim, scenario, n), n) for n in starts_of(claim, scenario)]
     return found
 
 
@@ -118,9 +150,8 @@ class _Laws:
         if bound.subject == "convergence":
             other = started(0)
         elif bound.subject == "limit":
-            phases = np.mod(scenario.times, scenario.period or np.inf)
             other = self._solved(
-                "limit", "the limiting regime", lambda: limiting_regime(scenario, phases)
+                "limit", "the limiting regime", lambda: limiting_regime(scenario, scenario.times)
             )
         elif bound.subject == "perturbation":
             chain = self.perturbed.chain
@@ -132,6 +163,23 @@ class _Laws:
         return started(start), other
 
 
+def _checked(laws: _Laws, bound: Bound, start: int, claim: Expression | None) -> BoundCheck:
+    scenario = laws.scenario
+    if bound.curve is None:
+        return BoundCheck(bound, start, scenario.times, None)
+    values = np.asarray(bound.curve(scenario.times), dtype=float)
+    check = BoundCheck(bound, start, scenario.times, values, claim=claim)
+    first, second = laws.pair(bound, start)
+    if first is None or second is None:
+        return check
+    if claim is None:
+        distance = true_distance(first, second, bound.measure)
+        return replace(check, solved=check.by(distance, basis_of(first, second)))
+    course = Course(scenario, claim, bound.measure, bound.subject == "limit", start)
+    found = follow(course, first, second)
+    return replace(check, solved=Method(found.distance, found.judgement), witness=found.witness)
+
+
 def check_bounds(
     scenario: Scenario,
     perturbed: Scenario,
@@ -140,22 +188,25 @@ def check_bounds(
 ) -> tuple[list[BoundCheck], list[str]]:
     """The papers' bounds, ours and the scenario's claims against the solver; and notes."""
     laws, checks = _Laws(scenario, solution, perturbed), []
-    bounds = _bounds(scenario, perturbed, constants)
-    for done, (bound, start) in enumerate(bounds):
-        progress("Checking bounds", done, len(bounds))
-        values = solved = None
-        if bound.curve is not None:
-            values = np.asarray(bound.curve(scenario.times), dtype=float)
-            first, second = laws.pair(bound, start)
-            if first is not None and second is not None:
-                solved = true_distance(first, second, bound.measure)
-        checks.append(BoundCheck(bound, start, scenario.times, values, solved))
+    theorems = [(bound, n, None) for bound, n in _bounds(scenario, perturbed, constants)]
+    claims = [
+        (claim_bound(claim, scenario, n), n, claim.expression(n, scenario.queue.parameters))
+        for claim in scenario.claims
+        for n in starts_of(claim, scenario)
+    ]
+    for done, item in enumerate([*theorems, *claims]):
+        progress("Checking bounds", done, len(theorems) + len(claims))
+        checks.append(_checked(laws, *item))
     progress("Checking bounds", 1, 1)
     return checks, laws.notes
 
 
 def with_simulation(
-    checks: list[BoundCheck], pairs: Callable[[str, int], tuple[Ints, Ints]], alpha: float
+    checks: list[BoundCheck],
+    scenario: Scenario,
+    perturbed: Scenario,
+    pairs: Callable[[str, int], tuple[Ints, Ints]],
+    alpha: float,
 ) -> list[BoundCheck]:
     """Add the simulated distances; `pairs(subject, start)` gives the paths of the two laws.
 
@@ -170,8 +221,13 @@ def with_simulation(
     paths = cache(pairs)
 
     @cache
-    def distance(subject: str, start: int, measure: Measure) -> Distance:
-        first, second = paths(subject, start)
-        return sampled_distance(checks[0].times, first, second, measure, level)
+    def limits(subject: str, start: int, measure: Measure) -> tuple[Distance, str]:
+        other = perturbed.chain if subject == "perturbation" else scenario.queue.chain(0)
+        chains = scenario.queue.chain(start), other
+        tops = [chain.top for chain in chains if chain.top is not None]
+        top = max(tops) if len(tops) == 2 else None
+        exact = all(chain.guaranteed for chain in chains) and (measure == "l1" or top is not None)
+        distance = sampled_distance(scenario.times, *paths(subject, start), measure, level, top)
+        return distance, SIMULATION if exact else ESTIMATE
 
-    return [replace(c, simulated=distance(*wanted[c])) if c in wanted else c for c in checks]
+    return [replace(c, simulated=c.by(*limits(*wanted[c]))) if c in wanted else c for c in checks]

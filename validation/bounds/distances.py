@@ -6,7 +6,10 @@ import numpy as np
 
 from ...analytic.bounds.bound import Measure
 from ...analytic.solver.solution import Solution
-from ...models.arrays import EPS, Floats, difference
+from ...models.arrays import EPS, Bools, Floats, difference
+from .verdict import AGREEMENT, ESTIMATE, SOLVER
+
+TRIVIAL = {"l1": 2.0, "mean": np.inf}  # a bound this large holds for any queue
 
 
 class Distance(NamedTuple):
@@ -17,12 +20,24 @@ class Distance(NamedTuple):
     high: Floats
 
 
+def basis_of(first: Solution, second: Solution) -> str:
+    """What the limits on the distance between two solved laws rest on."""
+    return SOLVER if first.guaranteed and second.guaranteed else ESTIMATE
+
+
+def exclude(first: Distance, second: Distance) -> Bools:
+    """The times at which two sets of limits have no value in common."""
+    low, high = np.maximum(first.low, second.low), np.minimum(first.high, second.high)
+    return low > high * (1 + AGREEMENT)
+
+
 def true_distance(first: Solution, second: Solution, measure: Measure) -> Distance:
     """The l1 distance, or the distance of the means, row by row."""
     if measure == "mean":
-        value = np.abs(first.mean - second.mean)
-        error = first.mean_error + second.mean_error + 16 * EPS * value
-        return Distance(value, np.maximum(value - error, 0.0), value + error)
+        with np.errstate(invalid="ignore"):  # a mean may be inf
+            value = np.abs(first.mean - second.mean)
+            error = first.mean_error + second.mean_error + 16 * EPS * value
+            return Distance(value, np.fmax(value - error, 0.0), np.fmin(value + error, np.inf))
     value = np.abs(difference(first.probabilities, second.probabilities)).sum(axis=1)
     error = first.l1_error + second.l1_error + first.unlisted + second.unlisted + 16 * EPS * value
     return Distance(value, np.maximum(value - error, 0.0), np.minimum(value + error, 2.0))

@@ -7,7 +7,7 @@ import numpy as np
 from ...analytic.bounds.bound import Measure
 from ...models.arrays import EPS, Floats, Ints
 from ...sim.tally import Tally
-from ..statistics.confidence import estimates, share_limits
+from ..statistics.confidence import cap, estimates, share_limits
 from ..statistics.levels import LEAST_ALPHA
 from .distances import Distance
 
@@ -38,12 +38,21 @@ def _l1(first: Ints, second: Ints, alpha: float) -> Distance:
     return Distance(value, np.maximum(2 * (least[0] - most[1]), 0.0), high)
 
 
-def _mean(times: Floats, first: Ints, second: Ints, alpha: float) -> Distance:
-    """Limits on the mean excess of each side over the other, with the cap of `estimates`."""
-    over, under = (
-        estimates(Tally.of(times, np.maximum(gap, 0)), max(alpha / 2, LEAST_ALPHA))
-        for gap in (first - second, second - first)
-    )
+def _mean(times: Floats, first: Ints, second: Ints, alpha: float, top: int | None) -> Distance:
+    """Limits on the mean excess of each side over the other.
+
+    Those of `estimates` hold up to a cap. With a `top` state, what lies above the cap is allowed
+    for: an excess beyond all that were seen is as rare as an event that was never seen.
+    """
+    level, sides = alpha / (2 if top is None else 4), []
+    for gap in first - second, second - first:
+        tally = Tally.of(times, np.maximum(gap, 0))
+        side = estimates(tally, max(level, LEAST_ALPHA))
+        if top is not None:
+            unseen = share_limits(np.zeros(1), len(gap), level / len(times))[1]
+            side["mean_high"] += (times > 0) * unseen * max(top - cap(tally.largest), 0)
+        sides.append(side)
+    over, under = sides
     least = (over["mean_low"] - under["mean_high"]).to_numpy()
     most = (over["mean_high"] - under["mean_low"]).to_numpy()
     low = np.maximum(np.maximum(least, -most), 0.0) * (1 - 16 * EPS)
@@ -51,10 +60,13 @@ def _mean(times: Floats, first: Ints, second: Ints, alpha: float) -> Distance:
 
 
 def sampled_distance(
-    times: Floats, first: Ints, second: Ints, measure: Measure, alpha: float
+    times: Floats, first: Ints, second: Ints, measure: Measure, alpha: float, top: int | None = None
 ) -> Distance:
     """Limits that hold at all times together with chance 1 - alpha.
 
     `first[i]` and `second[i]` are a pair of paths, which may depend on each other in any way.
+    Unless there is a `top` state that no path can pass, the limits for the mean are an estimate.
     """
-    return _l1(first, second, alpha) if measure == "l1" else _mean(times, first, second, alpha)
+    if measure == "l1":
+        return _l1(first, second, alpha)
+    return _mean(times, first, second, alpha, top)

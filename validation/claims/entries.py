@@ -133,7 +133,7 @@ def read_paper(name: str) -> Paper:
 
 
 def scenario_entries(scenario: Scenario, only_start: int | None = None) -> list[Entry]:
-    """A user's claims, to be judged on the scenario's own times and to its tolerance."""
+    """A user's claims, to be judged up to the scenario's horizon and to its tolerance."""
     entries = []
     for claim in scenario.claims:
         starts = starts_of(claim, scenario) if only_start is None else [only_start]

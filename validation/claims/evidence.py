@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..bounds.verdict import HOLDS, VIOLATED
-from .judging import ClaimTrial, Outcome
+from ..bounds.following import NEAR
+from ..bounds.verdict import ESTIMATE, HOLDS, VIOLATED
+from .judging import ClaimTrial, Outcome, OwnTrial
 
 _CLAIMED = {"<=": "at most ", ">=": "at least ", "=": ""}
 
@@ -35,8 +36,8 @@ def _value(trial: ClaimTrial, point: int) -> str:
 
 
 def _place(trial: ClaimTrial, point: int) -> str:
-    axis = trial.measured.axis
-    return f"at {axis} = {trial.measured.points[point]:g}, " if axis else ""
+    axis, digits = trial.measured.axis, 12 if isinstance(trial, OwnTrial) else 6
+    return f"at {axis} = {trial.measured.points[point]:.{digits}g}, " if axis else ""
 
 
 def _comparison(trial: ClaimTrial, point: int, start: bool = True) -> str:
@@ -87,6 +88,8 @@ def _scope(trials: Sequence[ClaimTrial], count: int) -> str:
     starts = f" from {_listed([trial.start for trial in trials])}" * trials[0].has_start
     if not axis:
         return starts
+    if all(trial.judgement.between for trial in trials):
+        return f"{starts} at every t from 0 to {min(t.judgement.confirmed for t in trials):g}"
     return f"{starts} at {count} values of {axis} from {points[0]:g} to {points[count - 1]:g}"
 
 
@@ -96,7 +99,9 @@ def _confirmation(outcome: Outcome) -> list[str]:
     closest = max(trials, key=lambda trial: _closest(trial)[0])
     ratio, point = _closest(closest)
     parts = [f"checked{scope}"] if (scope := _scope(trials, count)) else []
-    if count < len(points):
+    if any(isinstance(trial, OwnTrial) and not trial.judgement.between for trial in trials):
+        parts.append(f"between them, the distance may pass the claim by {NEAR:g} of itself")
+    elif count < len(points):
         parts.append(f"later, up to {points[-1]:g}, the solver's error may hide the answer")
     several = len(trials) > 1 or count > 1
     nearest = "closest " * (several and outcome.entry.relation != "=")
@@ -114,9 +119,17 @@ def _doubt(outcome: Outcome) -> list[str]:
     trials = [trial for trial in outcome.trials if trial.verdict != HOLDS and not trial.vacuous]
     if not trials:
         return ["the bound never falls below 2, which no l1 distance passes; lengthen the horizon"]
-    trial = trials[0]
-    point = min(_confirmed(trial), len(trial.each) - 1)
-    return [f"the computation's error hides the answer: {_comparison(trial, point)}"]
+    for trial in trials:
+        if isinstance(trial, OwnTrial) and (witness := trial.followed.witness):
+            point = int(np.searchsorted(trial.measured.points, witness.time))
+            return [f"it fails by an estimate, which is no proof: {_comparison(trial, point)}"]
+    trial = min(trials, key=lambda trial: trial.judgement.confirmed)
+    found, count = trial.judgement, _confirmed(trial)
+    parts = [f"confirmed{_scope([trial], count)}"] if found.confirmed else []
+    if isinstance(trial, OwnTrial) and count == len(trial.each):
+        return [*parts, "between the output times, it could be neither shown nor refuted"]
+    point = min(count, len(trial.each) - 1)
+    return [*parts, f"the computation's error hides the answer: {_comparison(trial, point)}"]
 
 
 def evidence(outcome: Outcome) -> str:
@@ -125,6 +138,8 @@ def evidence(outcome: Outcome) -> str:
         parts = _violation(outcome, *worst)
     else:
         parts = _confirmation(outcome) if outcome.verdict == HOLDS else _doubt(outcome)
+    if outcome.verdict == HOLDS and outcome.judgement.basis == ESTIMATE:
+        parts.append("the distance is an estimate")
     if unmet := [item.entry.name for item in outcome.assumed if item.verdict == VIOLATED]:
         parts.append(f"unmet: {' and '.join(name.rpartition('/')[2] for name in unmet)}")
     return "; ".join(parts)

@@ -7,10 +7,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...analytic.bounds.bound import Measure
 from ...models.arrays import Floats
 from ...models.errors import GuaranteeError
+from ...models.formulas.expression import Expression
 from ...models.formulas.parser import parse
-from ..bounds.verdict import HOLDS, INCONCLUSIVE, VIOLATED, judge, verdicts
+from ...models.scenarios.scenario import Scenario
+from ..bounds.distances import Distance
+from ..bounds.following import Course, Followed, allowed, follow
+from ..bounds.verdict import AGREEMENT, HOLDS, INCONCLUSIVE, VIOLATED, Judgement, judge, verdicts
 from . import algebra, solved
 from .entries import Entry
 from .measured import Measured
@@ -18,7 +23,6 @@ from .queues import Queues
 
 MISPRINT, UNMET_HYPOTHESIS, FALSE_CONCLUSION = "misprint", "unmet hypothesis", "false conclusion"
 OUR_READING = "our reading"
-AGREEMENT = 1e-9  # numbers this close, relatively, are equal: some claims are attained exactly
 
 _QUANTITIES: dict[str, Callable[[Entry, int, Queues], Measured]] = {
     function.__name__.replace("_", "-"): function
@@ -102,14 +106,22 @@ class ClaimTrial:
         return bool((self.printed >= self.measured.trivial).all())
 
     @cached_property
-    def verdict(self) -> str:
+    def judgement(self) -> Judgement:
+        """The verdict, with a time if the claim is a curve in t."""
         measured = self.measured
         if self.fades:
             limits = self._allowed[1], measured.low, measured.high
-            return judge(measured.points, *limits, measured.trivial).verdict
+            return judge(measured.points, *limits, measured.trivial)
+        times = measured.points if measured.axis == "t" else [None] * len(self.each)
         if (self.each == VIOLATED).any():
-            return VIOLATED
-        return HOLDS if (self.each == HOLDS).all() else INCONCLUSIVE
+            return Judgement(VIOLATED, times[int(np.argmax(self.excess))])
+        if (self.each == HOLDS).all():
+            return Judgement(HOLDS, times[-1], whole=measured.axis == "t")
+        return Judgement()
+
+    @property
+    def verdict(self) -> str:
+        return self.judgement.verdict
 
     @cached_property
     def excess(self) -> Floats:
@@ -119,6 +131,42 @@ class ClaimTrial:
             with np.errstate(over="ignore"):
                 return np.where(self.each == VIOLATED, value / self.printed, 0.0)
         return np.where(self.each == VIOLATED, np.abs(value - self.printed), 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnTrial(ClaimTrial):
+    """A user's claim, which is `followed` between the times too. A witness is among the points."""
+
+    claim: Expression
+    followed: Followed
+
+    @classmethod
+    def of(cls, entry: Entry, start: int, queues: Queues) -> "OwnTrial":
+        claim = parse(str(entry.printed), "t", {**entry.constants, "start": start})
+        measure: Measure = "mean" if entry.measure == "mean" else "l1"
+        course = Course(queues.scenario(entry), claim, measure, entry.against == "limit", start)
+        found = follow(course, queues.law(entry, start), queues.counterpart(entry, start))
+        measured, distance = solved.distance(entry, start, queues), found.distance
+        if found.witness and found.witness.time not in measured.points:
+            row = np.searchsorted(measured.points, time := found.witness.time)
+            parts = zip(distance, found.witness.distance, strict=True)
+            distance = Distance(*(np.insert(part, row, more) for part, more in parts))
+            measured = replace(measured, points=np.insert(measured.points, row, time), sides=None)
+        measured = replace(measured, value=distance.value, low=distance.low, high=distance.high)
+        return cls(entry, start, measured, claim, found)
+
+    @cached_property
+    def each(self) -> NDArray[np.str_]:
+        most, measured = allowed(self.claim, self.measured.points), self.measured
+        return verdicts(most, measured.low, measured.high, self.judgement.basis)
+
+    @property
+    def vacuous(self) -> bool:
+        return self.followed.vacuous
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        return self.followed.judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +186,18 @@ class Outcome:
     def verdict(self) -> str:
         found = {trial.verdict for trial in self.trials if not trial.vacuous}
         return VIOLATED if VIOLATED in found else HOLDS if found == {HOLDS} else INCONCLUSIVE
+
+    @cached_property
+    def judgement(self) -> Judgement:
+        """The verdict with its time: that of the counterexample, or the least of any start."""
+        if worst := self.counterexample:
+            trial, point = worst
+            time = float(trial.measured.points[point]) if trial.measured.axis == "t" else None
+            return Judgement(VIOLATED, time)
+        found = [trial.judgement for trial in self.trials if not trial.vacuous] or [Judgement()]
+        least = min(found, key=lambda each: each.confirmed)
+        between = all(each.between for each in found)
+        return replace(least, verdict=self.verdict, between=between)
 
     @property
     def hypotheses(self) -> str:
@@ -195,7 +255,12 @@ class Auditor:
     def _tried(self, entry: Entry) -> Outcome:
         measure = _QUANTITIES[entry.quantity]
         try:
-            trials = [ClaimTrial(entry, n, measure(entry, n, self.queues)) for n in entry.starts]
+            trials = [
+                OwnTrial.of(entry, n, self.queues)
+                if isinstance(entry.scenario, Scenario)
+                else ClaimTrial(entry, n, measure(entry, n, self.queues))
+                for n in entry.starts
+            ]
         except GuaranteeError as error:
             return Outcome(entry, (), obstacle=str(error))
         return Outcome(entry, tuple(trials))
