@@ -51,8 +51,8 @@ def _sharpness(check: BoundCheck) -> float:
     if check.values is None or check.solved.distance is None:
         return np.nan
     times, values, low = check.times, check.values, check.solved.distance.low
-    if check.witness:
-        time, claimed, distance = check.witness
+    if check.violation:
+        time, claimed, distance = check.violation
         times, values, low = np.r_[times, time], np.r_[values, claimed], np.r_[low, distance.low]
     later = (times > 0) & (values > 0)
     with np.errstate(over="ignore"):
@@ -158,9 +158,9 @@ def estimate_notes(checks: Sequence[BoundCheck]) -> list[str]:
     estimated = [check for check in checks if check.solved.judgement.basis == ESTIMATE]
     against = [
         f"The estimated distance passes the claim '{check.bound.name}' from start {check.start} "
-        f"at t = {check.witness.time:.12g}."
+        f"at t = {check.violation.time:.12g}."
         for check in estimated
-        if check.witness
+        if check.violation
     ]
     return [_ESTIMATED, *against[:1]] if estimated else []
 
@@ -188,7 +188,7 @@ def _chart(scenario: Scenario, checks: Sequence[BoundCheck]) -> Chart:
     lines += [
         Line(f"{check.bound.name}, where it fails", [at.time], [at.claimed], style="points")
         for check in checks
-        if (at := check.witness)
+        if (at := check.violation)
     ]
     if simulated is not None:
         _, low, high = simulated

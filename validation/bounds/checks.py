@@ -20,7 +20,7 @@ from ...models.formulas.expression import Expression
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from .distances import TRIVIAL, Distance, basis_of, exclude, true_distance
-from .following import Course, Witness, allowed, follow
+from .following import Claimed, Violation, allowed, follow
 from .sampled_distances import sampled_distance
 from .user_claims import claim_bound, highest_allowed, starts_of
 from .verdict import ESTIMATE, SIMULATION, VIOLATED, Judgement, judge
@@ -40,7 +40,7 @@ class Method(NamedTuple):
 class BoundCheck:
     """A bound from one start, its `values` at the `times`, and what each method finds.
 
-    The distance passes a user's `claim` at the `witness`, which may lie between the times.
+    The distance passes a user's `claim` at the `violation`, which may lie between the times.
     """
 
     bound: Bound
@@ -50,7 +50,7 @@ class BoundCheck:
     solved: Method = field(default_factory=Method)
     simulated: Method = field(default_factory=Method)
     claim: Expression | None = None
-    witness: Witness | None = None
+    violation: Violation | None = None
 
     @cached_property
     def allowed(self) -> Floats:
@@ -175,9 +175,9 @@ def _checked(laws: _Laws, bound: Bound, start: int, claim: Expression | None) ->
     if claim is None:
         distance = true_distance(first, second, bound.measure)
         return replace(check, solved=check.by(distance, basis_of(first, second)))
-    course = Course(scenario, claim, bound.measure, bound.subject == "limit", start)
+    course = Claimed(scenario, claim, bound.measure, bound.subject == "limit", start)
     found = follow(course, first, second)
-    return replace(check, solved=Method(found.distance, found.judgement), witness=found.witness)
+    return replace(check, solved=Method(found.distance, found.judgement), violation=found.violation)
 
 
 def check_bounds(

@@ -24,8 +24,8 @@ from ...models.formulas.expression import Expression
 from ...models.formulas.taylor import fit_tree
 from ...models.formulas.trees import Tree
 from ...models.scenarios.scenario import Scenario
-from .chords import Chords, stray
 from .distances import TRIVIAL, Distance, basis_of, true_distance
+from .straying import Stretches, stray
 from .verdict import AGREEMENT, ESTIMATE, HOLDS, INCONCLUSIVE, VIOLATED, Judgement, judge, verdicts
 
 # The limit of work, for one claim from one start.
@@ -44,7 +44,7 @@ _DEGREE = 3
 Laws = tuple[Solution, Solution]
 
 
-class Witness(NamedTuple):
+class Violation(NamedTuple):
     """A time at which the distance passes a claim, and what is claimed there."""
 
     time: float
@@ -57,12 +57,12 @@ class Followed(NamedTuple):
 
     distance: Distance
     judgement: Judgement
-    witness: Witness | None = None
+    violation: Violation | None = None
     vacuous: bool = False
 
 
 def _errors(law: Solution) -> Floats:
-    """The errors of the listed probabilities, as `Chords` takes them."""
+    """The errors of the listed probabilities, as `Stretches` takes them."""
     return np.c_[law.l1_error + law.unlisted, law.mean_error + law.unlisted * law.states]
 
 
@@ -89,7 +89,7 @@ def allowed(claim: Expression, times: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Claimed:
     """A claim on the distance from `start` to the empty start or, if `to_limit`, to the regime."""
 
     scenario: Scenario
@@ -134,8 +134,8 @@ class Course:
         gaps, count = difference(first.probabilities, second.probabilities), len(left)
 
         def strays(chain: Chain, vectors: Floats, errors: Floats) -> Floats:
-            chords = Chords(left, right, vectors[:count], vectors[count:], errors[:count])
-            return stray(chain, self.scenario.horizon, chords, self.measure)
+            stretches = Stretches(left, right, vectors[:count], vectors[count:], errors[:count])
+            return stray(chain, self.scenario.horizon, stretches, self.measure)
 
         found = strays(self._chain, gaps, _errors(first) + _errors(second))
         other, since = self._other
@@ -176,14 +176,14 @@ class _Search:
     Those that no splitting can settle are put aside as `lost`.
     """
 
-    def __init__(self, course: Course, first: Solution, second: Solution) -> None:
+    def __init__(self, course: Claimed, first: Solution, second: Solution) -> None:
         self.course, self.basis = course, basis_of(first, second)
         afforded = _ENTRIES // max(first.states, second.states)
         self.room, self.rounds = max(min(_CELLS, afforded), _FEWEST_PARTS), min(_ROUNDS, afforded)
         self.open, self.lost = np.zeros((2, 0, 3))
         self.vacuous = True
 
-    def examine(self, times: Floats, cells: Ints, laws: Laws) -> Witness | None:
+    def examine(self, times: Floats, cells: Ints, laws: Laws) -> Violation | None:
         """Look for a violation at the times, and sort the cells that begin at the rows `cells`."""
         course, trivial = self.course, TRIVIAL[self.course.measure]
         distance, most = true_distance(*laws, course.measure), allowed(course.claim, times)
@@ -192,7 +192,7 @@ class _Search:
         if judgement.verdict == VIOLATED:
             row = times == judgement.time
             time, there = times[row][0], Distance(*(part[row] for part in distance))
-            return Witness(float(time), float(course.claim(time)), there)
+            return Violation(float(time), float(course.claim(time)), there)
         confirmed, error = distance.high <= most, distance.high - distance.low
         for block in np.array_split(cells, len(cells) // self.room + 1) if len(cells) else ():
             short, ends = course.shortfalls(block, times, laws, distance.high), [block, block + 1]
@@ -213,7 +213,7 @@ class _Search:
         attained = crowded and self.open[:, 2].max(initial=0.0) <= NEAR
         return self.rounds > 0 and len(self.open) > 0 and not attained
 
-    def split(self) -> Witness | None:
+    def split(self) -> Violation | None:
         """Split the worst cells, and examine their parts."""
         order = np.argsort(-self.open[:, 2], kind="stable")
         taken, rest = np.split(self.open[order], [self.room // _FEWEST_PARTS])
@@ -240,7 +240,7 @@ class _Search:
         return replace(at_outputs, verdict=INCONCLUSIVE)
 
 
-def _sharpened(course: Course, laws: Laws) -> tuple[Course, Laws]:
+def _sharpened(course: Claimed, laws: Laws) -> tuple[Claimed, Laws]:
     """Solve more finely if the error hides the answer at an output time, and that is cheap."""
     scenario, (_, low, high) = course.scenario, true_distance(*laws, course.measure)
     each = set(verdicts(allowed(course.claim, scenario.times), low, high))
@@ -253,24 +253,24 @@ def _sharpened(course: Course, laws: Laws) -> tuple[Course, Laws]:
     return course, course.laws(scenario.times)
 
 
-def follow(course: Course, first: Solution, second: Solution) -> Followed:
+def follow(course: Claimed, first: Solution, second: Solution) -> Followed:
     """Judge a claim, given its two laws at the scenario's times.
 
-    An estimate that passes the claim gives a witness too, but leaves the claim inconclusive.
+    An estimate that passes the claim gives a violation too, but leaves the claim inconclusive.
     """
     course, laws = _sharpened(course, (first, second))
     search, times = _Search(course, *laws), course.scenario.times
-    witness = search.examine(times, np.arange(len(times) - 1), laws)
+    violation = search.examine(times, np.arange(len(times) - 1), laws)
     if times[0] > 0:
         search.open = np.r_[search.open, [[0.0, times[0], np.inf]]]
     with suppress(GuaranteeError, LimitError):  # more times bring more rounding
-        while not witness and search.worth_splitting():
-            witness = search.split()
+        while not violation and search.worth_splitting():
+            violation = search.split()
     distance = true_distance(*laws, course.measure)
-    if witness and search.basis == ESTIMATE:
-        return Followed(distance, Judgement(basis=ESTIMATE), witness)
-    if witness:
-        return Followed(distance, Judgement(VIOLATED, witness.time), witness)
+    if violation and search.basis == ESTIMATE:
+        return Followed(distance, Judgement(basis=ESTIMATE), violation)
+    if violation:
+        return Followed(distance, Judgement(VIOLATED, violation.time), violation)
     limits = distance.low, distance.high, TRIVIAL[course.measure], search.basis
     judgement = search.conclusion(judge(times, allowed(course.claim, times), *limits))
     return Followed(distance, judgement, vacuous=search.vacuous)

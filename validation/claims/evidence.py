@@ -120,8 +120,8 @@ def _doubt(outcome: Outcome) -> list[str]:
     if not trials:
         return ["the bound never falls below 2, which no l1 distance passes; lengthen the horizon"]
     for trial in trials:
-        if isinstance(trial, OwnTrial) and (witness := trial.followed.witness):
-            point = int(np.searchsorted(trial.measured.points, witness.time))
+        if isinstance(trial, OwnTrial) and (violation := trial.followed.violation):
+            point = int(np.searchsorted(trial.measured.points, violation.time))
             return [f"it fails by an estimate, which is no proof: {_comparison(trial, point)}"]
     trial = min(trials, key=lambda trial: trial.judgement.confirmed)
     found, count = trial.judgement, _confirmed(trial)

@@ -14,7 +14,7 @@ from ...models.formulas.expression import Expression
 from ...models.formulas.parser import parse
 from ...models.scenarios.scenario import Scenario
 from ..bounds.distances import Distance
-from ..bounds.following import Course, Followed, allowed, follow
+from ..bounds.following import Claimed, Followed, allowed, follow
 from ..bounds.verdict import AGREEMENT, HOLDS, INCONCLUSIVE, VIOLATED, Judgement, judge, verdicts
 from . import algebra, solved
 from .entries import Entry
@@ -135,7 +135,7 @@ class ClaimTrial:
 
 @dataclass(frozen=True, eq=False)
 class OwnTrial(ClaimTrial):
-    """A user's claim, which is `followed` between the times too. A witness is among the points."""
+    """A user's claim, `followed` between the times too. A violation is among the points."""
 
     claim: Expression
     followed: Followed
@@ -144,12 +144,12 @@ class OwnTrial(ClaimTrial):
     def of(cls, entry: Entry, start: int, queues: Queues) -> "OwnTrial":
         claim = parse(str(entry.printed), "t", {**entry.constants, "start": start})
         measure: Measure = "mean" if entry.measure == "mean" else "l1"
-        course = Course(queues.scenario(entry), claim, measure, entry.against == "limit", start)
+        course = Claimed(queues.scenario(entry), claim, measure, entry.against == "limit", start)
         found = follow(course, queues.law(entry, start), queues.counterpart(entry, start))
         measured, distance = solved.distance(entry, start, queues), found.distance
-        if found.witness and found.witness.time not in measured.points:
-            row = np.searchsorted(measured.points, time := found.witness.time)
-            parts = zip(distance, found.witness.distance, strict=True)
+        if found.violation and found.violation.time not in measured.points:
+            row = np.searchsorted(measured.points, time := found.violation.time)
+            parts = zip(distance, found.violation.distance, strict=True)
             distance = Distance(*(np.insert(part, row, more) for part, more in parts))
             measured = replace(measured, points=np.insert(measured.points, row, time), sides=None)
         measured = replace(measured, value=distance.value, low=distance.low, high=distance.high)

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from queuebounds import Catastrophe, GroupService, Multiserver, Skipping
-from queuebounds.validation.bounds.chords import Chords, stray
+from queuebounds.validation.bounds.straying import Stretches, stray
 
 SIZE = 60
 SHIFTS = {"steps": [[0, 1], [0.31, 4], [0.62, 2]], "period": 0.9}
@@ -25,10 +25,10 @@ def test_a_difference_of_laws_stays_as_near_its_chords_as_is_said(queue):
     for step in 600, 60, 6:
         rows = np.arange(0, 1200, step)
         before, after, errors = exact[rows], exact[rows + step], np.zeros((len(rows), 2))
-        chords = Chords(times[rows], times[rows + step], before, after, errors)
+        stretches = Stretches(times[rows], times[rows + step], before, after, errors)
         shares = np.arange(step)[:, None, None] / step
         off = exact[rows + np.arange(step)[:, None]] - before - shares * (after - before)
         for measure, weights in ("l1", np.ones(SIZE)), ("mean", np.arange(SIZE)):
-            true, said = (np.abs(off) @ weights).max(axis=0), stray(chain, 1.5, chords, measure)
+            true, said = (np.abs(off) @ weights).max(axis=0), stray(chain, 1.5, stretches, measure)
             assert (true <= said).all()
             assert step > 6 or np.median(said / true) < 20

@@ -23,7 +23,7 @@ from ...models.rounding import UPWARD, exp_above
 _PHASE_ROUNDING = 16 * EPS
 
 
-class Chords(NamedTuple):
+class Stretches(NamedTuple):
     """Vectors [cell, state] at the `left` and `right` ends of cells of time.
 
     `errors[cell]` bounds the error of `before`: its l1 norm, and the sum of n times its size.
@@ -107,19 +107,19 @@ def _terms(
             yield pattern, low, high
 
 
-def stray(chain: Chain, horizon: float, chords: Chords, measure: Measure) -> Floats:
+def stray(chain: Chain, horizon: float, stretches: Stretches, measure: Measure) -> Floats:
     """For each cell, how far from the chord the solution may be, in l1 or in the mean.
 
     That is inf if a pattern has too many jumps to list.
     """
-    size, length = chords.before.shape[1], (chords.right - chords.left)[:, None]
-    norms, ends = _norms(size), (chords.before, chords.after)
-    misfits = [chords.after - chords.before for _ in ends]
+    size, length = stretches.before.shape[1], (stretches.right - stretches.left)[:, None]
+    norms, ends = _norms(size), (stretches.before, stretches.after)
+    misfits = [stretches.after - stretches.before for _ in ends]
     rounding = (size + 64) * EPS
     residual = rounding * sum(np.abs(end) @ norms for end in ends)
     level, slope = np.zeros((2, len(length)))
     with np.errstate(invalid="ignore", over="ignore"):
-        for pattern, low, high in _terms(chain, horizon, chords.left, chords.right):
+        for pattern, low, high in _terms(chain, horizon, stretches.left, stretches.right):
             rows = np.flatnonzero(high > 0)
             if not len(rows):
                 continue
@@ -137,7 +137,7 @@ def stray(chain: Chain, horizon: float, chords: Chords, measure: Measure) -> Flo
                 constant, growth = pattern.drift_line(size)
                 level[rows] += most[:, 0] * constant
                 slope[rows] += most[:, 0] * max(growth, 0.0)
-        l1, mean = (chords.errors + residual + sum(np.abs(m) @ norms for m in misfits) / 2).T
+        l1, mean = (stretches.errors + residual + sum(np.abs(m) @ norms for m in misfits) / 2).T
         mean = np.fmin((mean + level * l1) * exp_above(slope), l1 * (chain.top or np.inf))
     found = UPWARD * (l1 if measure == "l1" else mean)
     return np.where(np.isnan(found), np.inf, found)
