@@ -8,6 +8,7 @@ import pytest
 import queuebounds as qb
 from queuebounds.models.rates.forms import as_rate
 from queuebounds.models.rates.pieces import piecewise
+from queuebounds.sim.runs.replicate import Run, sample_paths
 
 
 def counted(arrival, horizon, **run):
@@ -61,6 +62,30 @@ def test_the_mean_is_within_its_stated_error(scenario, mean):
     scenario = scenario()
     last = qb.solve(scenario).table.iloc[-1]
     assert abs(last["mean"] - mean) <= last.mean_error < 100 * scenario.tolerance
+
+
+SIMULATED = [
+    *CASES[:-1],  # no path would meet the last one's jump
+    (lambda: jumping("n+1", 1e12, "exp(-28*n)"), three_steps()),
+    (lambda: jumping("n+1000", "10*t*(1-t)"), 10_000 / 6),
+    (lambda: counted("1e18*(1-exp(-t/1e18))", 2), 2),
+    (lambda: counted("1e15*(1-exp(-t/1e16))", 4), 0.8),
+    (lambda: counted("0.001*exp(t)/(1+exp(t))", 1600), 1.6 - math.log(2) / 1000),
+    (lambda: counted("floor(2*tanh(t)) * t/4e6", 2000), 0.5),
+]
+
+
+@pytest.mark.parametrize("engine, paths", [("compiled", 100_000), ("simpy", 300)])
+@pytest.mark.parametrize("scenario, mean", SIMULATED)
+def test_both_engines_find_the_mean(scenario, mean, engine, paths):
+    states = sample_paths(scenario(), Run.of(engine, paths, workers=1))[:, -1]
+    assert abs(states.mean() - mean) <= 4 * states.std() / math.sqrt(paths)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_both_engines_step_from_90_to_63(engine):
+    states = sample_paths(jumping("floor(0.7*n)", 1, start=90), Run.of(engine, 50, workers=1))
+    assert sorted(set(states[:, -1]))[-3:] == [44, 63, 90]
 
 
 def test_a_weight_is_kept_however_small_beside_its_neighbour():

@@ -14,10 +14,12 @@ from ..models.scenarios.scenario import Scenario
 from ..sim.runs.replicate import ENGINES, Run, coupled_paths, sample_paths, tally
 from ..sim.runs.work import expected_events
 from ..sim.stories.kinds import has_story
+from ..sim.stories.thinning import Contradiction
 from .bounds.checks import BoundCheck, check_bounds, with_simulation
 from .statistics.agreement import Agreement, Reference, compare_counts
 from .statistics.customers import CustomerCheck, compare_customers
 from .statistics.levels import LEAST_ALPHA
+from .witnessing import Testimony, contradicted, testimony
 
 # The shares of alpha. They sum to 1, with each of the first two spent on both engines.
 _LAWS, _STEPS, _BOUNDS, _CUSTOMERS = 0.2, 0.2, 0.1, 0.1
@@ -58,6 +60,7 @@ class Trial:
     bounds: list[BoundCheck]
     customers: CustomerCheck | None
     notes: list[str]
+    witness: Testimony
 
     @property
     def conflicts(self) -> list[BoundCheck]:
@@ -66,7 +69,9 @@ class Trial:
 
     @property
     def passed(self) -> bool:
-        simulated = all(simulation.passed for simulation in self.simulations.values())
+        simulated = self.witness.passed and all(
+            simulation.passed for simulation in self.simulations.values()
+        )
         waited = self.customers is None or self.customers.passed
         bounded = all(check.passed for check in self.bounds)
         return simulated and waited and bounded and not self.conflicts
@@ -122,9 +127,13 @@ def run_trial(
         return replace(run, engine=engine, paths=range(int(paths)))
 
     simulations, left_out = {}, []
+    witness = testimony(scenario, solution.probabilities.shape[1])
     for engine in ENGINES:
         try:
             simulations[engine] = _simulate(reference, sized(engine), alpha)
+        except Contradiction as error:
+            witness = contradicted(str(error)) if witness.passed else witness
+            left_out.append(f"The {engine} engine stopped: {error}.")
         except LimitError as error:
             if engine == run.engine:
                 raise
@@ -132,7 +141,9 @@ def run_trial(
     checks, notes = check_bounds(scenario, perturbed, {}, solution)
     if not has_story(scenario):
         notes.append("This kind of queue has no story in SimPy, so nothing tests its generator.")
-    trial = Trial(scenario, perturbed, solution, simulations, checks, None, left_out + notes)
+    trial = Trial(
+        scenario, perturbed, solution, simulations, checks, None, left_out + notes, witness
+    )
     checks = with_simulation(
         checks, scenario, perturbed, partial(_pairs, trial, sized("pairs")), alpha * _BOUNDS
     )

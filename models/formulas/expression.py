@@ -19,7 +19,7 @@ from .exact import ON_EXACTS, Exact, Undecided, Undefined, error_of, exact_of, k
 from .intervals import ON_INTERVALS, Interval, around
 from .rewriting import tamed
 from .trees import Tree, fold
-from .witness import closure
+from .witness import Witness
 
 MAX_EXACT_POINTS = 300_000
 TINY = 1e-300  # at a state, a smaller size than this becomes this, so that only 0 is 0
@@ -122,16 +122,8 @@ class Expression:
         return values
 
     def scalar(self) -> Callable[[float], float]:
-        """Return a fast function of one number, in plain floating point."""
-        fast = closure(self.tree)
-
-        def value(x: float) -> float:
-            try:
-                return fast(x)
-            except (ArithmeticError, ValueError):
-                return float(self(x))
-
-        return value
+        """Return a fast function of one number, which owes nothing to the other methods here."""
+        return Witness(self.tree)
 
     def at_states(self, states: Floats, accuracy: float = 2 * EPS) -> Floats:
         """The value at whole numbers, within `accuracy` of itself or else below TINY.

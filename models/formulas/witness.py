@@ -1,41 +1,391 @@
-"""Formulas at points, by a route that shares nothing with their enclosure but the syntax tree."""
+"""Formulas at points, by a route that shares nothing with their enclosure but the syntax tree.
+
+`Witness.rough` works in floats and carries a bound on their error. `Witness.brackets` works in
+fractions as far as the value is rational, and in mpmath's intervals beyond. A folded constant is
+worked out anew from its `source`, so the folding has a witness too.
+"""
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 from .trees import VARIABLE, Tree
 
-_ON_NUMBERS: dict[str, Callable[..., float]] = {
+BITS = (128, 512, 2304)  # the precisions that are tried in turn
+# As a share of a time: how far rounding may have put it from the time that a cell speaks of.
+WINDOW = 2.0**-46
+_UNIT = 2.0**-52  # twice a rounding, which also covers that of the error itself
+_LIBRARY = 4 * _UNIT  # the error of the functions in `math`
+_UNDERFLOW = 1e-307
+_MOST_BITS = 8192  # of a fraction
+
+Rough = tuple[float, float]  # a value, and a bound on its error that is inf or nan if there is none
+Span = Any  # an interval of mpmath's, which has no types
+_UNKNOWN: Rough = (math.nan, math.inf)
+
+
+class Bracket(NamedTuple):
+    """Limits on a value, each to the nearest float. Where it is undefined, they are infinite."""
+
+    low: float
+    high: float
+
+    @property
+    def settled(self) -> bool:
+        """False at a tie that the precision could not settle, and where there is no value."""
+        return self.high - self.low <= 4 * _UNIT * abs(self.low) + _UNDERFLOW < math.inf
+
+    def misses(self, least: float, most: float) -> bool:
+        """Whether the value is shown not to lie between these."""
+        return not (self.low <= most and least <= self.high)
+
+    def __str__(self) -> str:
+        low, high = (f"{end:.15g}" for end in self)
+        return low if self.settled else f"between {low} and {high}"
+
+
+class _Intervals:
+    """The operations of a tree on intervals of so many bits."""
+
+    def __init__(self, bits: int) -> None:
+        from mpmath.ctx_iv import MPIntervalContext  # slow to import, and seldom needed
+
+        self.iv = iv = MPIntervalContext()
+        iv.prec = bits
+        self.any = iv.mpf([-math.inf, math.inf])
+        # As in floating point, a pole is past all numbers, so that exp(-1/0) is 0.
+        self.pole = iv.mpf([iv.mpf(2) ** 2**40, math.inf])
+        self.large, self.whole = iv.mpf(2) ** 1200, iv.mpf(2) ** bits
+        # mpmath rounds its functions outwards from a value that is itself rounded.
+        self.blur = 1 + iv.mpf([-4, 4]) / self.whole
+
+    def lifted(self, x: Fraction | Span) -> Span:
+        return self.iv.mpf(x.numerator) / x.denominator if isinstance(x, Fraction) else x
+
+    def apply(self, name: str, *operands: Fraction | Span) -> Fraction | Span:
+        if name == "pi":
+            return +self.iv.pi
+        if name == "^":
+            return self.power(self.lifted(operands[0]), operands[1])
+        x, y = self.lifted(operands[0]), self.lifted(operands[-1])
+        match name:
+            case "if" if x.a >= 0 or x.b < 0:
+                return operands[1 if x.a >= 0 else 2]
+            case "if":
+                yes = self.lifted(operands[1])
+                return self.iv.mpf([min(yes.a, y.a), max(yes.b, y.b)])
+            case "min" | "max" if x.b <= y.a or y.b <= x.a:
+                return operands[bool(x.b <= y.a) == (name == "max")]
+            case "min" | "max":
+                return self.iv.mpf([_PLAIN[name](x.a, y.a), _PLAIN[name](x.b, y.b)])
+            case "/" if y.a == 0 == y.b:
+                return self.any if 0 in x else x * self.pole
+            case "floor" if abs(x).b < self.whole:
+                low, high = (int(end) - bool(end < int(end)) for end in (x.a, x.b))
+                return Fraction(low) if low == high else self.iv.mpf([low, high])
+            case "floor":
+                return x - self.iv.mpf([0, 1])
+            case "sin" | "cos":
+                wave = getattr(self.iv, name)(x) if abs(x).b < self.whole else self.any
+                wave *= self.blur
+                return self.iv.mpf([max(wave.a, -1), min(wave.b, 1)])
+            case "exp":
+                return self.exp(x)
+            case "log":
+                return self.log(x)
+            case "sqrt":
+                return self.any if x.b < 0 else self.iv.sqrt(self.iv.mpf([max(x.a, 0), x.b]))
+        return abs(x) if name == "abs" else _PLAIN[name](x, y)
+
+    def exp(self, x: Span) -> Span:
+        """The exponent of the result must itself fit in memory."""
+        low = -math.inf if x.a < -self.large else min(x.a, self.large)
+        high = math.inf if x.b > self.large else max(x.b, -self.large)
+        return self.iv.exp(self.iv.mpf([low, high])) * self.blur
+
+    def log(self, x: Span) -> Span:
+        if x.b <= 0:
+            return -self.pole if x.a == 0 else self.any
+        return self.iv.log(self.iv.mpf([max(x.a, 0), x.b])) * self.blur
+
+    def power(self, x: Span, y: Fraction | Span) -> Span:
+        if isinstance(y, Fraction) and y.denominator == 1:
+            if abs(y) <= 2**20:
+                return x ** int(y) if y >= 0 else self.apply("/", Fraction(1), x ** int(-y))
+            size = self.exp(self.lifted(y) * self.log(abs(x)))
+            return size if y % 2 == 0 or x.a >= 0 else -size if x.b <= 0 else self.any
+        if x.a < 0 and not isinstance(y, Fraction):  # the exponent may be whole
+            return self.any
+        return self.exp(self.lifted(y) * self.log(x))
+
+
+_intervals = cache(_Intervals)
+_PLAIN: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
-    "^": math.pow,
-    "sin": math.sin,
-    "cos": math.cos,
-    "exp": math.exp,
-    "log": math.log,
-    "sqrt": math.sqrt,
     "abs": abs,
     "floor": math.floor,
     "min": min,
     "max": max,
 }
+_RATIONAL_AT = {"sin": (0, 0), "cos": (0, 1), "exp": (0, 1), "log": (1, 0)}
 
 
-def closure(tree: Tree) -> Callable[[float], float]:
+def _bits(x: Fraction) -> int:
+    return x.numerator.bit_length() + x.denominator.bit_length()
+
+
+def _rational(name: str, *operands: Fraction) -> Fraction | None:
+    """The result, where it is plain to see that it is a fraction of moderate length."""
+    x, y = operands[0], operands[-1]
+    if _bits(x) + _bits(y) > _MOST_BITS:
+        return None
+    if name in _PLAIN:
+        return None if name == "/" and not y else Fraction(_PLAIN[name](*operands))
+    if name in _RATIONAL_AT:
+        return Fraction(_RATIONAL_AT[name][1]) if x == _RATIONAL_AT[name][0] else None
+    if name == "sqrt" and x >= 0:
+        root = Fraction(math.isqrt(x.numerator), math.isqrt(x.denominator))
+        return root if root * root == x else None
+    short = abs(x) in (0, 1) or _bits(x) * abs(y) <= _MOST_BITS
+    return x ** int(y) if name == "^" and y.denominator == 1 and short and (x or y >= 0) else None
+
+
+def _parts(tree: Tree) -> tuple[Tree, ...]:
+    source = getattr(tree, "source", None)
+    return tree[1:] if isinstance(tree, tuple) else () if source is None else (source,)
+
+
+def _ordered(tree: Tree) -> list[Tree]:
+    """Each node once, after its parts. The sources of constants may be too deep for recursion."""
+    order: dict[int, Tree] = {}
+    stack = [tree]
+    while stack:
+        if waiting := [part for part in _parts(stack[-1]) if id(part) not in order]:
+            stack += waiting
+        else:
+            node = stack.pop()
+            order.setdefault(id(node), node)
+    return list(order.values())
+
+
+def _literal(number: float, bits: int) -> Fraction | Span:
+    """A float means its shortest decimal. A literal that is longer keeps its own digits."""
+    if math.isfinite(number) and not hasattr(number, "exact"):
+        return Fraction(repr(float(number)))
+    digits = getattr(getattr(number, "exact", None), "rational", None)
+    if digits is not None:
+        return digits
+    return _intervals(bits).iv.mpf([math.nextafter(number, side) for side in (-math.inf, math.inf)])
+
+
+def _result(name: str, operands: list[Fraction | Span], bits: int) -> Fraction | Span:
+    if name == "if" and isinstance(operands[0], Fraction):
+        return operands[1 if operands[0] >= 0 else 2]
+    rational = operands and all(isinstance(operand, Fraction) for operand in operands)
+    exact = _rational(name, *operands) if rational else None
+    return _intervals(bits).apply(name, *operands) if exact is None else exact
+
+
+def _bracket(value: Fraction | Span, bits: int) -> Bracket:
+    if isinstance(value, Fraction) and abs(value) < 2**1023:
+        return Bracket(float(value), float(value))
+    span = _intervals(bits).lifted(value)
+    return Bracket(float(span.a), float(span.b))
+
+
+def _constant(number: float) -> Rough:
+    if type(number) is float:
+        return number, math.ulp(number) if number else 0.0
+    low, high = Witness(number).bracket(0.0)
+    return low, high - low + _LIBRARY * abs(low) + _UNDERFLOW
+
+
+def _closure(tree: Tree) -> Callable[[float], Rough]:
+    """A function of the variable, in which each step adds its own error to what it inherits."""
     if not isinstance(tree, tuple):
-        return lambda x: tree
+        known = _constant(tree)
+        return lambda _: known
     if tree == VARIABLE:
-        return lambda x: x
+        return lambda t: (t, _UNIT * abs(t))
+    if tree[0] in ("+", "-", "*") and not all(isinstance(part, tuple) for part in tree[1:]):
+        return _line(tree)
+    first, *others = map(_closure, tree[1:])
     if tree[0] == "if":
-        test, yes, no = map(closure, tree[1:])
-        return lambda x: yes(x) if test(x) >= 0 else no(x)
-    apply, first = _ON_NUMBERS[tree[0]], closure(tree[1])
-    if len(tree) == 2:
-        return lambda x: apply(first(x))
-    second, left = closure(tree[2]), tree[1]
-    if not isinstance(left, tuple):
-        return lambda x: apply(left, second(x))
-    return lambda x: apply(first(x), second(x))
+        return _choice(first, *others)
+    if not others:
+        return _function(tree[0], first)
+    rule, second = _ON_PAIRS[tree[0]], others[0]
+
+    def paired(t: float) -> Rough:
+        (x, dx), (y, dy) = first(t), second(t)
+        return rule(x, dx, y, dy)
+
+    return paired
+
+
+def _line(tree: tuple[Any, ...]) -> Callable[[float], Rough]:
+    """A sum or product with a constant. These are most steps of most rates, so they are short."""
+    name, leads = tree[0], not isinstance(tree[1], tuple)
+    (c, dc), inner = _constant(tree[1 if leads else 2]), _closure(tree[2 if leads else 1])
+    if name == "*":
+        share = _UNIT + (dc / abs(c) if c else math.inf)
+        slope, offset, spread, least = c, 0.0, abs(c) + dc, _UNDERFLOW
+    else:
+        slope, offset = (1.0, c) if name == "+" else (-1.0, c) if leads else (1.0, -c)
+        spread, share, least = 1.0, _UNIT, dc
+
+    def line(t: float) -> Rough:
+        x, dx = inner(t)
+        value = slope * x + offset
+        return value, spread * dx + share * abs(value) + least
+
+    return line
+
+
+def _choice(*parts: Callable[[float], Rough]) -> Callable[[float], Rough]:
+    test, yes, no = parts
+
+    def choice(t: float) -> Rough:
+        x, dx = test(t)
+        return yes(t) if dx <= x < math.inf else no(t) if dx < -x < math.inf else _UNKNOWN
+
+    return choice
+
+
+def _function(name: str, inner: Callable[[float], Rough]) -> Callable[[float], Rough]:
+    if name not in ("sin", "cos"):
+        rule = _ON_ONE[name]
+        return lambda t: rule(*inner(t))
+    apply = getattr(math, name)
+
+    def wave(t: float) -> Rough:
+        x, dx = inner(t)
+        return apply(x), dx + _LIBRARY
+
+    return wave
+
+
+def _rounded(value: float, inherited: float) -> Rough:
+    return value, inherited + _LIBRARY * abs(value) + _UNDERFLOW
+
+
+def _scaled(value: float, exponent: float) -> Rough:
+    """A value that is right but for a factor of exp(exponent), up or down."""
+    return _rounded(value, (abs(value) + _UNDERFLOW) * math.expm1(exponent))
+
+
+def _log_error(x: float, dx: float) -> float:
+    return dx / (abs(x) - dx) if dx < abs(x) else math.inf
+
+
+def _power(x: float, dx: float, y: float, dy: float) -> Rough:
+    if abs(x) <= dx and y > dy:  # as max(0, x)^2 often is
+        return _rounded(0.0, max((2 * dx) ** (y - dy), (2 * dx) ** (y + dy)))
+    spread = (abs(y) + dy) * _log_error(x, dx) + abs(math.log(abs(x))) * dy
+    return _scaled(math.pow(x, y), spread)
+
+
+def _greater(x: float, dx: float, y: float, dy: float) -> Rough:
+    if not dx + dy < math.inf:
+        return _UNKNOWN
+    return (x, dx) if x - y > dx + dy else (y, dy) if y - x > dx + dy else (max(x, y), dx + dy)
+
+
+def _lesser(x: float, dx: float, y: float, dy: float) -> Rough:
+    value, error = _greater(-x, dx, -y, dy)
+    return -value, error
+
+
+_ON_ONE: dict[str, Callable[[float, float], Rough]] = {
+    "exp": lambda x, dx: _scaled(math.exp(x), dx),
+    "log": lambda x, dx: _rounded(math.log(x), _log_error(x, dx)),
+    "sqrt": lambda x, dx: _rounded(math.sqrt(x), dx / math.sqrt(x) if x > dx else math.sqrt(dx)),
+    "abs": lambda x, dx: (abs(x), dx),
+    "floor": lambda x, dx: (x // 1, 0.0) if dx <= x % 1 < 1 - dx else _UNKNOWN,
+}
+_ON_PAIRS: dict[str, Callable[[float, float, float, float], Rough]] = {
+    "+": lambda x, dx, y, dy: _rounded(x + y, dx + dy),
+    "-": lambda x, dx, y, dy: _rounded(x - y, dx + dy),
+    "*": lambda x, dx, y, dy: _rounded(x * y, abs(x) * dy + (abs(y) + dy) * dx),
+    "/": lambda x, dx, y, dy: (
+        _rounded(x / y, (dx + abs(x / y) * dy) / (abs(y) - dy)) if dy < abs(y) else _UNKNOWN
+    ),
+    "^": _power,
+    "min": _lesser,
+    "max": _greater,
+}
+
+
+class Witness:
+    """The values of one tree. A point means its shortest decimal, like any other float."""
+
+    def __init__(self, tree: Tree) -> None:
+        self._tree, self._nodes = tree, _ordered(tree)
+        self._constants: dict[int, dict[int, Fraction | Span]] = {}  # by precision and node
+
+    def __len__(self) -> int:
+        """The nodes of the tree, as a measure of what a value costs."""
+        return len(self._nodes)
+
+    @cached_property
+    def _fast(self) -> Callable[[float], Rough]:
+        return _closure(self._tree)
+
+    def rough(self, x: float) -> Rough:
+        """The value in floating point, and a bound on its error; nan and inf if there is none."""
+        try:
+            value, error = result = self._fast(x)
+        except (ArithmeticError, ValueError):
+            return _UNKNOWN
+        return result if abs(value) + error < math.inf else _UNKNOWN
+
+    def brackets(self, x: float) -> Iterator[Bracket]:
+        """Limits at rising precision, until they are settled or the highest has been tried."""
+        for bits in BITS:
+            bracket = _bracket(self._value(x, bits), bits)
+            yield bracket
+            if bracket.settled:
+                return
+
+    def bracket(self, x: float) -> Bracket:
+        """The closest of those limits."""
+        *_, last = self.brackets(x)
+        return last
+
+    def near(self, time: float) -> Bracket:
+        """Limits that take in the values at a time and a rounding to either side, across a jump."""
+        sides = (self.bracket(time * (1 + side * WINDOW)) for side in (-1, 0, 1))
+        lows, highs = zip(*sides, strict=True)
+        # A crest between those times rises above them by far less than they differ.
+        rise = (max(lows) - min(lows)) / 8 if all(map(math.isfinite, lows)) else 0.0
+        return Bracket(min(lows) - rise, max(highs) + rise)
+
+    def __call__(self, x: float) -> float:
+        """The value, to 1e-8 of itself; one side of an unsettled tie; nan if there is none."""
+        value, error = self.rough(float(x))
+        if error <= 1e-8 * abs(value):
+            return value
+        low, high = self.bracket(x)
+        return low if high - low < math.inf or low == high else math.nan
+
+    def _value(self, x: float, bits: int) -> Fraction | Span:
+        constants, values = self._constants.setdefault(bits, {}), dict[int, Any]()
+        for node in self._nodes:
+            if id(node) in constants:
+                values[id(node)] = constants[id(node)]
+                continue
+            operands = [values[id(part)] for part in _parts(node)]
+            if not isinstance(node, tuple):
+                value = operands[0] if operands else _literal(node, bits)
+            else:
+                value = _literal(x, bits) if node == VARIABLE else _result(node[0], operands, bits)
+            values[id(node)] = value
+            if node != VARIABLE and all(id(part) in constants for part in _parts(node)):
+                constants[id(node)] = value
+        return values[id(self._tree)]

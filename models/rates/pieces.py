@@ -54,6 +54,12 @@ class Pieces:
                 f"{MAX_CYCLES:.0e} periods; shorten the horizon or use their averages"
             )
 
+    def placed(self, phases: Floats) -> tuple[Ints, Floats]:
+        """The cell that each time of the first period is in, and its x there."""
+        cells = np.searchsorted(self.edges[1:-1], phases, "right")
+        after, before = phases - self.edges[cells], self.edges[cells + 1] - phases
+        return cells, (after - before) / (after + before)
+
     def at(self, cells: Ints, x: Floats) -> Floats:
         """The polynomials of some cells at `x[..., cell]`, as [..., cell, rate]."""
         values = np.zeros((*x.shape, self.low.shape[1]))

@@ -81,6 +81,7 @@ def _checks(trial: Trial) -> Iterator[_Check]:
     if trial.conflicts:
         yield row("simulated distances against the solver", False, _conflict(trial.conflicts[0]))
     yield _bounds_check(trial.bounds)
+    yield row("formulas against their witness", *trial.witness)
 
 
 def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:

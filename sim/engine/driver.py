@@ -11,14 +11,16 @@ from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.errors import InputError, LimitError, located
+from ...models.patterns import Move
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from ..tally import Tally
+from .answers import with_answer
 from .jumps import MAX_STATE, Layout, layout_of
 from .lanes import Work, advance, begin
 from .machine import LANES
 from .outputs import Counter, Outputs, Stay, outputs_at, paint
-from .rows import MAX_TOTAL_RATE, RUNAWAY, UNLISTED, Ledger, new_cache
+from .rows import MAX_TOTAL_RATE, RUNAWAY, UNANSWERED, UNLISTED, Ledger, new_cache
 from .streams import key_of
 from .timetable import Survey, Timetable
 
@@ -43,15 +45,27 @@ class _Workspace:
         """The states [lane, copy] of the paths under way."""
         return self.cache.rows["states"][self.work.row[self.work.row > 0]]
 
+    def _answer(self, mode: int, term: int, state: int) -> None:
+        chain, layout = self.engine.chain, self.layout
+        pattern, first = chain.modes[mode][term], int(layout.rules[mode][term].first)
+        assert isinstance(pattern, Move)
+        with located(chain.names[term]):
+            answers = with_answer(layout.answers, pattern, first, state, self.states())
+        self.layout = layout._replace(answers=answers)
+
     def advance(self, outputs: Outputs) -> None:
-        """Do one slice of work, and list more states whenever a path gets past those listed."""
+        """Do one slice of work, and extend the layout whenever a path needs more of it."""
         ledger, engine = self.ledger, self.engine
         ledger.effort = self.work.logged = 0
         while True:
             advance(self.work, self.cache, self.layout, engine.timetable, outputs, _SLICE)
-            if ledger.fault != UNLISTED:
+            if ledger.fault == UNLISTED:
+                longer = layout_of(engine.chain, int(self.states().max()))
+                self.layout = longer._replace(answers=self.layout.answers)
+            elif ledger.fault == UNANSWERED:
+                self._answer(int(ledger.mode), int(ledger.term), int(ledger.state))
+            else:
                 return
-            self.layout = layout_of(engine.chain, int(self.states().max()))
             ledger.used, ledger.fault = len(self.cache.rows), 0  # a full cache is made anew
 
 

@@ -4,8 +4,9 @@ A pattern with a random size has a falling sequence of levels, and size k has th
 level(k - 1) - level(k). For a batch the level is P(size > k); for a group it is -(1 + ... + 1/k).
 Early levels come from the pattern's own table and later ones from a formula, so no tail is cut.
 
-Those, and the programs of moves, are fast paths. Any other pattern is LISTED: its jumps are held
-for the states below some size, which the driver raises when a path gets there.
+Those, and the programs of moves (with `answers.py` behind them), are fast paths.
+Any other pattern is LISTED: its jumps are held for the states below some size, which the driver
+raises when a path gets there.
 """
 
 import math
@@ -20,6 +21,7 @@ from ...models.errors import LimitError, located
 from ...models.patterns import Group, Move, Pattern, Replace
 from ...models.patterns.batches import Finite, Geometric, Zeta
 from ..choices import Choices, choices_of
+from .answers import Answer, place_of
 from .machine import inlined, part
 from .programs import Instruction, evaluate, program
 
@@ -29,6 +31,9 @@ _FIRST_LISTED = 64
 MOVE, GROUP, FINITE, GEOMETRIC, ZETA, LISTED = range(6)
 _TABULATED = 2048  # from here on, the asymptotic series are right to rounding
 _AHEAD = 4
+IN_DOUBT = -1  # in place of a target
+_ACCURACY = 1e-9  # of a weight, as a share of it
+_WHOLE = 1e-9  # how near to a state `Move.table` asks a target to be
 
 
 class Rule(Record):
@@ -53,6 +58,7 @@ class Layout(NamedTuple):
     instructions: Table[Instruction]
     levels: Floats
     choices: Choices
+    answers: Table[Answer]
     size: int
 
 
@@ -88,7 +94,7 @@ def layout_of(chain: Chain, highest: int) -> Layout:
     size = max(2 ** highest.bit_length(), _FIRST_LISTED)
     if chain.top is not None and highest <= chain.top:
         size = min(size, chain.top + 1)
-    instructions: list[tuple[int, float]] = []
+    instructions: list[tuple[int, float, float]] = []
     tables, listed = [np.empty(0)], list[Choices]()
 
     def rule(pattern: Pattern) -> tuple[float, ...]:
@@ -118,7 +124,12 @@ def layout_of(chain: Chain, highest: int) -> Layout:
             with located(name):
                 rules[pattern] = rules.get(pattern) or rule(pattern)
     table = np.array([[rules[pattern] for pattern in mode] for mode in chain.modes], Rule.DTYPE)
-    parts = Instruction.table(instructions), np.concatenate(tables), _joined(listed)
+    parts = (
+        Instruction.table(instructions),
+        np.concatenate(tables),
+        _joined(listed),
+        Answer.table([]),
+    )
     return Layout(cast(Table[Table[Rule]], table), *parts, size if listed else MAX_STATE + 1)
 
 
@@ -179,13 +190,36 @@ def size_at(rule: Rule, levels: Floats, low: int, value: float) -> int:
     return _search(rule, levels, low, value)
 
 
+@inlined
+def _computed(
+    rule: Rule, instructions: Table[Instruction], n: int, stack: Floats
+) -> tuple[float, float, bool]:
+    """A move's weight and target by its programs, and whether they are sure to be right and sound.
+
+    A weight of 0 is sure only with no error at all.
+    """
+    weight, error = evaluate(instructions, rule.first, rule.middle, float(n), stack)
+    sure = error <= _ACCURACY * weight
+    if weight == 0 or not sure:
+        return weight, float(n), sure
+    target, error = evaluate(instructions, rule.middle, rule.last, float(n), stack)
+    whole = abs(target - np.rint(target)) + error <= _WHOLE / 2 and target >= error
+    return weight, target, whole or target - error > 2.0 * MAX_STATE
+
+
 @part
 def weigh(
-    rule: Rule, instructions: Table[Instruction], levels: Floats, n: int, stack: Floats
+    rule: Rule,
+    instructions: Table[Instruction],
+    levels: Floats,
+    answers: Table[Answer],
+    n: int,
+    stack: Floats,
 ) -> tuple[float, int]:
     """The weight of the jumps out of n, and a move's target. The weight is nan if it is unsound.
 
-    This is `Pattern.outflow` and `Move.table` for one state, however high.
+    This is `Pattern.outflow` and `Move.table` for one state, however high. The target is IN_DOUBT
+    if that takes an answer which is not at hand.
     """
     if rule.kind == GROUP:
         return -_level(rule, levels, min(n, rule.limit)), n
@@ -193,15 +227,16 @@ def weigh(
         return 0.0, n
     if rule.kind != MOVE:
         return _level(rule, levels, n), n
-    weight = evaluate(instructions, rule.first, rule.middle, float(n), stack)
-    if n > 0 and weight != 0 and weight < 1e-3:
-        before = abs(evaluate(instructions, rule.first, rule.middle, n - 1.0, stack))
-        weight = 0.0 if abs(weight) <= 1e-12 * before < math.inf else weight
+    weight, target, sure = _computed(rule, instructions, n, stack)
+    if not sure:
+        place = place_of(answers, rule.first, n)
+        if place < 0:
+            return 0.0, IN_DOUBT
+        weight, target = answers[place].weight, answers[place].target
     if weight == 0:
         return 0.0, n
-    target = evaluate(instructions, rule.middle, rule.last, float(n), stack)
-    whole = np.floor(min(target, 2.0 * MAX_STATE) + 0.5)
-    near = abs(target - whole) <= 1e-9 or target > MAX_STATE
+    whole = np.rint(min(target, 2.0 * MAX_STATE))
+    near = abs(target - whole) <= _WHOLE or target > MAX_STATE
     if not (0 < weight < math.inf and target >= 0 and near):
         return math.nan, n
     return (0.0 if whole == n else weight), int(whole)

@@ -223,6 +223,8 @@ def advance(
     while work.alive and not ledger.fault and ledger.effort < effort and work.logged < room:
         if ledger.used > len(cache.rows) - 2 * LANES:
             _forget(work, cache, layout, timetable)
+            if ledger.fault:  # one of several that the last round met
+                return
         _propose(work, 1 / timetable.cycle, float(len(ranges)), ranges.strides[0])
         due = not_below(work.time, work.stop) & work.alive
         while due:

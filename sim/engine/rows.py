@@ -14,14 +14,14 @@ from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
 from ...models.compiled import Record, Table, aligned
-from .jumps import MAX_STATE, MOVE, Layout, weigh
+from .jumps import IN_DOUBT, MAX_STATE, MOVE, Layout, weigh
 from .machine import bits_of, float_of, inlined, part
 from .pairs import Offer, joint_weight
 from .squeeze import PAST_TERMS, PICKS, SQUEEZED
 from .streams import Words
 from .timetable import Span, Timetable
 
-UNSOUND, RUNAWAY, UNLISTED = 1, 2, 3
+UNSOUND, RUNAWAY, UNLISTED, UNANSWERED = 1, 2, 3, 4
 _MOST_ROWS, _MOST_OFFERS = 2**18, 2**20
 MAX_TOTAL_RATE = 1e100
 
@@ -67,7 +67,7 @@ def new_cache(terms: int, depth: int) -> Cache:
     ledger[0].used = 1
     rows, offers = Row.zeros(count), Offer.grid(count, terms)
     links, slots = aligned((count * SWITCH,), np.uint64), np.zeros(2**19, np.uint32)
-    return Cache(rows, links.view(np.float32), links, offers, slots, ledger, np.zeros(depth + 1))
+    return Cache(rows, links.view(np.float32), links, offers, slots, ledger, np.zeros(2 * depth))
 
 
 @inlined
@@ -99,9 +99,11 @@ def _new_row(
         for copy in range(2):
             state = row.states[copy]
             if copy == 0 or x != y:
-                weight, target = weigh(rule, layout.instructions, layout.levels, state, cache.stack)
-            if weight != weight:
-                ledger.fault, ledger.state = UNSOUND, state
+                weight, target = weigh(
+                    rule, layout.instructions, layout.levels, layout.answers, state, cache.stack
+                )
+            if weight != weight or target == IN_DOUBT:
+                ledger.fault, ledger.state = UNANSWERED if target == IN_DOUBT else UNSOUND, state
                 ledger.term, ledger.mode = term, span.mode
             offer.own[copy], offer.target[copy] = weight, target
         ledger.effort += rule.last - rule.first if rule.kind == MOVE else 1

@@ -1,7 +1,8 @@
 """Exact event times for a rate that changes, by thinning (Lewis and Shedler, 1979).
 
 Candidates come from a step function above the rate, and each is kept with probability
-rate / step. A step function below the rate keeps most of them without evaluating it.
+rate / step. The steps come from the enclosure, but a formula's value at each candidate comes from
+the witness, so a candidate that the enclosure does not enclose is an error and never a bias.
 """
 
 import math
@@ -12,15 +13,23 @@ from random import Random
 import numpy as np
 
 from ...models.arrays import Floats
-from ...models.errors import InputError, LimitError
+from ...models.errors import GuaranteeError, InputError, LimitError
+from ...models.formulas.expression import TINY
+from ...models.formulas.witness import Witness
 from ...models.rates.forms import Formula, Function, Rate
-from ...models.rates.pieces import piecewise
+from ...models.rates.pieces import Pieces, piecewise
 
 MAX_DRAWS = 2_000_000
 _FINE_CELLS = 4096
 # Areas are summed as whole multiples of 1 / _UNIT, so that a slow stretch after a very fast one
 # loses no digits.
 _UNIT = 2.0**100
+_ROUGH = 1e-7  # floating point with a larger error, as a share of the step, is not relied on
+_ROUNDING = 1e-14
+
+
+class Contradiction(GuaranteeError):
+    """The witness finds a formula outside its enclosure."""
 
 
 def too_many_draws() -> LimitError:
@@ -48,11 +57,13 @@ def stream(seed: int, replication: int) -> Chance:
     return Chance(f"{seed}/{replication}")
 
 
-def _steps(rate: Rate, horizon: float) -> tuple[Floats, Floats, Floats, float | None]:
+def _steps(
+    rate: Rate, pieces: Pieces | None, horizon: float
+) -> tuple[Floats, Floats, Floats, float | None]:
     """Edges of cells, a value below and one above the rate on each, and their period."""
-    if isinstance(rate, Function) and rate.bound is not None:
+    if pieces is None:
+        assert isinstance(rate, Function)
         return np.array([0.0, horizon]), np.zeros(1), np.array([rate.bound]), None
-    pieces = piecewise([rate], horizon)
     edges, low, high = pieces.edges, pieces.low[:, 0], pieces.high[:, 0]
     if not rate.guaranteed:
         # Samples prove nothing: leave room above them, and have every candidate evaluated.
@@ -71,8 +82,11 @@ class Envelope:
     """A rate between two step functions, up to a horizon past which it is never evaluated."""
 
     def __init__(self, name: str, rate: Rate, horizon: float) -> None:
-        edges, low, high, period = _steps(rate, horizon)
+        declared = isinstance(rate, Function) and rate.bound is not None
+        self._pieces = None if declared else piecewise([rate], horizon)
+        edges, low, high, period = _steps(rate, self._pieces, horizon)
         self._name, self._horizon, self._period = name, horizon, period or 0.0
+        self._witness = Witness(rate.expression.tree) if isinstance(rate, Formula) else None
         self._value, self._proven = rate.scalar(), rate.guaranteed
         self._edges: list[float] = edges.tolist()
         self._low: list[float] = low.tolist()
@@ -87,7 +101,7 @@ class Envelope:
     def next_time(self, now: float, chance: Chance, weight: float = 1.0) -> float:
         """The first event after `now` at `weight` times the rate; inf if past the horizon."""
         edges, high, period, uniform = self._edges, self._high, self._period, chance.random
-        phase = now % period if period else now
+        witness, phase = self._witness, now % period if period else now
         origin = now - phase
         cell = bisect_right(edges, phase, 0, len(high)) - 1
         while True:
@@ -110,8 +124,41 @@ class Envelope:
             if time > self._horizon:
                 return math.inf
             level = uniform() * high[cell]
-            if level < self._low[cell] or level < self._rate(time, phase, high[cell]):
+            low, ceiling = self._low[cell], high[cell]
+            if witness is None:
+                kept = level < low or level < self._rate(time, phase, ceiling)
+            else:
+                value, error = witness.rough(time)
+                kept = level < value
+                inside = low - error <= value <= ceiling + error
+                if not (inside and error <= _ROUGH * ceiling and error < abs(level - value)):
+                    kept = level < self._witnessed(witness, time, phase, cell)
+            if kept:
                 return time if time > now else now
+
+    def _witnessed(self, witness: Witness, time: float, phase: float, cell: int) -> float:
+        """A formula's value in high precision. Raises Contradiction if the cell excludes it."""
+        low, high, found = self._low[cell], self._high[cell], None
+        for closer in witness.brackets(time):
+            if closer == found:  # a tie, which more digits are unlikely to settle
+                break
+            found = closer
+        assert found is not None and self._pieces is not None
+        least, most = (
+            low * (1 - _ROUNDING) - TINY if low > 0 else -math.inf,
+            high * (1 + _ROUNDING) + TINY,
+        )
+        if found.misses(least, most) and witness.near(time).misses(least, most):
+            side, bound = ("above", high) if found.low > most else ("below", low)
+            raise Contradiction(
+                f"{self._name}: the rate is {found} at t = {time:.15g}, {side} the bound of "
+                f"{bound:.15g} that its enclosure gave for thinning"
+            )
+        if found.settled:
+            return found.low
+        # Some ties last, as floor(2 * tanh(t)) does. Only the enclosure can tell their side.
+        cells, x = self._pieces.placed(np.array([phase]))
+        return min(max(self._pieces.at(cells, x).item(), found.low), found.high)
 
     def _rate(self, time: float, phase: float, ceiling: float) -> float:
         if self._proven:
