@@ -111,7 +111,9 @@ class _Intervals:
             return -self.pole if x.a == 0 else self.any
         return self.iv.log(self.iv.mpf([max(x.a, 0), x.b])) * self.blur
 
-    def power(self, x: Span, y: Fraction | Span) -> Span:
+    def power(self, x: Span, y: Fraction | Span) -> Fraction | Span:
+        if x.a == x.b and (x.a == 1 or (x.a == 0 and self.lifted(y).a > 0)):
+            return Fraction(int(x.a))
         if isinstance(y, Fraction) and y.denominator == 1:
             if abs(y) <= 2**20:
                 return x ** int(y) if y >= 0 else self.apply("/", Fraction(1), x ** int(-y))
@@ -189,7 +191,10 @@ def _result(name: str, operands: list[Fraction | Span], bits: int) -> Fraction |
         return operands[1 if operands[0] >= 0 else 2]
     rational = operands and all(isinstance(operand, Fraction) for operand in operands)
     exact = _rational(name, *operands) if rational else None
-    return _intervals(bits).apply(name, *operands) if exact is None else exact
+    if exact is not None:
+        return exact
+    value = _intervals(bits).apply(name, *operands)
+    return value if isinstance(value, Fraction) or not value.a == 0 == value.b else Fraction(0)
 
 
 def _bracket(value: Fraction | Span, bits: int) -> Bracket:
@@ -240,8 +245,10 @@ def _line(tree: tuple[Any, ...]) -> Callable[[float], Rough]:
         slope, offset = (1.0, c) if name == "+" else (-1.0, c) if leads else (1.0, -c)
         spread, share, least = 1.0, _UNIT, dc
 
+    direct = VARIABLE in tree[1:]
+
     def line(t: float) -> Rough:
-        x, dx = inner(t)
+        x, dx = (t, _UNIT * abs(t)) if direct else inner(t)
         value = slope * x + offset
         return value, spread * dx + share * abs(value) + least
 
@@ -328,6 +335,9 @@ class Witness:
     def __init__(self, tree: Tree) -> None:
         self._tree, self._nodes = tree, _ordered(tree)
         self._constants: dict[int, dict[int, Fraction | Span]] = {}  # by precision and node
+
+    def __reduce__(self) -> tuple[type, tuple[Tree]]:
+        return Witness, (self._tree,)  # what it remembers goes by addresses
 
     def __len__(self) -> int:
         """The nodes of the tree, as a measure of what a value costs."""
