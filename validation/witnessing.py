@@ -14,7 +14,8 @@ from ..models.arrays import EPS, Floats, Ints
 from ..models.chain import Chain
 from ..models.errors import quoted
 from ..models.formulas.expression import TINY
-from ..models.formulas.witness import WINDOW, Bracket, Witness
+from ..models.formulas.witness.brackets import Bracket
+from ..models.formulas.witness.values import WINDOW, Witness
 from ..models.patterns import Move
 from ..models.rates.forms import Formula, Rate, Steps
 from ..models.rates.pieces import Pieces

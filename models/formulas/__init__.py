@@ -2,5 +2,5 @@
 
 `exact.py` says what a number means, and `expression.py` gives values at points. `intervals.py`,
 `taylor.py` and `precise.py` enclose a formula on cells of time, and `growth.py` on far states.
-`witness.py` evaluates one at points without any of that, so that it can be checked.
+`witness/` evaluates one at points without any of that, so that it can be checked.
 """

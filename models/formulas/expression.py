@@ -19,7 +19,7 @@ from .exact import ON_EXACTS, Exact, Undecided, Undefined, error_of, exact_of, k
 from .intervals import ON_INTERVALS, Interval, around
 from .rewriting import tamed
 from .trees import Tree, fold
-from .witness import Witness
+from .witness.values import Witness
 
 MAX_EXACT_POINTS = 300_000
 TINY = 1e-300  # at a state, a smaller size than this becomes this, so that only 0 is 0

@@ -15,7 +15,7 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import TINY
-from ...models.formulas.witness import Witness
+from ...models.formulas.witness.values import Witness
 from ...models.rates.forms import Formula, Function, Rate
 from ...models.rates.pieces import Pieces, piecewise
 

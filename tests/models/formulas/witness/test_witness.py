@@ -9,7 +9,7 @@ import pytest
 
 from queuebounds.models.formulas.exact import Exact, Number
 from queuebounds.models.formulas.parser import parse
-from queuebounds.models.formulas.witness import Witness
+from queuebounds.models.formulas.witness.values import Witness
 
 
 def witness(text):

@@ -1,30 +1,23 @@
-"""Formulas at points, by a route that shares nothing with their enclosure but the syntax tree.
+"""A tree's value in fractions as far as it is rational, and in mpmath's intervals beyond.
 
-`Witness.rough` works in floats and carries a bound on their error. `Witness.brackets` works in
-fractions as far as the value is rational, and in mpmath's intervals beyond. A folded constant is
-worked out anew from its `source`, so the folding has a witness too.
+A folded constant is worked out anew from its `source`, so the folding has a witness too.
 """
 
 import math
 import operator
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
-from .trees import VARIABLE, Tree
+from ..trees import VARIABLE, Tree
 
 BITS = (128, 512, 2304)  # the precisions that are tried in turn
-# As a share of a time: how far rounding may have put it from the time that a cell speaks of.
-WINDOW = 2.0**-46
-_UNIT = 2.0**-52  # twice a rounding, which also covers that of the error itself
-_LIBRARY = 4 * _UNIT  # the error of the functions in `math`
-_UNDERFLOW = 1e-307
+UNIT = 2.0**-52  # twice a rounding, which also covers that of the error itself
+UNDERFLOW = 1e-307
 _MOST_BITS = 8192  # of a fraction
 
-Rough = tuple[float, float]  # a value, and a bound on its error that is inf or nan if there is none
 Span = Any  # an interval of mpmath's, which has no types
-_UNKNOWN: Rough = (math.nan, math.inf)
 
 
 class Bracket(NamedTuple):
@@ -36,7 +29,7 @@ class Bracket(NamedTuple):
     @property
     def settled(self) -> bool:
         """False at a tie that the precision could not settle, and where there is no value."""
-        return self.high - self.low <= 4 * _UNIT * abs(self.low) + _UNDERFLOW < math.inf
+        return self.high - self.low <= 4 * UNIT * abs(self.low) + UNDERFLOW < math.inf
 
     def misses(self, least: float, most: float) -> bool:
         """Whether the value is shown not to lie between these."""
@@ -204,156 +197,19 @@ def _bracket(value: Fraction | Span, bits: int) -> Bracket:
     return Bracket(float(span.a), float(span.b))
 
 
-def _constant(number: float) -> Rough:
-    if type(number) is float:
-        return number, math.ulp(number) if number else 0.0
-    low, high = Witness(number).bracket(0.0)
-    return low, high - low + _LIBRARY * abs(low) + _UNDERFLOW
-
-
-def _closure(tree: Tree) -> Callable[[float], Rough]:
-    """A function of the variable, in which each step adds its own error to what it inherits."""
-    if not isinstance(tree, tuple):
-        known = _constant(tree)
-        return lambda _: known
-    if tree == VARIABLE:
-        return lambda t: (t, _UNIT * abs(t))
-    if tree[0] in ("+", "-", "*") and not all(isinstance(part, tuple) for part in tree[1:]):
-        return _line(tree)
-    first, *others = map(_closure, tree[1:])
-    if tree[0] == "if":
-        return _choice(first, *others)
-    if not others:
-        return _function(tree[0], first)
-    rule, second = _ON_PAIRS[tree[0]], others[0]
-
-    def paired(t: float) -> Rough:
-        (x, dx), (y, dy) = first(t), second(t)
-        return rule(x, dx, y, dy)
-
-    return paired
-
-
-def _line(tree: tuple[Any, ...]) -> Callable[[float], Rough]:
-    """A sum or product with a constant. These are most steps of most rates, so they are short."""
-    name, leads = tree[0], not isinstance(tree[1], tuple)
-    (c, dc), inner = _constant(tree[1 if leads else 2]), _closure(tree[2 if leads else 1])
-    if name == "*":
-        share = _UNIT + (dc / abs(c) if c else math.inf)
-        slope, offset, spread, least = c, 0.0, abs(c) + dc, _UNDERFLOW
-    else:
-        slope, offset = (1.0, c) if name == "+" else (-1.0, c) if leads else (1.0, -c)
-        spread, share, least = 1.0, _UNIT, dc
-
-    direct = VARIABLE in tree[1:]
-
-    def line(t: float) -> Rough:
-        x, dx = (t, _UNIT * abs(t)) if direct else inner(t)
-        value = slope * x + offset
-        return value, spread * dx + share * abs(value) + least
-
-    return line
-
-
-def _choice(*parts: Callable[[float], Rough]) -> Callable[[float], Rough]:
-    test, yes, no = parts
-
-    def choice(t: float) -> Rough:
-        x, dx = test(t)
-        return yes(t) if dx <= x < math.inf else no(t) if dx < -x < math.inf else _UNKNOWN
-
-    return choice
-
-
-def _function(name: str, inner: Callable[[float], Rough]) -> Callable[[float], Rough]:
-    if name not in ("sin", "cos"):
-        rule = _ON_ONE[name]
-        return lambda t: rule(*inner(t))
-    apply = getattr(math, name)
-
-    def wave(t: float) -> Rough:
-        x, dx = inner(t)
-        return apply(x), dx + _LIBRARY
-
-    return wave
-
-
-def _rounded(value: float, inherited: float) -> Rough:
-    return value, inherited + _LIBRARY * abs(value) + _UNDERFLOW
-
-
-def _scaled(value: float, exponent: float) -> Rough:
-    """A value that is right but for a factor of exp(exponent), up or down."""
-    return _rounded(value, (abs(value) + _UNDERFLOW) * math.expm1(exponent))
-
-
-def _log_error(x: float, dx: float) -> float:
-    return dx / (abs(x) - dx) if dx < abs(x) else math.inf
-
-
-def _power(x: float, dx: float, y: float, dy: float) -> Rough:
-    if abs(x) <= dx and y > dy:  # as max(0, x)^2 often is
-        return _rounded(0.0, max((2 * dx) ** (y - dy), (2 * dx) ** (y + dy)))
-    spread = (abs(y) + dy) * _log_error(x, dx) + abs(math.log(abs(x))) * dy
-    return _scaled(math.pow(x, y), spread)
-
-
-def _greater(x: float, dx: float, y: float, dy: float) -> Rough:
-    if not dx + dy < math.inf:
-        return _UNKNOWN
-    return (x, dx) if x - y > dx + dy else (y, dy) if y - x > dx + dy else (max(x, y), dx + dy)
-
-
-def _lesser(x: float, dx: float, y: float, dy: float) -> Rough:
-    value, error = _greater(-x, dx, -y, dy)
-    return -value, error
-
-
-_ON_ONE: dict[str, Callable[[float, float], Rough]] = {
-    "exp": lambda x, dx: _scaled(math.exp(x), dx),
-    "log": lambda x, dx: _rounded(math.log(x), _log_error(x, dx)),
-    "sqrt": lambda x, dx: _rounded(math.sqrt(x), dx / math.sqrt(x) if x > dx else math.sqrt(dx)),
-    "abs": lambda x, dx: (abs(x), dx),
-    "floor": lambda x, dx: (x // 1, 0.0) if dx <= x % 1 < 1 - dx else _UNKNOWN,
-}
-_ON_PAIRS: dict[str, Callable[[float, float, float, float], Rough]] = {
-    "+": lambda x, dx, y, dy: _rounded(x + y, dx + dy),
-    "-": lambda x, dx, y, dy: _rounded(x - y, dx + dy),
-    "*": lambda x, dx, y, dy: _rounded(x * y, abs(x) * dy + (abs(y) + dy) * dx),
-    "/": lambda x, dx, y, dy: (
-        _rounded(x / y, (dx + abs(x / y) * dy) / (abs(y) - dy)) if dy < abs(y) else _UNKNOWN
-    ),
-    "^": _power,
-    "min": _lesser,
-    "max": _greater,
-}
-
-
-class Witness:
-    """The values of one tree. A point means its shortest decimal, like any other float."""
+class Bracketing:
+    """The values of one tree in high precision. A point means its shortest decimal."""
 
     def __init__(self, tree: Tree) -> None:
         self._tree, self._nodes = tree, _ordered(tree)
         self._constants: dict[int, dict[int, Fraction | Span]] = {}  # by precision and node
 
     def __reduce__(self) -> tuple[type, tuple[Tree]]:
-        return Witness, (self._tree,)  # what it remembers goes by addresses
+        return type(self), (self._tree,)  # what it remembers goes by addresses
 
     def __len__(self) -> int:
         """The nodes of the tree, as a measure of what a value costs."""
         return len(self._nodes)
-
-    @cached_property
-    def _fast(self) -> Callable[[float], Rough]:
-        return _closure(self._tree)
-
-    def rough(self, x: float) -> Rough:
-        """The value in floating point, and a bound on its error; nan and inf if there is none."""
-        try:
-            value, error = result = self._fast(x)
-        except (ArithmeticError, ValueError):
-            return _UNKNOWN
-        return result if abs(value) + error < math.inf else _UNKNOWN
 
     def brackets(self, x: float) -> Iterator[Bracket]:
         """Limits at rising precision, until they are settled or the highest has been tried."""
@@ -367,22 +223,6 @@ class Witness:
         """The closest of those limits."""
         *_, last = self.brackets(x)
         return last
-
-    def near(self, time: float) -> Bracket:
-        """Limits that take in the values at a time and a rounding to either side, across a jump."""
-        sides = (self.bracket(time * (1 + side * WINDOW)) for side in (-1, 0, 1))
-        lows, highs = zip(*sides, strict=True)
-        # A crest between those times rises above them by far less than they differ.
-        rise = (max(lows) - min(lows)) / 8 if all(map(math.isfinite, lows)) else 0.0
-        return Bracket(min(lows) - rise, max(highs) + rise)
-
-    def __call__(self, x: float) -> float:
-        """The value, to 1e-8 of itself; one side of an unsettled tie; nan if there is none."""
-        value, error = self.rough(float(x))
-        if error <= 1e-8 * abs(value):
-            return value
-        low, high = self.bracket(x)
-        return low if high - low < math.inf or low == high else math.nan
 
     def _value(self, x: float, bits: int) -> Fraction | Span:
         constants, values = self._constants.setdefault(bits, {}), dict[int, Any]()
