@@ -1,5 +1,6 @@
 """The errors that users see, and the wording helpers behind them."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -38,11 +39,46 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:56]}...{text[-1]}"
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """Name the choice that `word` misspells, or else list the choices."""
+def _slip(typed: str, meant: str) -> bool:
+    """Whether one slip of a finger lies between two words.
+
+    Numbers and short words name different things by one character, as mu1 and mu2 or mu and nu do.
+    """
+    length = max(len(typed), len(meant))
+    same = next((i for i in range(length) if typed[i : i + 1] != meant[i : i + 1]), length)
+    a, b = typed[same:], meant[same:]
+    swapped = length > 2 and a[1::-1] + a[2:] == b
+    dropped = length > 3 and (a[1:] == b or a == b[1:])
+    return (typed + meant).isalpha() and (swapped or dropped or (length > 4 and a[1:] == b[1:]))
+
+
+def misspelt(word: str, choices: Iterable[str]) -> str | None:
+    """The only choice that differs from `word` by its case, its separators or one slip.
+
+    A name that is merely alike is not offered: `service_time` is not `service`.
+    """
+    typed = re.findall(r"[^\W_]+", word[:200].lower())
+    same, close = [], []
+    for choice in set(choices):
+        meant = re.findall(r"[^\W_]+", choice.lower())
+        if "".join(typed) == "".join(meant):
+            same += [choice] if len("".join(typed)) > 1 else []  # S may not be s
+        elif len(typed) == len(meant):
+            other = [pair for pair in zip(typed, meant, strict=True) if pair[0] != pair[1]]
+            close += [choice] if len(other) == 1 and _slip(*other[0]) else []
+    found = same or close
+    return found[0] if len(found) == 1 else None
+
+
+def suggestion(word: str, choices: Iterable[str], loose: bool = False) -> str:
+    """Name the choice that `word` misspells, or else list the choices.
+
+    `loose` offers any that looks alike, and suits only choices that change no number.
+    """
     known = sorted(choices)
-    close = get_close_matches(word[:100].lower(), known, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"use one of: {', '.join(known)}"
+    alike = get_close_matches(word[:100].lower(), known, n=1) if loose else []
+    meant = misspelt(word, known) or next(iter(alike), None)
+    return f"did you mean '{meant}'?" if meant else f"use one of: {', '.join(known)}"
 
 
 def check_keys(given: Iterable[object], known: Iterable[str], required: Iterable[str] = ()) -> None:

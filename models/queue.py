@@ -3,22 +3,24 @@
 import inspect
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from copy import deepcopy
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .chain import Chain
-from .errors import InputError, check_keys, located, quoted, suggestion
+from .errors import InputError, located, quoted, suggestion
 from .formulas.numbers import as_parameters, as_whole
 from .formulas.parser import Parameters
-from .rates.forms import Function, Rate, Steps, as_steps, constant
+from .rates.forms import Function, Rate, Steps, StepsLike, as_steps
+from .rates.schedules import written
+from .rates.units import Scope, Timing, UnitNeeded
 
 MAX_SERVERS = 10**18
+MEAN_TIMES = {"service_time": "service", "patience": "abandonment"}  # and the rates they stand for
 
-ServersLike = Steps | float | str | Mapping[str, Any]
+ServersLike = Steps | float | str | StepsLike
 Reader = Callable[[Any, Parameters], object]
 
 
@@ -32,11 +34,7 @@ def as_servers(given: object, parameters: Parameters) -> Steps:
             return math.inf
         return as_whole(value, 0, MAX_SERVERS, parameters)
 
-    if isinstance(given, Steps):
-        given = given.spec()
-    if isinstance(given, Mapping):
-        return as_steps(given, level, parameters)
-    return constant(level(given))
+    return as_steps(given.spec() if isinstance(given, Steps) else given, level, parameters)
 
 
 def busy(servers: float) -> str:
@@ -57,35 +55,91 @@ def plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+@dataclass(frozen=True)
+class Unread:
+    """Stands for a value that has units, until a scenario says what the unit of time is."""
+
+    given: str
+
+
 @dataclass(frozen=True, init=False)
 class Queue(ABC):
-    """A kind of queue. Its keyword arguments are the keys of `[queue]` in a scenario file."""
+    """A kind of queue. Its keyword arguments are the keys of `[queue]` in a scenario file.
+
+    `timing` is what its units were read by: None if it has none, or until it is `timed`.
+    """
 
     kind: ClassVar[str]
     parameters: Parameters = field(compare=False, repr=False)
     written_parameters: Mapping[str, float | str] = field(compare=False, repr=False)
+    timing: Timing | None = field(compare=False, repr=False)
     _given: Mapping[str, Any] = field(compare=False, repr=False)
+    _unread: str | None = field(compare=False, repr=False)
 
     def _read(self, parameters: Parameters | None, **keys: tuple[Reader, object]) -> None:
-        """Set each field from its reader and given value; None stays None if the key may."""
+        """Set each field from its reader and given value; None stays None if the key may.
+
+        One of MEAN_TIMES sets the field of its rate.
+        """
         numbers = as_parameters({} if parameters is None else parameters)
-        given = {key: value for key, (_, value) in keys.items()}
-        for key, (read, value) in keys.items():
-            absent = value is None and not self.known_keys()[key]
-            with located(key):
-                object.__setattr__(self, key, None if absent else read(value, numbers))
-            if isinstance(value, dict | list):
-                given[key] = deepcopy(value)
-        object.__setattr__(self, "parameters", numbers)
-        object.__setattr__(self, "_given", given)
+        scope = Scope(numbers, parameters.timing if isinstance(parameters, Scope) else None)
+        given = {key: written(value) for key, (_, value) in keys.items()}
+        means = {rate: mean for mean, rate in MEAN_TIMES.items() if {mean, rate} <= keys.keys()}
+        for rate, mean in means.items():
+            if given[rate] is not None and given[mean] is not None:
+                raise InputError(f"{mean} stands in place of {rate}; give one or the other")
+        if "service" in means and given["service"] is None and given["service_time"] is None:
+            raise InputError("the key 'service' is missing; add that rate, or a mean service_time")
+        values: dict[str, object] = {"_unread": None}
+        for name in (key for key in keys if key not in means.values()):
+            key = means[name] if name in means and given[means[name]] is not None else name
+            absent = given[key] is None and not self.known_keys()[key]
+            try:
+                with located(key):
+                    values[name] = None if absent else keys[key][0](given[key], scope)
+            except UnitNeeded as error:
+                values[name] = Unread(f"{key} = {given[key]!r}")
+                values["_unread"] = values["_unread"] or str(error)
         texts = {k: v for k, v in (parameters or {}).items() if isinstance(v, str)}
-        object.__setattr__(self, "written_parameters", numbers | texts)
+        values |= {"parameters": numbers, "written_parameters": numbers | texts}
+        for name, value in (values | {"timing": scope.timing, "_given": given}).items():
+            object.__setattr__(self, name, value)
+
+    def timed(self, timing: Timing | None) -> Self:
+        """The queue with its units read by `timing`. Raises InputError if it needs one."""
+        queue = self
+        if (self._unread or self.timing) and timing != self.timing:
+            queue = self._built(self._given, self.written_parameters, timing)
+        if queue._unread:
+            raise InputError(queue._unread)
+        return queue
+
+    def _built(
+        self, keys: Mapping[str, Any], parameters: Mapping[str, Any], timing: Timing | None
+    ) -> Self:
+        build: Callable[..., Self] = type(self)
+        return build(**keys, parameters=Scope(parameters, timing))
 
     @classmethod
     def known_keys(cls) -> dict[str, bool]:
         """The keys of this kind, each with whether it is required."""
         arguments = inspect.signature(cls).parameters.values()
         return {a.name: a.default is a.empty for a in arguments if a.name != "parameters"}
+
+    @classmethod
+    def check_keys(cls, keys: Iterable[object]) -> None:
+        """Raise InputError for an unknown key. A list of the keys says which are mean times."""
+        known = cls.known_keys()
+        for key in map(str, keys):
+            if key not in known:
+                rate = key.removesuffix("_rate")
+                hint = suggestion(rate if rate in known.keys() - MEAN_TIMES else key, known)
+                if not hint.endswith("?"):
+                    hint = f"the kind '{cls.kind}' has only {', '.join(known)}"
+                    pairs = [f"{m} is 1 / {r}" for m, r in MEAN_TIMES.items() if m in known]
+                    if "arrival" in known:
+                        hint += f" ({'; '.join(['arrival is a rate, not a time', *pairs])})"
+                raise InputError(f"unknown key {quoted(key)}; {hint}")
 
     @abstractmethod
     def chain(self, start: int = 0) -> Chain:
@@ -96,17 +150,26 @@ class Queue(ABC):
         values = {item.name: getattr(self, item.name) for item in fields(self)}
         return {k: v for k, v in values.items() if isinstance(v, Rate) and k != "servers"}
 
+    def source(self, key: str) -> str:
+        """Where the rate `key` comes from, for a message."""
+        means = (mean for mean, rate in MEAN_TIMES.items() if rate == key)
+        return next((f"1 / {mean}" for mean in means if self._given.get(mean) is not None), key)
+
     def replace(self, **changes: Any) -> Self:
-        """A copy with other keys, or with other values for some of the `parameters`."""
+        """A copy with other keys, or with other values for some of the `parameters`.
+
+        A mean time displaces its rate, and back.
+        """
         numbers = dict(changes.pop("parameters", {}))
-        check_keys(changes, self.known_keys())
+        self.check_keys(changes)
         for name in numbers.keys() - self.parameters.keys():
             hint = suggestion(name, self.parameters) if self.parameters else "add [parameters]"
             raise InputError(f"unknown parameter {quoted(name)}; {hint}")
-        build: Callable[..., Self] = type(self)
-        return build(
-            **{**self._given, **changes}, parameters={**self.written_parameters, **numbers}
-        )
+        keys = dict(self._given)
+        for pair in MEAN_TIMES.items():
+            if keys.keys() >= set(pair) and changes.keys() & pair:
+                keys |= dict.fromkeys(pair)
+        return self._built(keys | changes, {**self.written_parameters, **numbers}, self.timing)
 
     def scaled(self, key: str, factor: float) -> Self:
         """A copy in which the rate `key` is multiplied by `factor`."""

@@ -40,7 +40,9 @@ def _term(pattern: Pattern, size: int, finite: bool) -> Term:
     if isinstance(pattern, Replace):  # the paper's own jumps out of 0
         return Term(0.0, np.zeros(1), pattern.only_empty, 1.0, pattern.batch)
     jumps = pattern.listing(size)
-    single: bool | None = not jumps.sums(jumps.steps > 1)[1:].any() and not jumps.rest.any()
+    single: bool | None = not jumps.sums(jumps.steps > 1)[1:].any() and not jumps.rest[1:].any()
+    if single and jumps.rest[0]:  # `batch` below would lack the tail of the jumps out of 0
+        single = None
     last_birth, known = 0.0, True
     for far in () if finite else pattern.far(size):
         least, most = far.weight.range()

@@ -3,12 +3,11 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, StrictStr, ValidationError
 
-from ...models.errors import InputError, LimitError, check_keys, located, quoted
+from ...models.errors import InputError, LimitError, check_keys, located, misspelt, quoted
 from ...models.queues.kinds import KINDS
 from ...models.scenarios.scenario import FORMAT, RUN_KEYS
 
@@ -131,10 +130,10 @@ def _check_home(table: Iterable[object], here: str) -> None:
     for key in table:
         if key in _HOMES[here]:
             continue
-        for meant in get_close_matches(str(key)[:100].lower(), homes, n=1, cutoff=0.8):
-            if homes[meant] != here:
-                spelling = "" if meant == key else f" as '{meant}'"
-                raise InputError(f"unknown key {quoted(key)} here; put it {homes[meant]}{spelling}")
+        meant = misspelt(str(key), homes)
+        if meant and homes[meant] != here:
+            spelling = "" if meant == key else f" as '{meant}'"
+            raise InputError(f"unknown key {quoted(key)} here; put it {homes[meant]}{spelling}")
 
 
 def _too_deep() -> LimitError:

@@ -7,8 +7,9 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from ...models.errors import InputError, check_keys, located, quoted, suggestion
+from ...models.errors import InputError, check_keys, located, misspelt, quoted
 from ...models.formulas.numbers import as_parameters
+from ...models.queue import MEAN_TIMES
 from ...models.queues.kinds import as_queue
 from ...models.scenarios.scenario import Scenario
 from ..tables.text import read_text
@@ -65,16 +66,17 @@ def _read(name: str) -> Scenario:
 
 def _nearest(path: Path, known: Mapping[str, str]) -> str:
     siblings = path.parent.glob("*.toml") if os.path.isdir(path.parent) else ()
-    hint = suggestion(str(path), [*known, *map(str, siblings)])
-    return hint if hint.endswith("?") else "check the path, or see `queuebounds examples`"
+    names = [*known, *map(str, siblings)]
+    meant = misspelt(str(path), names) or misspelt(f"{path}.toml", names)
+    return f"did you mean '{meant}'?" if meant else "check the path, or see `queuebounds examples`"
 
 
 def _build(given: Mapping[str, object], folder: Path, name: str) -> Scenario:
     document = check_document(given)
-    parameters = as_parameters(document.parameters)
+    as_parameters(document.parameters)  # so that their faults are not laid to [queue]
     run = dict(document.run)
     with located("[queue]"):
-        queue = as_queue(_with_tables(document.queue, folder, run), parameters)
+        queue = as_queue(_with_tables(document.queue, folder, run), document.parameters)
     return Scenario(
         queue,
         name=document.name or name,
@@ -94,6 +96,8 @@ def _with_tables(table: Mapping[str, Any], folder: Path, run: dict[str, Any]) ->
     for key, value in table.items():
         if isinstance(value, Mapping) and "file" in value:
             with located(str(key)):
+                if key in MEAN_TIMES:
+                    raise InputError("a file holds rates, not mean times; write these as steps")
                 filled[key] = _steps(value, folder, run, key == "servers")
         elif isinstance(value, Mapping) and "function" in value:
             raise InputError(

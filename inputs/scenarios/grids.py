@@ -2,14 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...models.errors import InputError, LimitError, located, quoted, suggestion
+from ...models.formulas.exact import Exact, Number, exact_of
 from ...models.formulas.numbers import as_number, as_whole
+from ...models.queue import MEAN_TIMES
+from ...models.rates.units import Scope, without_unit
 from ...models.scenarios.scenario import Scenario
 
 MAX_GRID = 10_000
@@ -25,7 +30,7 @@ def _number(given: object) -> float:
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
-def _values(given: object) -> tuple[float, ...]:
+def _values(given: object, in_unit: Callable[[str], str]) -> tuple[float, ...]:
     if isinstance(given, str) and ":" in given:
         if given.count(":") != 2:
             raise InputError(f"{quoted(given)} is no range; {_FORMS}")
@@ -33,19 +38,31 @@ def _values(given: object) -> tuple[float, ...]:
         with located("the count in start:stop:count"):
             size = as_whole(count, 2, MAX_GRID)
         # Rounding keeps 0.1:0.5:5 from holding 0.30000000000000004.
-        ends = as_number(first), as_number(last)
+        ends = as_number(in_unit(first)), as_number(in_unit(last))
         spaced = np.linspace(*ends, size)
         spaced[np.abs(spaced) < 1e-15 * max(map(abs, ends))] = 0.0
         given = [float(f"{value:.15g}") for value in spaced]
+        if (in_unit(first), in_unit(last)) != (first, last):  # 100/h is no decimal in minutes
+            low, high = map(exact_of, ends)
+            given = [
+                Number(low + (high - low) * Exact.of(Fraction(k, size - 1))) for k in range(size)
+            ]
     elif isinstance(given, str):
         given = given.split(",") if given.strip() else []
     items = itertools.islice(given, MAX_GRID + 1) if isinstance(given, Iterable) else [given]
-    values = tuple(map(_number, items))
+    values = tuple(_number(in_unit(x) if isinstance(x, str) else x) for x in items)
     if not values:
         raise InputError(f"there are no values; {_FORMS}")
     if len(set(values)) < len(values):
         raise InputError("a value stands twice; give each once")
     return values
+
+
+def _in_unit(scenario: Scenario, name: str, text: str) -> str:
+    """A value of a rate or of a mean time, in the scenario's unit."""
+    if name in (*scenario.queue.parameters, "servers", "capacity", "start"):
+        return text
+    return without_unit(text, Scope({}, scenario.scope.timing), rate=name not in MEAN_TIMES)
 
 
 def _pairs(given: GridLike) -> list[tuple[str, object]]:
@@ -81,7 +98,7 @@ class Grid:
                 if name in axes:
                     raise InputError(f"{name} is varied twice; give all its values at once")
                 with located(name):
-                    axes[name] = _values(values)
+                    axes[name] = _values(values, partial(_in_unit, scenario, name))
             if not axes:
                 raise InputError(f"nothing is varied; {_FORMS}")
             if math.prod(map(len, axes.values())) > MAX_GRID:

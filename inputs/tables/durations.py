@@ -6,17 +6,9 @@ from numbers import Real
 
 from ...models.errors import InputError, quoted
 from ...models.formulas.numbers import as_number
+from ...models.formulas.spellings import UNIT_WORDS
 from ...models.scenarios.clock import SECONDS, as_unit
 
-_SPELLINGS = {
-    0.001: "ms msec millis millisecond milliseconds",
-    1.0: "s sec secs second seconds",
-    60.0: "m min mins minute minutes",
-    3600.0: "h hr hrs hour hours",
-    86400.0: "d day days",
-    604800.0: "w week weeks",
-}
-UNIT_WORDS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _PART = re.compile(rf"({_NUMBER}) ?([a-z]+) ?")
 _COLONS = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d(?:\.\d+)?)")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ...models.errors import InputError
-from .durations import UNIT_WORDS
+from ...models.formulas.spellings import UNIT_WORDS
 from .spellings import BLANKS, is_value, plain, words
 
 Rows = Sequence[Sequence[str]]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ...models.scenarios.clock import WEEKDAYS
+from ...models.rates.schedules import WEEKDAYS
 from .columns import Cells, Column, characters, distinct
 from .durations import written_seconds
 from .spellings import MONTHS, Kind, kind_of, moment

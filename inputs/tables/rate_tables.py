@@ -11,10 +11,11 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.errors import InputError, LimitError, check_keys, located, quoted
+from ...models.formulas.spellings import UNIT_WORDS
 from ...models.rates.forms import MAX_CELLS
 from ...models.scenarios.clock import Clock, as_unit
 from .columns import Column
-from .durations import UNIT_WORDS, as_duration, unit_seconds, written_seconds
+from .durations import as_duration, unit_seconds, written_seconds
 from .moments import DAY, WEEK, read_moments
 from .reading import Reading
 from .roles import TIMES, Role, absent, assign, content, load_roles, unassigned

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...models.errors import InputError, check_keys, located, quoted, suggestion
+from ...models.formulas.spellings import UNIT_WORDS
 from .columns import Column
-from .durations import UNIT_WORDS, written_seconds
+from .durations import written_seconds
 from .spellings import BLANKS, is_number, kind_of, moment, words
 from .table import Table
 

@@ -5,7 +5,8 @@ import re
 import unicodedata
 from typing import Literal
 
-from .durations import UNIT_WORDS, written_seconds
+from ...models.formulas.spellings import UNIT_WORDS
+from .durations import written_seconds
 
 Kind = Literal["date", "weekday", "clock"]
 

@@ -11,6 +11,7 @@ from itertools import pairwise
 from ..errors import InputError, LimitError, quoted
 from .exact import ON_EXACTS, ONE, PI, Exact, Number, Undecided, exact_of
 from .expression import Expression, exactly
+from .spellings import UNIT_WORDS
 from .trees import VARIABLE, Tree
 
 MAX_LENGTH = 10_000
@@ -33,10 +34,11 @@ _TYPOGRAPHY = str.maketrans(
     | {"≤": "<=", "≥": ">=", "≠": "!="}
 )
 _TOO_DEEP = f"the expression is nested past the limit of {MAX_DEPTH} levels; simplify it"
+_UNITS = "a unit may stand only at the end of a whole rate or length of time, not in a parameter"
 _PI, _E = Number(PI, ("pi",)), Number(ON_EXACTS["exp"](ONE), ("exp", 1.0))
 
 
-def _node(operation: str, *operands: Tree) -> Tree:
+def node_of(operation: str, *operands: Tree) -> Tree:
     """A tree, or its exact value if that is a finite number."""
     tree = (operation, *operands)
     if operation == "if" and not isinstance(operands[0], tuple):
@@ -50,7 +52,7 @@ def _node(operation: str, *operands: Tree) -> Tree:
 
 
 def _minus(x: Tree) -> Tree:
-    return _node("-", 0.0, x)
+    return node_of("-", 0.0, x)
 
 
 def _choice(condition: Tree, yes: Tree, no: Tree) -> Tree:
@@ -58,41 +60,43 @@ def _choice(condition: Tree, yes: Tree, no: Tree) -> Tree:
     match condition:
         case ("if", x, float(first), float(second)) if {first, second} == {0, 1}:
             return ("if", x, yes, no) if first else ("if", x, no, yes)
-    return _node("if", _minus(_node("abs", condition)), no, yes)
+    return node_of("if", _minus(node_of("abs", condition)), no, yes)
 
 
 def _equal(x: Tree, y: Tree, yes: float, no: float) -> Tree:
-    return _node("if", _node("-", x, y), _node("if", _node("-", y, x), yes, no), no)
+    return node_of("if", node_of("-", x, y), node_of("if", node_of("-", y, x), yes, no), no)
 
 
 def _remainder(x: Tree, y: Tree) -> Tree:
-    return _node("-", x, _node("*", y, _node("floor", _node("/", x, y))))
+    return node_of("-", x, node_of("*", y, node_of("floor", node_of("/", x, y))))
 
 
 def _tanh(x: Tree) -> Tree:
-    return _node("-", 1.0, _node("/", 2.0, _node("+", _node("exp", _node("*", 2.0, x)), 1.0)))
+    return node_of(
+        "-", 1.0, node_of("/", 2.0, node_of("+", node_of("exp", node_of("*", 2.0, x)), 1.0))
+    )
 
 
 # What is written in the operations of trees.py.
 _DERIVED: dict[str, Callable[..., Tree]] = {
     "%": _remainder,
     "mod": _remainder,
-    ">=": lambda x, y: _node("if", _node("-", x, y), 1.0, 0.0),
-    "<": lambda x, y: _node("if", _node("-", x, y), 0.0, 1.0),
-    "<=": lambda x, y: _node("if", _node("-", y, x), 1.0, 0.0),
-    ">": lambda x, y: _node("if", _node("-", y, x), 0.0, 1.0),
+    ">=": lambda x, y: node_of("if", node_of("-", x, y), 1.0, 0.0),
+    "<": lambda x, y: node_of("if", node_of("-", x, y), 0.0, 1.0),
+    "<=": lambda x, y: node_of("if", node_of("-", y, x), 1.0, 0.0),
+    ">": lambda x, y: node_of("if", node_of("-", y, x), 0.0, 1.0),
     "==": lambda x, y: _equal(x, y, 1.0, 0.0),
     "!=": lambda x, y: _equal(x, y, 0.0, 1.0),
     "and": lambda x, y: _choice(x, _choice(y, 1.0, 0.0), 0.0),
     "or": lambda x, y: _choice(x, 1.0, _choice(y, 1.0, 0.0)),
     "if": _choice,
     "tanh": _tanh,
-    "ceil": lambda x: _minus(_node("floor", _minus(x))),
-    "round": lambda x: _node("floor", _node("+", x, 0.5)),
-    "sign": lambda x: _node("if", x, _node("if", _minus(x), 0.0, 1.0), -1.0),
-    "ln": lambda x: _node("log", x),
-    "log10": lambda x: _node("/", _node("log", x), _node("log", 10.0)),
-    "log2": lambda x: _node("/", _node("log", x), _node("log", 2.0)),
+    "ceil": lambda x: _minus(node_of("floor", _minus(x))),
+    "round": lambda x: node_of("floor", node_of("+", x, 0.5)),
+    "sign": lambda x: node_of("if", x, node_of("if", _minus(x), 0.0, 1.0), -1.0),
+    "ln": lambda x: node_of("log", x),
+    "log10": lambda x: node_of("/", node_of("log", x), node_of("log", 10.0)),
+    "log2": lambda x: node_of("/", node_of("log", x), node_of("log", 2.0)),
 }
 # No parameter may have these names. It may have that of any other function, and then it wins.
 RESERVED = ("pi", "sin", "cos", "exp", "log", "sqrt", "abs", "min", "max", "floor")
@@ -101,30 +105,56 @@ _ARGUMENTS = {"mod": (2, "two values"), "if": (3, "a condition and two values")}
 
 
 def _apply(name: str, *operands: Tree) -> Tree:
-    return _DERIVED[name](*operands) if name in _DERIVED else _node(name, *operands)
+    return _DERIVED[name](*operands) if name in _DERIVED else node_of(name, *operands)
 
 
 def parse(text: str, variable: str | None, parameters: Parameters | None = None) -> Expression:
     """Parse an expression in `variable`. Raises InputError, naming the fault."""
+    return Expression(text, tree_of(text, {variable: VARIABLE} if variable else {}, parameters))
+
+
+def leaf(name: str) -> Tree:
+    """What stands for one of several variables, until `substituted` replaces it."""
+    return (f"variable {name}",)
+
+
+def tree_of(text: str, variables: Mapping[str, Tree], parameters: Parameters | None = None) -> Tree:
+    """Parse an expression in any `variables`, each of which stands for the tree given with it."""
     if len(text) > MAX_LENGTH:
         raise LimitError(f"the expression is past the limit of {MAX_LENGTH:,} characters")
     given = {k: v if isinstance(v, Number) else float(v) for k, v in (parameters or {}).items()}
-    names: dict[str, Tree] = {"e": _E, **given, "pi": _PI}
-    if variable is not None:
-        names[variable] = VARIABLE
     try:
-        return Expression(text, _Parser(text, names).whole())
+        return _Parser(text, {"e": _E, **given, "pi": _PI, **variables}).whole()
     except Undecided as error:
         raise LimitError(f"cannot read {quoted(text)}: {error}") from None
 
 
+def substituted(tree: Tree, old: Tree, new: Tree) -> Tree:
+    """The tree with `new` in place of the leaf `old`."""
+    if not isinstance(tree, tuple) or len(tree) == 1:
+        return new if tree == old else tree
+    return node_of(tree[0], *(substituted(part, old, new) for part in tree[1:]))
+
+
+def is_product(text: str, names: Container[str]) -> bool:
+    """Whether a factor that is written after the text would multiply all of it."""
+    depth = 0
+    for before, token in pairwise(["(", *tokens_of(text, names)]):
+        depth += (token == "(") - (token == ")")
+        signed = token in ("+", "-") and before in ("(", *_BINDING)
+        loose = token == "not" or _BINDING.get(token, math.inf) < _BINDING["*"]
+        if loose and not (depth or signed or token in names):
+            return False
+    return True
+
+
 def names_in(text: str, names: Container[str]) -> set[str]:
     """Those of `names` that the text uses as values."""
-    pairs = pairwise([*_tokens(text, names), ""])
+    pairs = pairwise([*tokens_of(text, names), ""])
     return {token for token, following in pairs if token in names and following != "("}
 
 
-def _tokens(text: str, names: Container[str]) -> list[str]:
+def tokens_of(text: str, names: Container[str]) -> list[str]:
     """Raised digits become a power, unless they are part of a parameter's name."""
     tokens = []
     for token in _TOKEN.findall(text.translate(_TYPOGRAPHY)):
@@ -139,7 +169,7 @@ class _Parser:
     """Precedence climbing over a stack of tokens. Constant parts are worked out at once."""
 
     def __init__(self, text: str, names: Mapping[str, Tree]) -> None:
-        self.text, self.names, self.tokens = text, names, ["", *reversed(_tokens(text, names))]
+        self.text, self.names, self.tokens = text, names, ["", *reversed(tokens_of(text, names))]
 
     def fault(self, cause: str) -> InputError:
         return InputError(f"cannot read {quoted(self.text)}: {cause}")
@@ -172,9 +202,11 @@ class _Parser:
         if not token:
             raise self.fault(f"a '{wanted}' is missing at the end")
         remedy = "join terms with + - * / or **, and use a decimal point"
-        raise self.fault(
-            f"unexpected {quoted(token)}; {'compare with ==' if token == '=' else remedy}"
-        )
+        if token == "=":
+            remedy = "compare with =="
+        elif token in UNIT_WORDS and token not in self.names and self.tokens[-1] != "(":
+            remedy += f"; {_UNITS}"
+        raise self.fault(f"unexpected {quoted(token)}; {remedy}")
 
     def expression(self, binding: int, depth: int) -> Tree:
         if depth > MAX_DEPTH:
@@ -216,11 +248,9 @@ class _Parser:
         """Names that look alike mean other things, as tan and tanh do. So only case is forgiven."""
         known = sorted(FUNCTIONS if self.tokens[-1] == "(" else self.names)
         same = [name for name in known if name.lower() == token.lower() and len(name) > 1]
-        return (
-            f"did you mean '{same[0]}'?"
-            if len(same) == 1
-            else f"the known ones are {', '.join(known)}"
-        )
+        if len(same) == 1:
+            return f"did you mean '{same[0]}'?"
+        return f"the known ones are {', '.join(known)}" + f"; {_UNITS}" * (token in UNIT_WORDS)
 
     def number(self, token: str) -> float:
         value = self.finite(float(token))
@@ -231,7 +261,8 @@ class _Parser:
 
     def call(self, name: str, depth: int) -> Tree:
         if self.tokens.pop() != "(":
-            raise self.fault(f"{name} needs brackets, as in {name}(...)")
+            units = f"; {_UNITS}" * (name in UNIT_WORDS)
+            raise self.fault(f"{name} needs brackets, as in {name}(...){units}")
         arguments = [self.expression(0, depth + 1)]
         while self.tokens[-1] == ",":
             self.tokens.pop()
@@ -240,7 +271,7 @@ class _Parser:
         if name in ("min", "max"):
             if len(arguments) < 2:
                 raise self.fault(f"{name} takes two or more values")
-            return reduce(lambda x, y: _node(name, x, y), arguments)
+            return reduce(lambda x, y: node_of(name, x, y), arguments)
         count, words = _ARGUMENTS.get(name, (1, "one value"))
         if len(arguments) != count:
             raise self.fault(f"{name} takes {words}")

@@ -1,7 +1,7 @@
 """Where a chain may jump from each state, and with what weight. Start at `pattern.py`.
 
-`moves.py`, `replacement.py` and `groups.py` hold the three patterns that our queues use. The other
-files are the forms that their answers take.
+`moves.py`, `replacement.py`, `groups.py` and `batched.py` hold the patterns that our queues use.
+The other files are the forms that their answers take.
 """
 
 from .far import reach

@@ -48,7 +48,7 @@ def total(*bounds: Powers) -> Powers:
     return {power: sum(bound.get(power, 0.0) for bound in bounds) for power in powers}
 
 
-def _upper(values: Growth, factor: float, size_factor: float = 0.0) -> Powers:
+def upper(values: Growth, factor: float, size_factor: float = 0.0) -> Powers:
     """A bound on `factor` times the values plus `size_factor` times their size."""
     size_factor += _ROUNDING * (abs(factor) + size_factor)
     return {
@@ -81,7 +81,7 @@ class Far:
     def rise(self, ratio: float) -> Powers:
         """A bound on the sum of weight * (ratio^(to - n) - 1)."""
         rise = _rise(ratio, self.longest)
-        return _upper(self.weight, rise) if rise < math.inf or not self.weight.terms else UNBOUNDED
+        return upper(self.weight, rise) if rise < math.inf or not self.weight.terms else UNBOUNDED
 
     def column(self, weights: Weights) -> Powers:
         """A bound on the weighted column sums: the table "The infinite tail" of docs/theory.md."""
@@ -91,8 +91,8 @@ class Far:
         if self.shortest == jump and -jump <= size - len(weights.head):
             step = ratio if jump > 0 else 1 / ratio
             between = step * float(exp_above(log_series(step, abs(jump) - 1)))
-            changes = _upper(self.steps, 1.0 if jump > 0 else -(ratio**jump), between)
-            return total(_upper(self.weight, _rise(ratio, jump)), changes)
+            changes = upper(self.steps, 1.0 if jump > 0 else -(ratio**jump), between)
+            return total(upper(self.weight, _rise(ratio, jump)), changes)
         if jump >= 0 or self.spread == math.inf:
             return UNBOUNDED
         # Any other way down: both states land within `spread` of each other, or one goes alone.
@@ -100,7 +100,7 @@ class Far:
         landing = product(self.spread, max(ratio**jump, weights.head.max() / last))
         later = 1 / (ratio - 1) if ratio > 1 else math.inf
         alone = max(math.exp(weights.log_sum(size)) / last, later)
-        return total(_upper(self.weight, landing - 1), _upper(self.steps, 0.0, alone))
+        return total(upper(self.weight, landing - 1), upper(self.steps, 0.0, alone))
 
 
 @lru_cache(maxsize=4096)

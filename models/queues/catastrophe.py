@@ -8,7 +8,7 @@ from ..formulas.parser import Parameters
 from ..patterns import Pattern, Replace, move
 from ..patterns.batches import Batch, BatchLike, as_batch
 from ..queue import Queue, ServersLike, as_servers, busy
-from ..rates.forms import Rate, RateLike, Steps, as_rate
+from ..rates.forms import Rate, RateLike, Steps, as_mean_time, as_rate
 
 
 @dataclass(frozen=True, init=False)
@@ -30,11 +30,12 @@ class Catastrophe(Queue):
         self,
         *,
         arrival: RateLike,
-        service: RateLike,
+        service: RateLike | None = None,
         servers: ServersLike,
         catastrophe: RateLike,
         bulk: RateLike | None = None,
         batch: BatchLike | None = None,
+        service_time: RateLike | None = None,
         parameters: Parameters | None = None,
     ) -> None:
         if (bulk is None) != (batch is None):
@@ -43,6 +44,7 @@ class Catastrophe(Queue):
             parameters,
             arrival=(as_rate, arrival),
             service=(as_rate, service),
+            service_time=(as_mean_time, service_time),
             servers=(as_servers, servers),
             catastrophe=(as_rate, catastrophe),
             bulk=(as_rate, bulk),

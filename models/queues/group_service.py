@@ -6,7 +6,7 @@ from ..chain import Chain
 from ..formulas.parser import Parameters
 from ..patterns import Group, move
 from ..queue import Queue, ServersLike, as_servers
-from ..rates.forms import Rate, RateLike, Steps, as_rate
+from ..rates.forms import Rate, RateLike, Steps, as_mean_time, as_rate
 
 
 @dataclass(frozen=True, init=False)
@@ -22,14 +22,16 @@ class GroupService(Queue):
         self,
         *,
         arrival: RateLike,
-        service: RateLike,
+        service: RateLike | None = None,
         servers: ServersLike,
+        service_time: RateLike | None = None,
         parameters: Parameters | None = None,
     ) -> None:
         self._read(
             parameters,
             arrival=(as_rate, arrival),
             service=(as_rate, service),
+            service_time=(as_mean_time, service_time),
             servers=(as_servers, servers),
         )
 

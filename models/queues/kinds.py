@@ -26,6 +26,7 @@ def as_queue(table: Mapping[str, Any], parameters: Parameters | None = None) -> 
     name = keys.pop("kind")
     if not isinstance(name, str) or name not in KINDS:
         raise InputError(f"unknown kind {quoted(name)}; {suggestion(str(name), KINDS)}")
+    KINDS[name].check_keys(keys)
     known = KINDS[name].known_keys()
     check_keys(keys, known, [key for key, required in known.items() if required])
     build: Callable[..., Queue] = KINDS[name]

@@ -9,7 +9,7 @@ from ..formulas.numbers import as_whole
 from ..formulas.parser import Parameters
 from ..patterns import move
 from ..queue import Queue, ServersLike, as_servers, busy
-from ..rates.forms import Rate, RateLike, Steps, as_rate
+from ..rates.forms import Rate, RateLike, Steps, as_mean_time, as_rate
 
 MAX_CAPACITY = 10**15
 
@@ -23,7 +23,8 @@ class Multiserver(Queue):
     """Customers are served first come, first served.
 
     `service` is per busy server and `abandonment` per waiting customer. `capacity` counts
-    everyone present; an arrival that finds the system full is lost.
+    everyone present; an arrival that finds the system full is lost. `service_time` and
+    `patience` are mean times, in place of the two rates.
     """
 
     kind = "multiserver"
@@ -37,18 +38,22 @@ class Multiserver(Queue):
         self,
         *,
         arrival: RateLike,
-        service: RateLike,
+        service: RateLike | None = None,
         servers: ServersLike,
         abandonment: RateLike | None = None,
         capacity: int | str | None = None,
+        service_time: RateLike | None = None,
+        patience: RateLike | None = None,
         parameters: Parameters | None = None,
     ) -> None:
         self._read(
             parameters,
             arrival=(as_rate, arrival),
             service=(as_rate, service),
+            service_time=(as_mean_time, service_time),
             servers=(as_servers, servers),
             abandonment=(as_rate, abandonment),
+            patience=(as_mean_time, patience),
             capacity=(_as_capacity, capacity),
         )
 

@@ -7,7 +7,7 @@ from ..formulas.parser import Parameters
 from ..patterns import Replace, move
 from ..patterns.batches import Batch, BatchLike, as_batch
 from ..queue import Queue, busy
-from ..rates.forms import Rate, RateLike, as_rate
+from ..rates.forms import Rate, RateLike, as_mean_time, as_rate
 
 
 @dataclass(frozen=True, init=False)
@@ -23,14 +23,16 @@ class Skipping(Queue):
         self,
         *,
         arrival: RateLike,
-        service: RateLike,
+        service: RateLike | None = None,
         batch: BatchLike,
+        service_time: RateLike | None = None,
         parameters: Parameters | None = None,
     ) -> None:
         self._read(
             parameters,
             arrival=(as_rate, arrival),
             service=(as_rate, service),
+            service_time=(as_mean_time, service_time),
             batch=(as_batch, batch),
         )
 

@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from numbers import Real
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -15,12 +16,14 @@ from numpy.typing import ArrayLike
 
 from ..arrays import EPS, Floats
 from ..errors import InputError, LimitError, check_keys, located, quoted
-from ..formulas.exact import error_of
+from ..formulas.exact import ONE, Number, error_of, exact_of
 from ..formulas.expression import Expression
 from ..formulas.numbers import as_number, as_positive
-from ..formulas.parser import Parameters, parse
+from ..formulas.parser import Parameters, names_in, parse
 from ..formulas.periods import period_of
 from ..formulas.taylor import Fit, fit_tree, flat
+from .schedules import step_times, written
+from .units import as_length, without_unit
 
 MAX_CELLS = 500_000
 RELATIVE_ERROR = EPS  # of any rate, beside what `fit` states
@@ -255,7 +258,14 @@ class Function(Rate):
         return {"function": getattr(self.function, "__qualname__", type(self.function).__name__)}
 
 
-RateLike = Rate | float | str | Mapping[str, Any] | Callable[[float], float]
+class Series(Protocol):
+    """A pandas Series, whose index is the times."""
+
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
+
+
+StepsLike = Mapping[str, Any] | Sequence[Sequence[Any]] | Series
+RateLike = Rate | float | str | StepsLike | Callable[[float], float]
 
 
 def constant(value: float) -> Steps:
@@ -263,41 +273,47 @@ def constant(value: float) -> Steps:
     return Steps((0.0,), (value,))
 
 
-def as_steps(
-    given: Mapping[str, Any], read: Callable[[object], float], parameters: Parameters
-) -> Steps:
-    """Read `{steps = [[time, value], ...], period = ...}`; `read` checks each value."""
-    check_keys(given, ("steps", "period"), ("steps",))
-    rows = given["steps"].tolist() if isinstance(given["steps"], np.ndarray) else given["steps"]
-    pairs = isinstance(rows, list | tuple) and all(
-        isinstance(row, list | tuple) and len(row) == 2 for row in rows
-    )
+def as_steps(given: object, read: Callable[[object], float], parameters: Parameters) -> Steps:
+    """Read a value, pairs of a time and a value, or `{steps = pairs, period = ...}`.
+
+    `read` checks each value.
+    """
+    given = written(given)
+    if not isinstance(given, Mapping | list) and getattr(given, "ndim", 0) != 2:
+        return constant(read(given))
+    table = given if isinstance(given, Mapping) else {"steps": given}
+    check_keys(table, ("steps", "period"), ("steps",))
+    rows: Any = table["steps"]
+    rows = rows.tolist() if isinstance(rows, np.ndarray) else rows
+    pairs = isinstance(rows, list) and all(isinstance(x, list) and len(x) == 2 for x in rows)
     if not pairs or not rows:
         raise InputError("write steps as pairs of a time and a value, like [[0, 2], [60, 1]]")
-    times, values = [], []
-    for number, (time, value) in enumerate(rows, 1):
-        with located(f"step {number}"):
-            times.append(as_number(time, parameters))
-        with located(f"the step at t = {times[-1]:g}"):
-            values.append(read(value))
+    period = table.get("period")
+    if period is not None:
+        with located("period"):
+            period = as_positive(as_length(period, parameters))
+    order, times = zip(*step_times([row[0] for row in rows], period, parameters), strict=True)
+    values = []
+    for row, time in zip(order, times, strict=True):
+        own = rows[row][0]
+        with located(f"the step at {own if ':' in str(own) else f't = {time:g}'}"):
+            values.append(read(rows[row][1]))
     if times[0] != 0:
         raise InputError(f"the first step is at t = {times[0]:g}; add one at t = 0")
     for earlier, later in pairwise(times):
         if later <= earlier:
             raise InputError(f"the step at t = {later:g} follows t = {earlier:g}; times must rise")
-    period = given.get("period")
-    if period is not None:
-        with located("period"):
-            period = as_positive(period, parameters)
-            if period <= times[-1]:
-                raise InputError(f"{period:g} must be later than the last step, {times[-1]:g}")
-    return Steps(tuple(times), tuple(values), period)
+    if period is not None and period <= times[-1]:
+        raise InputError(f"period: {period:g} must be later than the last step, {times[-1]:g}")
+    return Steps(times, tuple(values), period)
 
 
 def as_rate(given: object, parameters: Parameters | None = None) -> Rate:
     """Turn any form of rate into a Rate. A scenario checks formulas over its horizon."""
 
     def level(value: object) -> float:
+        if isinstance(value, str):
+            value = without_unit(value, parameters, rate=True)
         number = as_number(value, parameters)
         if number < 0:
             raise InputError(f"the rate is negative ({number:g}); it must be 0 or more")
@@ -305,13 +321,37 @@ def as_rate(given: object, parameters: Parameters | None = None) -> Rate:
 
     if isinstance(given, Rate):
         return given
-    if isinstance(given, Mapping):
-        return as_steps(given, level, parameters or {})
     if callable(given):
         return Function(given)
     if isinstance(given, str):
-        expression = parse(given, "t", parameters)
+        expression = parse(without_unit(given, parameters, ("t",), rate=True), "t", parameters)
         if expression.constant is None:
             return Formula(expression)
-    with located("at t = 0"):
-        return constant(level(given))
+    if isinstance(given, str | Real):
+        with located("at t = 0"):
+            return constant(level(given))
+    return as_steps(given, level, {} if parameters is None else parameters)
+
+
+def as_mean_time(given: object, parameters: Parameters) -> Rate:
+    """The rate that is one over a mean time, which may have any form of a rate, or be inf."""
+
+    def level(value: object) -> float:
+        if isinstance(value, str | float) and str(value).strip().lower() == "inf":
+            return 0.0
+        mean = as_positive(as_length(value, parameters))
+        return as_number(Number(ONE / exact_of(mean)))
+
+    if isinstance(given, Steps | Formula):
+        given = given.spec()
+    if callable(given):
+        means = given if isinstance(given, Function) else Function(given)
+        mean = means.scalar()
+        return Function(
+            lambda t: 1 / x if (x := mean(t)) else math.inf, None, means.period, means.jumps
+        )
+    if isinstance(given, str) and names_in(given, {"t"}):
+        text = without_unit(given, parameters, ("t",), rate=False)
+        parse(text, "t", parameters)  # so that a fault is shown in the user's own text
+        return as_rate(f"1 / ({text})", parameters)
+    return as_steps(given, level, parameters)

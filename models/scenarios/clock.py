@@ -1,13 +1,11 @@
 """What model time means on a clock."""
 
-import re
 from dataclasses import dataclass
 
 from ..errors import InputError, quoted, suggestion
+from ..rates.schedules import WEEKDAYS, clock_time
 
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0, "day": 86400.0}
-WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_CLOCK = re.compile(rf"(?:({'|'.join(WEEKDAYS)}) )?([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 
 
 def as_unit(given: object) -> str:
@@ -29,12 +27,7 @@ class Clock:
     @classmethod
     def read(cls, text: object, unit: str) -> "Clock":
         """Read "07:00", "07:00:30" or "Mon 07:00"."""
-        match = _CLOCK.fullmatch(str(text).strip().title())
-        if match is None:
-            raise InputError(f'{quoted(text)} is not a clock time; write "07:00" or "Mon 07:00"')
-        day, hours, minutes, seconds = match.groups()
-        origin = 3600 * int(hours) + 60 * int(minutes) + int(seconds or 0)
-        return cls(unit, origin + (86400 * WEEKDAYS.index(day) if day else 0), day is not None)
+        return cls(unit, *clock_time(text))
 
     def label(self, time: float) -> str:
         """The clock time of a model time, with seconds only where there are any."""

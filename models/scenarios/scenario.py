@@ -9,12 +9,14 @@ import numpy as np
 from ..arrays import Floats
 from ..chain import Chain
 from ..errors import InputError, LimitError, check_keys, located, quoted
-from ..formulas.numbers import as_number, as_positive, as_whole
+from ..formulas.numbers import as_positive, as_whole
 from ..formulas.parser import Parameters
 from ..queue import Queue, plain
 from ..rates.admissible import check_period, check_rate
+from ..rates.schedules import written
+from ..rates.units import Scope, Timing, as_length
 from .claims import Claim, as_claim
-from .clock import Clock, as_unit
+from .clock import SECONDS, Clock, as_unit
 from .demand import Demand, as_demand
 
 FORMAT = 1
@@ -29,7 +31,7 @@ def _grid(horizon: object, points: object, times: object, parameters: Parameters
         if horizon is None:
             raise InputError("give a horizon (and perhaps points), or a list of times")
         with located("horizon"):
-            end = as_positive(horizon, parameters)
+            end = as_positive(as_length(horizon, parameters))
         with located("points"):
             count = as_whole(101 if points is None else points, 2, MAX_POINTS, parameters)
         with np.errstate(over="ignore"):
@@ -42,7 +44,7 @@ def _grid(horizon: object, points: object, times: object, parameters: Parameters
                 raise InputError("give a list of numbers, like [1, 2.5, 16]")
             if len(times) > MAX_POINTS:
                 raise LimitError(f"{len(times):,} are past the limit of {MAX_POINTS:,}")
-            grid = np.array([as_number(time, parameters) for time in times])
+            grid = np.array([as_length(time, parameters) for time in times])
             if grid[0] < 0 or grid[-1] <= 0 or (np.diff(grid) <= 0).any():
                 raise InputError("they must rise, from 0 or later, and end after 0")
     if not HORIZONS[0] <= grid[-1] <= HORIZONS[1]:
@@ -52,6 +54,12 @@ def _grid(horizon: object, points: object, times: object, parameters: Parameters
         )
     grid.flags.writeable = False
     return grid
+
+
+def _timing(unit: str | None, clock: Clock | None) -> Timing | None:
+    if clock is not None:
+        return Timing(SECONDS[clock.unit], clock.origin, clock.weekly)
+    return None if unit is None else Timing(SECONDS[unit])
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -74,6 +82,7 @@ class Scenario:
     claims: tuple[Claim, ...]
     demand: Demand | None
     chain: Chain = field(repr=False)
+    scope: Scope = field(repr=False)
     _given: Mapping[str, Any] = field(repr=False)
 
     def __init__(
@@ -85,7 +94,7 @@ class Scenario:
         start: int | str = 0,
         horizon: float | str | None = None,
         points: int | None = None,
-        times: Sequence[float] | Floats | None = None,
+        times: Sequence[float | str] | Floats | None = None,
         period: float | str | None = None,
         tolerance: float = 1e-8,
         unit: str | None = None,
@@ -95,9 +104,19 @@ class Scenario:
     ) -> None:
         if not isinstance(queue, Queue):
             raise InputError(f"{quoted(queue)} is not a queue; build one, such as Multiserver(...)")
-        numbers = queue.parameters
+        values: dict[str, Any] = {}
+        with located("unit"):
+            values["unit"] = None if unit is None else as_unit(unit)
+        with located("clock"):
+            if clock is not None and unit is None:
+                raise InputError('a clock needs a unit of time; add, say, unit = "minute"')
+            values["clock"] = None if clock is None else Clock.read(clock, values["unit"])
+        numbers = Scope(queue.parameters, _timing(values["unit"], values["clock"]))
+        with located("[queue]"):
+            queue = queue.timed(numbers.timing)
+        horizon, times, period = written([horizon, times, period])
         grid = _grid(horizon, points, times, numbers)
-        values: dict[str, Any] = {"queue": queue, "times": grid}
+        values |= {"queue": queue, "times": grid, "scope": numbers}
         values |= {"name": str(name) or queue.kind, "description": str(description)}
         with located("start"):
             values["start"] = as_whole(start, 0, MAX_START, numbers)
@@ -105,25 +124,19 @@ class Scenario:
             values["tolerance"] = as_positive(tolerance)
             if values["tolerance"] > 1:
                 raise InputError("an l1 error above 1 says next to nothing; lower it")
-        with located("unit"):
-            values["unit"] = None if unit is None else as_unit(unit)
-        with located("clock"):
-            if clock is not None and unit is None:
-                raise InputError('a clock needs a unit of time; add, say, unit = "minute"')
-            values["clock"] = None if clock is None else Clock.read(clock, values["unit"])
         with located("claims"):
             values["claims"] = tuple(as_claim(claim, numbers) for claim in claims)
         with located("demand"):
             values["demand"] = None if demand is None else as_demand(demand)
         for key, rate in queue.rates().items():
-            with located(key):
+            with located(queue.source(key)):
                 check_rate(rate, float(grid[-1]))
         chain = values["chain"] = queue.chain(values["start"])
         found = chain.rough_period if chain.period is None else chain.period
         values["period"] = found and float(found)
         if period is not None:
             with located("period"):
-                values["period"] = float(as_positive(period, numbers))
+                values["period"] = float(as_positive(as_length(period, numbers)))
                 servers = getattr(queue, "servers", chain.schedule)
                 for key, rate in {**queue.rates(), "servers": servers}.items():
                     with located(f"{key} does not repeat"):

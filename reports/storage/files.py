@@ -22,7 +22,8 @@ def as_exports(given: Sequence[str] | str | None) -> tuple[str, ...]:
     formats = [str(word).strip().lower() for word in words if word]
     for word in formats:
         if word not in EXPORTS:
-            raise InputError(f"export: unknown format {quoted(word)}; {suggestion(word, EXPORTS)}")
+            hint = suggestion(word, EXPORTS, loose=True)
+            raise InputError(f"export: unknown format {quoted(word)}; {hint}")
     return tuple(dict.fromkeys(formats))
 
 

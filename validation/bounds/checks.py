@@ -15,7 +15,7 @@ from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
 from ...analytic.solver.truncated import truncated_chain
 from ...models.arrays import Floats, Ints
-from ...models.errors import GuaranteeError, LimitError
+from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import Expression
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
@@ -100,7 +100,15 @@ def perturbation_of(scenario: Scenario, named: Scenario | None) -> Scenario:
         key = next((key for key, rate in rates.items() if rate.constant != 0), next(iter(rates)))
         queue, name = scenario.queue.scaled(key, 1 + PERTURBATION), f"{key} {PERTURBATION:.0%} up"
     start, times, tolerance = scenario.start, scenario.times, scenario.tolerance
-    return Scenario(queue, name=name, start=start, times=times, tolerance=tolerance)
+    unit, clock = scenario.unit, scenario.clock
+    if named is not None and named.unit is not None:
+        if unit not in (None, named.unit):
+            raise InputError(f"perturbed: its unit is the {named.unit}, not the {unit}; use one")
+        unit, clock = named.unit, clock or named.clock
+    label = clock.label(0) if clock else None
+    return Scenario(
+        queue, name=name, start=start, times=times, tolerance=tolerance, unit=unit, clock=label
+    )
 
 
 def _bounds(

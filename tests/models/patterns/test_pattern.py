@@ -14,10 +14,25 @@ from queuebounds.models.formulas.parser import parse
 from queuebounds.models.patterns import Group, Jumps, Pattern, Replace, move, reach
 from queuebounds.models.patterns.batches import as_batch
 from queuebounds.models.patterns.weights import Weights
+from queuebounds.models.queues.custom import Custom
 
 LATE = [("n - 1", "min(n, 90)"), ("n + 3", "min(1, max(0, 90 - n))"), ("n - 4", "max(0, n - 3)")]
 LAWS = [as_batch(law) for law in ({"geometric": 0.5}, {"pmf": [0.2, 0, 0.8]})]
+SIZED = [
+    ("n + k", "1", {"geometric": 0.3}),
+    ("n + k", "1 + sqrt(n)", {"geometric": 0.3}),
+    ("n + k", "1", {"pmf": [0, *[0.1] * 10]}),
+    ("max(n - k, 0)", "min(n, 3)", {"geometric": 0.5}),
+    ("n - min(n, 2*k)", "1", {"zeta": 1.5}),
+    ("k", "1", {"geometric": 0.3}),
+    ("max(n, k)", "1", {"geometric": 0.3}),
+    ("min(n + k, 90)", "1", {"zeta": 2}),
+]
 PATTERNS = [
+    *(
+        Custom(jumps=[{"to": to, "weight": weight, "rate": 1, "batch": law}]).jumps[0].pattern
+        for to, weight, law in SIZED
+    ),
     Survivors(0.5),
     Bursts((0.5, 0.0, 0.3, 0.2)),
     *(move(to, weight) for to, weight in RISES + FALLS + LATE),
