@@ -101,7 +101,7 @@ def perturbation_of(scenario: Scenario, named: Scenario | None) -> Scenario:
         queue, name = scenario.queue.scaled(key, 1 + PERTURBATION), f"{key} {PERTURBATION:.0%} up"
     start, times, tolerance = scenario.start, scenario.times, scenario.tolerance
     unit, clock = scenario.unit, scenario.clock
-    if named is not None and named.unit is not None:
+    if named is not None and named.queue.timing:  # bare numbers are compared as they stand
         if unit not in (None, named.unit):
             raise InputError(f"perturbed: its unit is the {named.unit}, not the {unit}; use one")
         unit, clock = named.unit, clock or named.clock
