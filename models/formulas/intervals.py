@@ -45,7 +45,8 @@ def _hull(*parts: Interval) -> Interval:
 
 def _short(x: Any) -> Any:
     """Whether x has so few digits that its product with another such number is exact."""
-    return (np.float32(x) == x) & np.isfinite(x)
+    x = np.asarray(x)  # NumPy would round a Python float before comparing it
+    return (x.astype(np.float32) == x) & np.isfinite(x)
 
 
 def _sum(x: Any, y: Any) -> Interval:

@@ -118,3 +118,8 @@ def test_far_states_see_exact_coefficients():
 def test_only_an_exact_ratio_proves_a_period(text, proven, rough):
     found = [period_of(parse(text, "t"), flag) for flag in (False, True)]
     assert [period and float(period) for period in found] == pytest.approx([proven, rough])
+
+
+def test_a_product_with_a_long_whole_number_is_not_taken_for_exact():
+    weight = parse("123456789012345*n - 123456789012344*n", "n")
+    assert list(weight.at_states(np.arange(200.0))) == pytest.approx(range(200), rel=1e-15)
