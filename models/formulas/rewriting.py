@@ -17,6 +17,7 @@ Limits = tuple[Any, Any]  # each a Fraction, or an infinite float
 _ANY: Limits = (-math.inf, math.inf)
 _MOST_EXPONENTIALS = 16
 _LARGE_POWER = 24  # a higher power of a long time may overflow
+_LARGEST_POWER = 1e15  # past this, a float may not tell whether a power is odd
 
 
 def _is_whole(tree: Tree) -> bool:
@@ -46,7 +47,7 @@ def _split(tree: Tree, side: int) -> tuple[Exponent, Tree]:
         return {first: 1}, 1.0
     if name == "^" and not isinstance(first, tuple) and first > 0:
         return {("*", ("log", first), last): 1}, 1.0
-    if name == "^" and not isinstance(last, tuple) and last > _LARGE_POWER:
+    if name == "^" and not isinstance(last, tuple) and _LARGE_POWER < last < _LARGEST_POWER:
         odd = _is_whole(last) and last % 2
         size = ("*", last - 1 if odd else last, ("log", ("abs", first)))
         return {size: 1}, first if odd else 1.0

@@ -123,3 +123,8 @@ def test_only_an_exact_ratio_proves_a_period(text, proven, rough):
 def test_a_product_with_a_long_whole_number_is_not_taken_for_exact():
     weight = parse("123456789012345*n - 123456789012344*n", "n")
     assert list(weight.at_states(np.arange(200.0))) == pytest.approx(range(200), rel=1e-15)
+
+
+def test_a_huge_odd_power_keeps_its_sign():
+    weight = parse("(1 - 2*n)^(10^23 + 1) / (1 + exp(n))", "n")
+    assert weight.at_states(np.ones(1)) == pytest.approx([-1 / (1 + math.e)])
