@@ -6,6 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,8 +19,10 @@ from .trees import VARIABLE, Tree, fold
 
 # The ends are Fractions where a number is known exactly, so that 0.3 n - 0.1 n - 0.2 n cancels.
 Range = tuple[Any, Any]
+Power = Any  # exact: a float where one holds it, and else a Fraction
 _ANY: Range = (-math.inf, math.inf)
 _MOST_TERMS, _MOST_BITS = 12, 900
+_NARROW = 1e-9  # an exponent known to within this, such as pi, still gives powers of n
 _RATIONAL = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -41,15 +45,24 @@ def _interval(name: str, *operands: Range) -> Range:
     return float(low), float(high)
 
 
+@lru_cache(maxsize=4096)
+def _scale(start: float, power: Fraction) -> Range:
+    """The range of n**power over n >= start."""
+    if not power:
+        return 1.0, 1.0
+    low, high = _interval("^", (start, start), (power, power))
+    return (low, math.inf) if power > 0 else (0.0, high)
+
+
 @dataclass(frozen=True)
 class Growth:
     """For each n >= start, the value is a sum of c * n**p, with each c in the range `terms[p]`."""
 
     start: float
-    terms: dict[float, Range]
+    terms: dict[Power, Range]
 
     @property
-    def power(self) -> float:
+    def power(self) -> Power:
         """The highest power of n that may be present."""
         return max(self.terms, default=0.0)
 
@@ -58,29 +71,36 @@ class Growth:
         """Whether every coefficient is known, so that the value is a plain sum of powers."""
         return all(low == high for low, high in self.terms.values())
 
-    def range(self, power: float = 0.0) -> tuple[float, float]:
+    def range(self, power: Power = 0.0) -> tuple[float, float]:
         """Bounds on value / n**power over the whole tail."""
         return _floats(self.limits(power))
 
-    def limits(self, power: float = 0.0) -> Range:
+    def limits(self, power: Power = 0.0) -> Range:
         """The same, exact where they are one number."""
-        top, total = self.power, (0.0, 0.0)
-        for p, coefficient in self.terms.items():
-            share = (1.0, 1.0) if p == top else (0.0, self.start ** (p - top) * (1 + 1e-15))
-            total = _interval("+", total, _interval("*", coefficient, share))
+        top, total = self.power, self._by_terms(self.power)
         if top == power or total == (0.0, 0.0):
             return total
-        _, first = _interval("^", (self.start, self.start), (top - power, top - power))
-        scale = (first * (1 - 1e-14), math.inf) if top > power else (0.0, first)
-        return _interval("*", total, scale)
+        low, high = _interval("*", total, _scale(self.start, Fraction(top) - Fraction(power)))
+        if 0 in total:  # the highest term may be absent, and then the next one counts
+            least, most = self._by_terms(power)
+            return max(low, least), min(high, most)
+        return low, high
 
-    def like(self, *terms: tuple[float, Range]) -> "Growth":
+    def _by_terms(self, power: Power) -> Range:
+        total: Range = (0.0, 0.0)
+        for p, coefficient in self.terms.items():
+            share = _scale(self.start, Fraction(p) - Fraction(power))
+            total = _interval("+", total, _interval("*", coefficient, share))
+        return total
+
+    def like(self, *terms: tuple[Power, Range]) -> "Growth":
         """The sum of `terms`, on the same tail."""
-        merged: dict[float, Range] = {}
+        merged: dict[Power, Range] = {}
         for power, coefficient in terms:
-            merged[power] = _interval("+", merged.get(power, (0.0, 0.0)), coefficient)
-        if not all(map(math.isfinite, merged)):
-            return Growth(self.start, {0.0: _ANY})
+            if max(map(abs, power.as_integer_ratio())).bit_length() > _MOST_BITS:
+                return Growth(self.start, {0.0: _ANY})
+            key = float(power) if float(power) == power else power
+            merged[key] = _interval("+", merged.get(key, (0.0, 0.0)), coefficient)
         result = Growth(self.start, {p: c for p, c in merged.items() if c != (0.0, 0.0)})
         if len(result.terms) > _MOST_TERMS:
             return Growth(self.start, {result.power: result.range(result.power)})
@@ -93,22 +113,31 @@ def _add(f: Growth, g: Growth, sign: float = 1.0) -> Growth:
 
 
 def _multiply(f: Growth, g: Growth) -> Growth:
-    pairs = [(p + q, _interval("*", c, d)) for p, c in f.terms.items() for q, d in g.terms.items()]
-    return f.like(*pairs)
+    pairs = product(f.terms.items(), g.terms.items())
+    return f.like(*((Fraction(p) + Fraction(q), _interval("*", c, d)) for (p, c), (q, d) in pairs))
 
 
-def _fixed_power(f: Growth, power: float) -> Growth:
-    if power.is_integer() and 1 <= power <= 8:
+def _fixed_power(f: Growth, power: Power) -> Growth:
+    if power % 1 == 0 and 1 <= power <= 8:
         return f if power == 1 else _multiply(f, _fixed_power(f, power - 1))
+    lead = f.power
+    if power < 0:  # divide by a power of n that is sure to be there
+        lead = next((p for p in sorted(f.terms, reverse=True) if 0 not in f.limits(p)), lead)
     if power == -1:
-        return f.like((-f.power, _interval("/", (1.0, 1.0), f.limits(f.power))))
-    return f.like((f.power * power, _interval("^", f.range(f.power), (power, power))))
+        return f.like((-lead, _interval("/", (1.0, 1.0), f.limits(lead))))
+    return f.like((Fraction(lead) * Fraction(power), _interval("^", f.range(lead), (power, power))))
 
 
 def _power(f: Growth, g: Growth) -> Growth:
-    low, high = g.range()
-    if math.isclose(low, high, rel_tol=1e-15):  # powers of n are held to rounding
-        return _fixed_power(f, float(g.limits()[0]))
+    low, high = g.limits()
+    if low == high:
+        return _fixed_power(f, low)
+    if f.power and math.isfinite(high - low):
+        # For p from a to b, n^p is n^a plus at most n^b.
+        a, b = sorted(Fraction(f.power) * Fraction(end) for end in (low, high))
+        if b - a < _NARROW:
+            factor = f.like((0.0, _interval("^", f.range(f.power), (low, high))))
+            return _multiply(factor, f.like((a, (1.0, 1.0)), (b, (0.0, 1.0))))
     return f.like((0.0, _interval("^", f.range(), (low, high))))
 
 

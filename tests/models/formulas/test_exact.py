@@ -128,3 +128,26 @@ def test_a_product_with_a_long_whole_number_is_not_taken_for_exact():
 def test_a_huge_odd_power_keeps_its_sign():
     weight = parse("(1 - 2*n)^(10^23 + 1) / (1 + exp(n))", "n")
     assert weight.at_states(np.ones(1)) == pytest.approx([-1 / (1 + math.e)])
+
+
+@pytest.mark.parametrize(
+    "text, value",
+    [
+        ("(n^(1 + 1e-20) - n) * 1e20", 100 * math.log(100)),
+        ("(n^pi - n^3.141592653589793) * 1e16", 2.384626433832795 * 100**math.pi * math.log(100)),
+        ("(n / 6)^200", (100 / 6) ** 200),
+    ],
+)
+def test_growth_rounds_no_power_of_n(text, value):
+    low, high = growth(parse(text, "n").tree, 64).range()
+    assert low <= value <= high
+
+
+def test_growth_keeps_a_term_that_is_small_only_at_first():
+    assert growth(parse("1 + exp(n) * n^-200", "n").tree, 64).range()[1] == math.inf
+
+
+def test_growth_knows_fractional_and_irrational_powers():
+    assert growth(parse("n^0.1 * n^0.2 - n^0.3", "n").tree, 64).range() == (0, 0)
+    assert growth(parse("n^pi", "n").tree, 64).range(3.0)[0] == pytest.approx(64 ** (math.pi - 3))
+    assert growth(parse("1 / n^pi", "n").tree, 64).range() == pytest.approx((0, 64**-math.pi))
