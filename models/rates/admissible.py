@@ -7,11 +7,14 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, LimitError
 from ..formulas.periods import common_period
+from ..formulas.taylor import fit_tree
+from ..formulas.trees import Tree
 from .forms import Formula, Rate, Steps
 from .pieces import close_fit
 
 MAX_RATE = 1e12
 _MAX_OPEN_CELLS = 200_000
+_MAX_DIPPING_CELLS = 20_000
 _PARTS = np.linspace(0, 1, 9)
 
 
@@ -29,6 +32,32 @@ def _check_values(times: Floats, values: Floats, allowance: Floats | float) -> N
             f"the rate is {values[peak]:g} at t = {times[peak]:.10g}, past the limit of "
             f"{MAX_RATE:g}; use a shorter unit of time"
         )
+
+
+def _guarded(tree: Tree) -> set[Tree]:
+    """The operands of roots, logarithms and powers that may have no value where those are < 0."""
+    if not isinstance(tree, tuple):
+        return set()
+    name, last = tree[0], tree[-1]
+    own = name in ("sqrt", "log") or (name == "^" and (isinstance(last, tuple) or last % 1))
+    return set(tree[1:2] if own else ()).union(*map(_guarded, tree[1:]))
+
+
+def _dips(operand: Tree, edges: Floats) -> Floats:
+    """Times at which an operand is below 0, by splitting the cells on which its sign is open."""
+    left, right, found = edges[:-1], edges[1:], [np.empty(0)]
+    while 0 < len(left) <= _MAX_DIPPING_CELLS:
+        fit = fit_tree(operand, left, right, 3)
+        found.append((left + 0.381966 * (right - left))[fit.high < 0])
+        split = (fit.low < 0) & (fit.high > 0) & (right - left > 1e-13 * edges[-1])
+        left, right = _split(left[split], right[split])
+    return np.concatenate(found)
+
+
+def _split(left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    parts = left[:, None] + (right - left)[:, None] * _PARTS
+    parts[:, -1] = right
+    return parts[:, :-1].ravel(), parts[:, 1:].ravel()
 
 
 def check_rate(rate: Rate, end: float) -> None:
@@ -65,9 +94,11 @@ def check_rate(rate: Rate, end: float) -> None:
                 f"the rate is not finite near t = {left[wild & tiny][0]:.10g}; remove the pole"
             )
         split = ~tiny & (wild | (fit.low < -2 * allowance))
-        parts = left[split, None] + (right - left)[split, None] * _PARTS
-        parts[:, -1] = right[split]
-        left, right = parts[:, :-1].ravel(), parts[:, 1:].ravel()
+        left, right = _split(left[split], right[split])
+    # An enclosure speaks only for the times at which the formula has a value.
+    dips = [_dips(operand, edges) for operand in _guarded(rate.expression.tree)]
+    times = np.concatenate([edges[:1], *dips])
+    _check_values(times, rate(times), np.inf)
 
 
 def check_period(rate: Rate, period: float, horizon: float) -> None:

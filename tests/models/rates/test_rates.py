@@ -144,3 +144,11 @@ def test_a_rate_may_touch_zero(text):
 def test_a_bad_rate_is_refused_naming_a_time(text, message):
     with pytest.raises(InputError, match=message):
         check_rate(as_rate(text), 10)
+
+
+@pytest.mark.parametrize("form", ["1 + sqrt({})", "20 + log({})", "1 + ({})^0.3"])
+def test_a_rate_without_a_value_for_a_moment_is_refused(form):
+    rate = form.format("abs(t - 0.5003) - 1e-6")
+    with pytest.raises(InputError, match=r"nan at t = 0\.500"):
+        check_rate(as_rate(rate), 1.0)
+    check_rate(as_rate(f"if(abs(t - 0.5003) > 2e-6, {rate}, 0)"), 1.0)
