@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from bound_trials import Tally, trial
 from scipy import stats
+from soundness.bounds import trial
+from soundness.tally import Tally
 
 from queuebounds.analytic.bounds.own import own_bounds
 from queuebounds.analytic.papers.kinds import paper_bounds

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from bound_trials import FALLS, RISES
 from own_patterns import Bursts, Survivors
+from soundness.bounds import FALLS, RISES
 
 from queuebounds.analytic.bounds.crossings import crossings
 from queuebounds.models.errors import InputError

@@ -1,8 +1,5 @@
 """Seeded random queues on which every bound is held against the solver and the solver's error."""
 
-from collections import Counter
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from queuebounds.analytic.bounds.own import own_bounds
@@ -16,6 +13,8 @@ from queuebounds.analytic.solver.forward import evolve
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.arrays import padded
 from queuebounds.models.errors import GuaranteeError
+
+from .tally import Tally
 
 KINDS = ("multiserver", "catastrophe", "skipping", "group-service", "custom")
 RISES = [
@@ -143,31 +142,6 @@ def random_pair(seed):
     run = {"start": start, "times": np.r_[0, np.geomspace(1e-3, 1, 25) * horizon].tolist()}
     pair = queue, _perturbed(rng, queue, period)
     return tuple(load({"queue": {"kind": kind, **keys}, "run": run}) for keys in pair)
-
-
-@dataclass
-class Tally:
-    """Comparisons by what was compared, the largest truth / bound of each, and any faults."""
-
-    counts: Counter = field(default_factory=Counter)
-    closest: dict = field(default_factory=dict)
-    faults: list = field(default_factory=list)
-
-    def hold(self, seed, name, truth, bound):
-        """`truth` is a lower limit, so a bound below it is certainly wrong."""
-        truth, bound = np.broadcast_arrays(np.atleast_1d(truth), bound)
-        self.counts[name] += 1
-        informative = (truth > 1e-6) & (bound > 0) & (bound != 2)
-        share = (truth[informative] / bound[informative]).max(initial=0.0)
-        self.closest[name] = max(self.closest.get(name, 0.0), float(share))
-        if not (bound >= truth).all():
-            self.faults.append(f"seed {seed}: {name} is {share:.6g} times too low")
-
-    def add(self, other):
-        self.counts += other.counts
-        self.faults += other.faults
-        for name, share in other.closest.items():
-            self.closest[name] = max(self.closest.get(name, 0.0), share)
 
 
 def _gaps(first, second):

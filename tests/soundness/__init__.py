@@ -1,0 +1,6 @@
+"""Seeded trials in search of a false guarantee. `make soundness` runs them in full.
+
+`formulas.py` holds enclosures against `judge.py`, on the texts of `grammar.py`. `models.py` holds
+`solve` against the true laws of `laws.py`, under the rates of `integrals.py`. `bounds.py` holds the
+theorems against the solver. Each has a `trial(seed)` that returns a `tally.Tally`.
+"""
