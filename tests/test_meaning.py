@@ -120,6 +120,9 @@ def hill(t):
         ("floor(3+2*sin(t))", 10, 10 + 35 * math.pi / 6),
         ("floor(1.3+0.7*sin(t))", math.tau, math.pi + 2 * math.asin(3 / 7)),
         ("floor(2+2*sin(t)*cos(t))", math.pi, 1.5 * math.pi),
+        ("floor(10*min(t, 0.7))", 10, 2.1 + 7 * 9.3),
+        ("floor(max(0.3, min(t, 0.7)) / 0.1)", 1, 1.2 + 1.5 + 2.1),
+        ("max(t - 0.7, 0.17) > 0.17", 10, 9.13),
         ("floor(2*tanh(t))", 3000, 3000 - math.atanh(0.5)),
     ],
 )

@@ -1,14 +1,15 @@
 """Other forms of a tree that mean the same, but that floating point can enclose closely."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
 
-from .exact import exact_of
+from .exact import ON_EXACTS, Undecided, Undefined, exact_of
 from .intervals import ON_INTERVALS, around
 from .trees import VARIABLE, Tree, fold, operations_in
 
@@ -159,6 +160,37 @@ def _is_analytic(tree: Tree) -> bool:
     return tree[0] in smooth and all(map(_is_analytic, tree[1:]))
 
 
+def _plateaus(tree: Tree) -> Iterator[tuple[Tree, Tree, Tree]]:
+    """Each (x, y, z) such that the tree is y where x >= 0, and else z, in which nothing varies."""
+    if not isinstance(tree, tuple):
+        return
+    varying = [k for k, part in enumerate(tree) if isinstance(part, tuple)]
+    if len(varying) != 1:
+        return
+    [k] = varying
+    if tree[0] in ("min", "max"):
+        free, cap = tree[k], tree[3 - k]
+        yield ("-", free, cap) if tree[0] == "max" else ("-", cap, free), free, cap
+    for x, y, z in _plateaus(tree[k]) if tree[0] != "if" else ():
+        yield x, (*tree[:k], y, *tree[k + 1 :]), (*tree[:k], z, *tree[k + 1 :])
+
+
+def _settled(operand: Tree, whole: bool) -> Tree:
+    """The operand of a step, moved clear of each tie at which a cap holds it.
+
+    The step is at 0, or at every `whole` number. So floor(10 min(t, 0.7)) is seen to stay at 7.
+    """
+    for x, free, capped in _plateaus(operand):
+        with np.errstate(all="ignore"), suppress(Undefined, Undecided):
+            low, high = fold(capped, None, around, ON_INTERVALS)
+            if np.floor(low) < np.floor(high) if whole else low < 0 <= high:
+                value = fold(capped, None, exact_of, ON_EXACTS)
+                level = float(value.floor()) if whole else -float(value.sign() < 0)
+                if abs(level) < 1e15:
+                    return ("if", x, _settled(free, whole), level + 0.5)
+    return operand
+
+
 @lru_cache(maxsize=256)
 def untied(tree: Tree) -> Tree:
     """A tree that differs at isolated times only, where a step touches its operand's extreme.
@@ -170,7 +202,7 @@ def untied(tree: Tree) -> Tree:
     name, own = tree[0], (tree[0], *map(untied, tree[1:]))
     if name not in ("floor", "if"):
         return own
-    low, high = _limits(tree[1])
+    own, (low, high) = (name, _settled(own[1], name == "floor"), *own[2:]), _limits(tree[1])
     if name == "if":
         return own[2] if low >= 0 else own[3] if high <= 0 and _never_rests(tree[1]) else own
     if abs(high) < 1e15:

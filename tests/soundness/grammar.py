@@ -50,7 +50,7 @@ TIES = (
     *("floor(K + K*sin(X))", "floor(A + (K - A)*cos(V))", "floor(K*tanh(X))", "sin(X) >= 1"),
     *("ceil(exp(-A*V))", "floor(K - exp(-V))", "floor(K*V/(V + S))", "cos(X) > 1 - S", "X + S > X"),
     *("floor(sqrt(V))", "floor(log2(V + 1))", "ceil(log10(V + 1))", "floor((V + 1)^(1/3))"),
-    *("sign(sin(pi*V/K))", "floor(min(X, K))", "max(X, A) > A", "floor(V/A)*A <= V - S"),
+    *("sign(sin(pi*V/K))", "floor(100*min(X, A))", "max(X, A) > A", "floor(V/A)*A <= V - S"),
     *("floor(K*sin(floor(V))^2)", "(V - A)^2 > 0", "A*V >= A*K", "floor(H*V + A) - H*V"),
 )
 WAVES = (
