@@ -43,6 +43,7 @@ def three_steps():
 
 PULSE = {"steps": [[0, 0], [9999.001, 1000], [9999.002, 0]]}
 CASES = [
+    (lambda: counted("if(2 > 1, 3, t)", 1), 3),
     (lambda: counted("1+(t-1)^floor(2+t/2)", 1), 4 / 3),
     (lambda: counted("1e9*(1-exp(-1e-9))", 1), 0.9999999995),
     (lambda: counted("1e9*(1-exp(-t/1e9))", 1), 0.5 - 1e-9 / 6),

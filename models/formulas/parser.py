@@ -38,17 +38,20 @@ _UNITS = "a unit may stand only at the end of a whole rate or length of time, no
 _PI, _E = Number(PI, ("pi",)), Number(ON_EXACTS["exp"](ONE), ("exp", 1.0))
 
 
+class _Huge(tuple[object, ...]):
+    """A constant past the largest float. It may yet come back, as in 1 / (1 + exp(800))."""
+
+
 def node_of(operation: str, *operands: Tree) -> Tree:
     """A tree, or its exact value if that is a finite number."""
     tree = (operation, *operands)
     if operation == "if" and not isinstance(operands[0], tuple):
         return operands[1 if exact_of(operands[0]).sign() >= 0 else 2]
-    if any(isinstance(operand, tuple) for operand in operands):
+    if any(type(operand) is tuple for operand in operands):
         return tree
-    value = exactly(tree, ONE)
-    return (
-        Number(value, tree) if isinstance(value, Exact) and abs(float(value)) < math.inf else tree
-    )
+    if not isinstance(value := exactly(tree, ONE), Exact):
+        return tree
+    return Number(value, tree) if abs(float(value)) < math.inf else _Huge(tree)
 
 
 def _minus(x: Tree) -> Tree:

@@ -327,7 +327,8 @@ def as_rate(given: object, parameters: Parameters | None = None) -> Rate:
         expression = parse(without_unit(given, parameters, ("t",), rate=True), "t", parameters)
         if expression.constant is None:
             return Formula(expression)
-    if isinstance(given, str | Real):
+        given = expression.constant
+    if isinstance(given, Real):
         with located("at t = 0"):
             return constant(level(given))
     return as_steps(given, level, {} if parameters is None else parameters)

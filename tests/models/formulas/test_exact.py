@@ -37,6 +37,7 @@ from queuebounds.models.formulas.periods import period_of
         ("if(2 ≥ 3, log(0), 4)", 4),
         ("2⁻² + 3² + 2**-1", 9.75),
         ("tanh(1e-20)", 1e-20),
+        ("tanh(400) + exp(800) / exp(799) - e", 1),
     ],
 )
 def test_a_constant_is_the_float_nearest_to_its_value(text, value):
