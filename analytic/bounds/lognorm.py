@@ -182,11 +182,7 @@ class Engine:
     @cached_property
     def conservative(self) -> bool:
         """Whether the chain is shown not to explode: each term is bounded or has a drift line."""
-        return self.finite or all(
-            all(far.weight.range()[1] < math.inf for far in pattern.far(self.size))
-            or pattern.drift_line(self.size + 1)[0] < math.inf
-            for pattern in self.patterns
-        )
+        return self.finite or all(pattern.is_tame(self.size) for pattern in self.patterns)
 
     @cached_property
     def _resets(self) -> dict[int, Floats]:

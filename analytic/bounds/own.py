@@ -20,7 +20,7 @@ from .lognorm import Engine
 from .norm_search import best_norms
 from .norms import Norm
 from .perturbation import Perturbation
-from .repetition import repeated
+from .repetition import repetition
 from .timeline import Course
 
 _MANY_TIMES = 20_000
@@ -113,13 +113,14 @@ class _Theory:
                 Hypothesis("the mean service rate is above 0", service > 0),
                 Hypothesis(f"the batch has a finite {word}", moments[measure]),
             ]
-        formed = all(item.met for item in own) and (subject != "limit" or self._repeats)
+        formed = all(item.met for item in own) and (subject != "limit" or self.repeats)
         curve = partial(curves[measure], self.start) if formed else None
         name = f"coupling {subject} {measure}"
         return [Bound(name, _SOURCE, subject, measure, curve, (*hypotheses, *own))]
 
     @property
-    def _repeats(self) -> bool:
+    def repeats(self) -> bool:
+        """Whether the rates are known for all time."""
         return self.course.timeline.period is not None
 
     def convergence(self, measure: Measure, hypotheses: tuple[Hypothesis, ...]) -> list[Bound]:
@@ -136,7 +137,7 @@ class _Theory:
     def limit(self, measure: Measure, hypotheses: tuple[Hypothesis, ...]) -> list[Bound]:
         """The distance from the start to the limiting regime."""
         candidates = []
-        for norm in self.norms if self._repeats else ():
+        for norm in self.norms if self.repeats else ():
             log_sums = np.logaddexp(norm.weights.log_sum(self.start), norm.log_regime)
             if norm.damping.total > 0 and (log_size := float(norm.log_size(log_sums))) < math.inf:
                 candidates.append(_decaying(norm, log_size))
@@ -153,10 +154,14 @@ def _enclosed(*chains: Chain) -> tuple[Hypothesis, ...]:
 
 def _forgetting_bounds(scenario: Scenario, chain: Chain, start: int) -> list[Bound]:
     theory = lasting = _Theory(chain, start, scenario.horizon)
-    if chain.period is None and scenario.period:
-        lasting = _Theory(repeated(chain, scenario.period), start, scenario.horizon)
-    proven = chain.period is not None and lasting.course.timeline.period is not None
-    periodic = (*_enclosed(chain), Hypothesis("the rates are constant or periodic", proven or None))
+    late = repetition(chain, scenario.period)
+    if late is not None and late.since == 0 and late.chain is not chain:
+        lasting = _Theory(late.chain, start, scenario.horizon)
+    proven = chain.period is not None or (late is not None and late.proven)
+    repeats = Hypothesis("the rates are constant or periodic", (proven and lasting.repeats) or None)
+    if late is not None and late.since > 0:
+        repeats = Hypothesis(f"{repeats.text} from t = 0, not only from t = {late.since:g}", False)
+    periodic = (*_enclosed(chain), repeats)
     return [
         *(bound for measure in MEASURES for bound in theory.convergence(measure, _enclosed(chain))),
         *(bound for measure in MEASURES for bound in lasting.limit(measure, periodic)),

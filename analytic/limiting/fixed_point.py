@@ -96,7 +96,10 @@ class _Search:
             for _ in range(_REFINEMENTS):
                 correction = balance.correction(constant_change(rates, law)[0])
                 law = as_law(padded(law, len(correction)) + correction, 1e-30)
-            found.append(FixedPoint.of(law, constant_change(rates, law)[1], self.forgetting))
+            # The last state holds the whole tail's mass, and fast births would leak all of it.
+            laws = [law, as_law(law[:-1])] if law[-1] < 0.5 and len(law) > balance.size else [law]
+            each = (FixedPoint.of(x, constant_change(rates, x)[1], self.forgetting) for x in laws)
+            found.append(min(each, key=lambda point: point.l1_error))
             stalled = len(found) > 1 and found[-1].l1_error > 0.99 * found[-2].l1_error
             if found[-1].l1_error <= self.goal or stalled or balance.size >= self.most:
                 best = min(found, key=lambda point: point.l1_error)
@@ -105,7 +108,12 @@ class _Search:
                     if balance.size == MAX_BALANCE_STATES
                     else best
                 )
-            balance = Balance(self.rates, min(2 * balance.size, self.most))
+            try:
+                balance = Balance(self.rates, min(2 * balance.size, self.most))
+            except LimitError as error:
+                if self.most_work > MAX_HEAVY_PERIOD_WORK:
+                    raise  # the tail is light, so solving in time may still get there
+                return replace(min(found, key=lambda point: point.l1_error), obstacle=str(error))
 
     def _first_balance(self) -> Balance:
         if self.cut is not None:

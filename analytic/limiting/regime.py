@@ -1,17 +1,21 @@
-"""The limiting regime of periodic or constant rates, with a guaranteed error."""
+"""The limiting regime of rates that are or become periodic, with a guaranteed error."""
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...models.arrays import EPS, Floats
-from ...models.errors import GuaranteeError
+from ...models.chain import Chain
+from ...models.errors import GuaranteeError, InputError
+from ...models.patterns.trends import Gauge
+from ...models.rates.pieces import TIME_ERROR
 from ...models.scenarios.scenario import Scenario
 from ..bounds.coupling import Coupling
-from ..bounds.repetition import repeated
-from ..bounds.timeline import Course
+from ..bounds.repetition import Repetition, repetition
+from ..bounds.timeline import Course, check_rates
 from ..solver.accuracy import closest_run
 from ..solver.integrator import MAX_KEPT
 from ..solver.solution import Solution
@@ -22,25 +26,47 @@ from .stability import Stability
 _AIM = 0.1  # the share of the tolerance that the search aims at, where tails are light
 _ALLOWED = 0.8  # and the share that it may use
 _CHEAP_STATES = 10_000
+_LISTED = 64
 _SLOW_PERIODS = 50  # an overlap cannot show forgetting that is much faster
 
 
+def _may_explode(chain: Chain) -> bool:
+    """False if each pattern has bounded weights or a line above its drift."""
+    patterns = {pattern for mode in chain.modes for pattern in mode}
+    return chain.top is None and not all(pattern.is_tame(_LISTED) for pattern in patterns)
+
+
+def late_rates(scenario: Scenario) -> Repetition:
+    """The rates that a limiting regime would follow. Raises GuaranteeError if there are none."""
+    late = repetition(scenario.chain, scenario.period)
+    if late is None:
+        raise GuaranteeError(
+            "no limiting regime can be given: the rates are not constant and show no period, even "
+            "after some time. If they do repeat, give the period under [run], or with their steps; "
+            "if they only tend to a limit, write that limit in their place"
+        )
+    if late.since > 0:
+        check_rates(scenario.chain, late.since)
+        if _may_explode(scenario.chain):
+            raise GuaranteeError(
+                "no limiting regime can be given: stability could not be proved, as the chain may "
+                f"be explosive before t = {late.since:g}; cap the weights"
+            )
+    return late
+
+
 class Regime:
-    """A scenario's limiting regime. Raises GuaranteeError, saying why, if none can be proved."""
+    """A scenario's limiting regime. Raises GuaranteeError, saying why, if none can be proved.
+
+    It is a periodic solution of `chain`, whose rates are the scenario's from the time `since` on.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.chain = repeated(scenario.chain, scenario.period)
-        if self.chain.period is None:
-            raise GuaranteeError(
-                "no limiting regime can be given: the rates are not constant and show no period; "
-                "if they do repeat, give the period under [run], or with their steps"
-            )
-        self.since = 0.0  # the time from which the rates of `chain` are the scenario's
+        self.chain, self.since, self.guaranteed = late_rates(scenario)
         self.course = Course.repeating(self.chain)
-        self.stability = Stability(self.course)
+        self.stability = Stability(self.course, self.guaranteed)
         self.forgetting = self.stability.forgetting
         self._cuts = heavy_cuts(self.course, self.forgetting)
-        self.guaranteed = scenario.chain.guaranteed and scenario.chain.period is not None
 
     def tail_floor(self) -> float:
         """About the least l1 error that a heavy tail allows within the limit of states."""
@@ -70,15 +96,45 @@ class Regime:
         phases, rows = np.unique(times % period if period else 0 * times, return_inverse=True)
         run, _ = closest_run(self.chain, point.law, phases, tolerance)
         l1 = run.l1_error + point.l1_error
-        finite = self._has_variance() and np.isfinite(run.sd).all()
-        run = replace(
+        run = replace(run, l1_error=l1, mean_error=self._mean_errors(point, run, l1))
+        run = _rows(self._with_moments(run), rows, times)
+        l1, mean = self._mistimed(times, run.states)
+        return replace(
             run,
-            l1_error=l1,
-            mean_error=self._mean_errors(point, run, l1),
-            sd=run.sd if finite else np.full(len(l1), np.inf),
+            l1_error=run.l1_error + l1,
+            mean_error=run.mean_error + mean,
             guaranteed=self.guaranteed,
         )
-        return _rows(run, rows, times)
+
+    def _mistimed(self, times: Floats, states: int) -> tuple[Floats, Floats]:
+        """The errors from taking whole periods off the times, as in `Integrator.mistimed`."""
+        period = self.chain.period
+        slips = TIME_ERROR * np.abs(times - times % period) if period else 0 * times
+        if not slips.any():
+            return slips, slips
+        modes, peak = self.chain.modes, self.course.peak
+        exits, entries = (
+            float(
+                peak(
+                    {k: np.array([ask(p).max() for p in modes[k]]) for k in self.course.cells}
+                ).max()
+            )
+            for ask in (lambda p: p.outflow(states), lambda p: p.entering(states))
+        )
+        return 2 * slips * exits, slips * np.where(slips > 0, 2 * exits * states + entries, 0.0)
+
+    @cached_property
+    def _moments(self) -> tuple[bool | None, bool | None]:
+        return self.stability.has_moment(Gauge.MEAN), self.stability.has_moment(Gauge.SQUARE)
+
+    def _with_moments(self, run: Solution) -> Solution:
+        """A law on finitely many states has every moment, but the true one need not."""
+        (mean, square), infinite = self._moments, np.full(len(run.times), np.inf)
+        if mean is False:
+            return replace(run, mean=infinite, sd=infinite, mean_error=infinite)
+        if square:
+            return run
+        return replace(run, sd=infinite if square is False else np.full(len(infinite), np.nan))
 
     def _mean_errors(self, point: FixedPoint, run: Solution, l1: Floats) -> Floats:
         """Bounds on the sum of n |error in state n|, split at the state that makes them least."""
@@ -93,13 +149,6 @@ class Regime:
         by_shift = point.mean_shift + run.mean_error + 2 * (splits[nearest] * l1 + own[nearest])
         errors = np.minimum(splits[best] * l1 + by_tail[best], by_shift)
         return errors + EPS * run.states * np.abs(run.mean)
-
-    def _has_variance(self) -> bool:
-        """False for queue skipping with batches that lack a third moment."""
-        coupling = Coupling.of(self.course)
-        if coupling is None or coupling.arrival.mean <= 0:
-            return True
-        return coupling.batch.tail_index > 3
 
 
 def out_of_reach(what: str, error: float, cause: str) -> GuaranteeError:
@@ -121,25 +170,54 @@ def _rows(run: Solution, rows: np.ndarray, phases: Floats) -> Solution:
     )
 
 
-def limiting_regime(scenario: Scenario, phases: ArrayLike | None = None) -> Solution:
-    """The law that the queue approaches from any start, at each of `phases`.
+def limiting_regime(scenario: Scenario, times: ArrayLike | None = None) -> Solution:
+    """The law that the queue approaches from any start, at each of `times`, however late.
 
-    By default these are as many as the scenario's times, from 0 to its period, or 0 alone for
-    constant rates. Each l1 error is within the scenario's tolerance. Raises GuaranteeError for a
-    queue that is overloaded, has no period or cannot be proved stable, and for a tolerance that is
-    out of reach.
+    By default these are as many as the scenario's times, from 0 to the period, or 0 alone for
+    constant rates. Rates that repeat only after some time are continued back to 0. Each l1 error is
+    within the scenario's tolerance. A moment that is shown to be infinite is inf, and an `sd` that
+    is not shown to be either finite or infinite is nan. Raises GuaranteeError for a queue that is
+    overloaded, has no period or cannot be proved stable, and for a tolerance that is out of reach.
     """
     regime, tolerance = Regime(scenario), scenario.tolerance
     what = f"a tolerance of {tolerance:g}"
     if regime.tail_floor() > _ALLOWED * tolerance:
         raise out_of_reach(what, regime.tail_floor(), LONG_TAIL)
     point = regime.start(_AIM * tolerance, _ALLOWED * tolerance)
-    if phases is None:
-        count = max(len(scenario.times), 2) if scenario.period else 1
-        phases = np.linspace(0, scenario.period or 0, count)
+    if times is None:
+        period = scenario.period if scenario.period and not regime.since else regime.chain.period
+        times = np.linspace(0, period or 0, max(len(scenario.times), 2) if period else 1)
     if (error := point.l1_error) < tolerance:
-        times = np.atleast_1d(np.asarray(phases, dtype=float))
+        times = np.atleast_1d(np.asarray(times, dtype=float))
         solution = regime.at(point, times, min(_AIM * tolerance, tolerance - error))
         if (error := float(solution.l1_error.max())) <= tolerance:
             return solution
     raise out_of_reach(what, error, point.obstacle)
+
+
+def _higher_start_may_differ(scenario: Scenario, chain: Chain) -> bool:
+    """Whether there are starts above `top`, for which no certificate speaks."""
+    if chain.top is None:
+        return False
+    try:
+        scenario.queue.chain(chain.top + 1)
+    except InputError:
+        return False
+    coupling = Coupling.of(Course.repeating(chain))
+    return coupling is None or coupling.service.mean <= 0
+
+
+def regime_notes(scenario: Scenario) -> list[str]:
+    """What a reader must know of a limiting regime that was found."""
+    (chain, since, _), notes = late_rates(scenario), []
+    if since > 0:
+        notes.append(
+            f"The rates {'repeat' if chain.period else 'are constant'} from t = {since:g} on, and "
+            "the limiting regime is that of those rates."
+        )
+    if _higher_start_may_differ(scenario, chain):
+        notes.append(
+            f"The queue never passes {chain.top:,} from this start. The limiting regime is shown "
+            "to be the same for every start up to there; a higher start could end elsewhere."
+        )
+    return notes

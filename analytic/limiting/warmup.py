@@ -1,6 +1,7 @@
 """The time after which the queue stays close to its limiting regime.
 
 The l1 distance between two solutions never grows, so it is enough to prove it small at one time.
+The queue and its regime are two solutions only once they follow the same rates.
 """
 
 import math
@@ -41,11 +42,17 @@ class Warmup:
     low: Floats
     high: Floats
     guaranteed: bool
+    since: float  # the distance may grow until then
 
     @property
     def sharp(self) -> bool:
         """Whether `time` is shown to be at most `SHARPNESS` times the true one."""
         return self.time <= SHARPNESS * self.earliest
+
+    @property
+    def early(self) -> bool:
+        """Whether the distance is already small when the rates begin to repeat."""
+        return self.since > 0 and self.time <= rounded_up(self.since, 3)
 
 
 def _distances(
@@ -68,16 +75,19 @@ def _next_span(times: Floats, distances: Floats, error: float) -> float:
 
 
 def _search(
-    regime: Regime, point: FixedPoint, start: int, error: float, tolerance: float
+    regime: Regime, point: FixedPoint, scenario: Scenario, error: float, tolerance: float
 ) -> Warmup:
     """Double the time until the distance is small, then look ever closer at the last step."""
-    law: int | Floats = start
+    law: int | Floats = scenario.start
     begin, carried, time, earliest, seen = 0.0, 0.0, math.inf, 0.0, []
     span = 1 / max(float(regime.course.timeline.high.max()), 1e-300)
-    count = int(np.clip(MAX_KEPT // (4 * max(start, len(point.law))), 4, _POINTS))
+    count = int(np.clip(MAX_KEPT // (4 * max(scenario.start, len(point.law))), 4, _POINTS))
     for _ in range(_ROUNDS):
-        times = np.linspace(begin, begin + span, count)
-        run, _ = closest_run(regime.chain, law, times, tolerance, begin)
+        early = begin < regime.since and error < 2  # no distance is above 2
+        times = np.linspace(begin, regime.since if early else begin + span, count)
+        run, _ = closest_run(
+            scenario.chain if early else regime.chain, law, times, tolerance, begin
+        )
         errors = carried + run.l1_error + run.unlisted
         distances, doubt = _distances(regime, point, times, run.probabilities, tolerance)
         low, high = distances - errors - doubt, np.minimum(distances + errors + doubt, 2.0)
@@ -85,19 +95,30 @@ def _search(
         earliest = max(earliest, times[low > error].max(initial=0.0))
         progress("Warming up", math.log(2 / max(high[-1], error)), math.log(4 / error))
         row = count - 1
+        if early:
+            begin, law, carried = regime.since, run.probabilities[row], float(errors[row])
+            continue
         if (high <= error).any():
             row = int(np.argmax(high <= error)) - 1
             time = min(time, float(times[row + 1]))
         elif time < math.inf or errors[-1] + doubt[-1] >= error:
             break
-        span = _next_span(times, distances, error) if time == math.inf else time - times[row]
+        span = time - times[row]
+        if time == math.inf:
+            span = _next_span(times - regime.since, distances, error)
         if row < 0 or span <= _RESOLUTION * time < math.inf:
             break
         begin, law, carried = float(times[row]), run.probabilities[row], float(errors[row])
     table = np.hstack(seen)
     table = table[:, np.unique(table[0], return_index=True)[1]]
     return Warmup(
-        rounded_up(time, 3), float(earliest), table[0], table[1], table[2], regime.guaranteed
+        rounded_up(time, 3),
+        float(earliest),
+        table[0],
+        table[1],
+        table[2],
+        regime.guaranteed,
+        regime.since,
     )
 
 
@@ -131,9 +152,9 @@ def warmup_time(scenario: Scenario, error: float) -> Warmup:
         floor, obstacle = point.l1_error if point.l1_error > 5 * goal else floor, point.obstacle
         if point.l1_error < error:
             _check_descent(regime.course, scenario.start, len(point.law))
-            result = _search(regime, point, scenario.start, error, regime.tolerance_beside(goal))
+            result = _search(regime, point, scenario, error, regime.tolerance_beside(goal))
             found = result if found is None or result.time <= found.time else found
-        if found is None or found.sharp or floor >= goal:
+        if found is None or found.sharp or found.early or floor >= goal:
             break
     if found is None or found.time == math.inf:
         raise out_of_reach(f"an error of {error:g}", 5 * max(floor, error), obstacle)

@@ -15,6 +15,7 @@ from ...models.patterns.batches import Batch
 from ...models.patterns.weights import Weights
 from ...models.rounding import log_series
 from ..bounds.bound import Bound, Hypothesis, Measure, Subject
+from ..bounds.repetition import repetition
 from .setting import Envelope, Setting, best_delta, decaying
 
 
@@ -114,8 +115,15 @@ class TailWeights:
         log_regime, envelope = self.log_regime(delta)
         log_norm = float(np.logaddexp(log_norm_of_start(delta, setting.start), log_regime))
         forcing = self._log_forcing(delta, peak)
+        repeats = Hypothesis(
+            "the rates are constant or periodic", setting.period is not None or None
+        )
+        late = repetition(setting.chain, None) if setting.chain.period is None else None
+        if late is not None and (late.since > 0 or late.proven):
+            # There is a regime, but constants that reach only to the horizon do not speak of it.
+            repeats, log_norm = Hypothesis(repeats.text, False if late.since else None), math.inf
         hypotheses = (
-            Hypothesis("the rates are constant or periodic", setting.period is not None or None),
+            repeats,
             envelope.hypothesis,
             Hypothesis(
                 "K, the norm of the inflow to an empty queue, is finite", forcing < math.inf

@@ -12,6 +12,7 @@ from ...models.arrays import Floats
 from ...models.errors import LimitError, QueueboundsError
 from ...models.queues.multiserver import Multiserver
 from ...models.scenarios.scenario import Scenario
+from ..bounds.repetition import repetition
 from ..solver.forward import solve_scenario
 from ..solver.integrator import MAX_KEPT
 from ..solver.solution import Solution
@@ -93,7 +94,8 @@ def _little(scenario: Scenario, notes: list[str], limiting: bool) -> pd.DataFram
     rows = []
     with _optional("Little's law is", notes):
         rows.append({"over": "the horizon", **little(scenario)})
-    if limiting and scenario.period is not None and scenario.period <= scenario.horizon:
+    late = repetition(scenario.chain, scenario.period) if limiting else None
+    if late is not None and (late.chain.period or 0.0) <= scenario.horizon:
         with _optional("The limiting regime is", notes):
             rows.append({"over": "the limiting regime", **little_in_the_limit(scenario)})
     return pd.DataFrame(rows, columns=["over", "entry_rate", "mean", "mean_sojourn", "utilisation"])

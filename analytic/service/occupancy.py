@@ -9,7 +9,7 @@ from ...models.chain import Chain
 from ...models.errors import LimitError
 from ...models.rates.forms import Steps, constant
 from ...models.scenarios.scenario import Scenario
-from ..limiting.regime import limiting_regime
+from ..limiting.regime import late_rates, limiting_regime
 from ..solver.forward import evolve
 from ..solver.integrator import MAX_KEPT
 from ..solver.solution import Solution
@@ -84,10 +84,11 @@ def occupancy(solution: Solution, servers: Steps | None) -> dict[str, Floats]:
         return columns
     levels = servers(solution.times)
     waiting = np.maximum(np.arange(laws.shape[1]) - levels[:, None], 0)
+    endless = np.isinf(solution.mean) & np.isfinite(levels)
     return (
         {
             "utilisation": ratio(busy(laws, levels), levels),
-            "queue_mean": (laws * waiting).sum(axis=1),
+            "queue_mean": np.where(endless, np.inf, (laws * waiting).sum(axis=1)),
         }
         | {f"queue_q{q}": np.maximum(states - levels, 0) for q, states in quantiles.items()}
         | columns
@@ -120,14 +121,14 @@ def _little(totals: Floats, length: float, start: int) -> dict[str, float]:
     }
 
 
-def _totals(scenario: Scenario, law: int | Floats, end: float) -> Floats:
+def _totals(scenario: Scenario, law: int | Floats, begin: float, end: float) -> Floats:
     chain, tolerance = scenario.chain, averaging_tolerance(scenario)
 
     def integrand(times: Floats) -> Floats:
-        blocks = in_blocks(chain, law, 0.0, times, tolerance, end)
+        blocks = in_blocks(chain, law, begin, times, tolerance, end)
         return np.vstack([_flows(scenario, solution) for solution in blocks])
 
-    return integrate(integrand, np.array([0.0, end]), cuts_of(chain, 0.0, end, end))[0]
+    return integrate(integrand, np.array([begin, end]), cuts_of(chain, begin, end, end))[0]
 
 
 def averaging_tolerance(scenario: Scenario) -> float:
@@ -141,14 +142,22 @@ def little(scenario: Scenario) -> dict[str, float]:
     `mean_sojourn` is the expected time that all spend in the system up to the horizon, over the
     expected number who are there at first or enter. Lost customers never enter.
     """
-    totals = _totals(scenario, scenario.start, scenario.horizon)
+    totals = _totals(scenario, scenario.start, 0.0, scenario.horizon)
     return _little(totals, scenario.horizon, scenario.start)
 
 
 def little_in_the_limit(scenario: Scenario) -> dict[str, float]:
-    """The same over one period of the limiting regime, where every stay counts in full."""
+    """The same over one period of the limiting regime, where every stay counts in full.
+
+    The mean and the sojourn are inf if they are infinite, and NaN if they may be.
+    """
+    late = late_rates(scenario)
     loose = scenario.replace(tolerance=max(scenario.tolerance, 1e-7))
-    limit = limiting_regime(loose, np.zeros(1))
-    if not scenario.period:
-        return _little(_flows(scenario, limit)[0], 1.0, 0)
-    return _little(_totals(scenario, listed(limit)[0], scenario.period), scenario.period, 0)
+    limit, period = limiting_regime(loose, [late.since]), late.chain.period
+    if period:
+        totals = _totals(scenario, listed(limit)[0], late.since, late.since + period)
+    else:
+        totals = _flows(scenario, limit)[0]
+    if np.isinf(limit.mean_error[0]) and not np.isfinite(limit.sd[0]):
+        totals[1] = np.inf if np.isinf(limit.mean[0]) else np.nan
+    return _little(totals, period or 1.0, 0)

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from ...models.arrays import Floats, Ints, difference
 from ...models.chain import Chain
 from ...models.compiled import Table
+from ...models.patterns.trends import Gauge
 from ...models.scenarios.scenario import Scenario
+from .heavy_tails import infinite_moment
 from .integrator import Integrator
 from .march import Errors, Legs, Output
 from .solution import Solution
@@ -113,16 +115,6 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
     return inherited[0], inherited[1]
 
 
-def _infinite_variance(solver: Integrator, times: Floats) -> ArrayLike:
-    """Whether batches of infinite variance can have arrived by each time."""
-    laws = [pattern.size_law for pattern in solver.chain.modes[0]]
-    heavy = [m for m, law in enumerate(laws) if law and not law.finite_variance]
-    if not heavy:
-        return False
-    counts = solver.pieces.integral(np.r_[solver.begin, times])[0][:, heavy]
-    return (counts[1:] > counts[0]).any(axis=1)
-
-
 def evolve(
     chain: Chain,
     start: int | Floats,
@@ -156,11 +148,15 @@ def evolve(
     if np.min(law) >= 0:  # then the truth is not negative, so clipping only helps
         np.maximum(probabilities, 0.0, out=probabilities)
     sd = np.sqrt(np.maximum(records["variance"], 0.0))
+    no_mean, no_variance = (
+        infinite_moment(chain, pieces, np.asarray(law), begin, times, gauge)
+        for gauge in (Gauge.MEAN, Gauge.SQUARE)
+    )
     return Solution(
         times=times,
         probabilities=probabilities,
-        mean=records["first_moment"],
-        sd=np.where(_infinite_variance(solver, times), np.inf, sd),
+        mean=np.where(no_mean, np.inf, records["first_moment"]),
+        sd=np.where(no_variance, np.inf, sd),
         l1_error=l1,
         mean_error=mean_error,
         unlisted=records["unlisted"],

@@ -15,7 +15,8 @@ class Solution:
     `l1_error[i] + unlisted[i]` of the true law on all states. `unlisted` is mass that was solved
     for but not kept, to save memory; it is zero unless times by states passes `MAX_KEPT`.
     `mean_error[i]` bounds the sum of n |error in state n|, so also the error of `mean`; it is inf
-    where the mean may be. `sd` has no bound. Unless `guaranteed`, the errors are estimates.
+    where the mean may be. `sd` has no bound. Either is inf where it is shown to be infinite.
+    Unless `guaranteed`, the errors are estimates.
     """
 
     times: Floats

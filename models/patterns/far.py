@@ -78,6 +78,11 @@ class Far:
     spread: float
     exact: bool
 
+    @property
+    def certain(self) -> bool:
+        """Whether the weight is shown to be above 0 in every state."""
+        return self.weight.range(self.weight.power)[0] > 0
+
     def rise(self, ratio: float) -> Powers:
         """A bound on the sum of weight * (ratio^(to - n) - 1)."""
         rise = _rise(ratio, self.longest)

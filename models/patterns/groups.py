@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .far import UNBOUNDED, Powers, Reach, reach
 from .gaps import Gap, Power
 from .listing import Entries, Jumps, check_entries
 from .pattern import Inflows, Pattern
+from .trends import REMOTE, Gauge, Trend
 from .weights import Weights
 
 _LARGEST_HEAD = 2**11
@@ -72,6 +74,19 @@ class Group(Pattern):
 
     def mean_jump(self, states: Floats) -> Floats:
         return -np.minimum(states, self.most)
+
+    def trend(self, gauge: Gauge) -> Trend:
+        """A group of k takes from k n^(p - 1) to p k n^(p - 1) off n^p."""
+        if math.isinf(self.most):
+            return Trend(-gauge.power, -1.0) if gauge.power else Trend(-math.inf, math.inf)
+        share = 1 if gauge is Gauge.COUNT else Fraction(2 / REMOTE)
+        return Trend(-int(self.most) * share, 0.0 if gauge.power else math.inf)
+
+    def falls(self, size: int) -> bool:
+        return self.most > 0
+
+    def never_falls(self, size: int) -> bool:
+        return self.most == 0
 
     def drift_line(self, size: int) -> tuple[float, float]:
         return 0.0, -1.0 if math.isinf(self.most) else 0.0

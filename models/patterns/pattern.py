@@ -21,6 +21,7 @@ from .batches import Batch
 from .far import Far, Powers, Reach, far_of, total
 from .gaps import Cost, Gap
 from .listing import Entries, Jumps, Listing
+from .trends import Gauge, Trend, trend_of
 from .weights import Weights
 
 _ROUNDING = 1e-12
@@ -153,6 +154,26 @@ class Pattern(ABC):
                 drift += np.where(weights > 0, weights * (jumps.mean(states) - states), 0.0)
         return drift
 
+    def trend(self, gauge: Gauge) -> Trend:
+        """What the jumps from very high states gain."""
+        parts = [trend_of(jumps, gauge) for jumps in self.reaches()]
+        unknown = gauge.power > 1 and self.listing(1).rest.any()  # no reach speaks for the state 0
+        high = math.inf if unknown else sum(part.high for part in parts)
+        return Trend(sum(part.low for part in parts), high)
+
+    def climbs(self, size: int) -> bool:
+        """Whether every state from `size` up is shown to have a jump upward."""
+        return any(far.shortest > 0 and far.certain for far in self.far(size))
+
+    def falls(self, size: int) -> bool:
+        """Whether every state from `size` up is shown to have a jump downward."""
+        return any(far.longest < 0 and far.certain for far in self.far(size))
+
+    def never_falls(self, size: int) -> bool:
+        """Whether it is shown that no state, listed or not, has a jump downward."""
+        rising = all(far.shortest >= 0 or not far.weight.terms for far in self.far(size))
+        return rising and bool((self.listing(size).steps > 0).all())
+
     def drift_line(self, size: int) -> tuple[float, float]:
         """(a, b), a >= 0, such that the sum of weight * (to - n) is at most a + b n for all n.
 
@@ -163,6 +184,11 @@ class Pattern(ABC):
             return math.inf, 0.0
         excess = self.listing(size).drift - slope * np.arange(size)
         return max(level, float(excess.max()), 0.0), slope
+
+    def is_tame(self, size: int) -> bool:
+        """Whether it cannot cause an explosion: its weights are bounded or its drift has a line."""
+        bounded = all(far.weight.range()[1] < math.inf for far in self.far(size))
+        return bounded or self.drift_line(size + 1)[0] < math.inf
 
     def _far_line(self, size: int, may_fall: bool = True) -> tuple[float, float]:
         parts = [("*", r.weight.tree, ("-", r.mean.tree, VARIABLE)) for r in self.reaches()]

@@ -12,6 +12,7 @@ from .far import Powers, Reach, reach
 from .gaps import Cost, Gap, Power
 from .listing import Entries, Jumps
 from .pattern import Inflows, Pattern
+from .trends import Gauge, Trend
 from .weights import MAX_LOG_WEIGHT, Weights
 
 _SIZES = 4096  # batch sizes that are looked at one by one
@@ -84,6 +85,12 @@ class Replace(Pattern):
 
     def mean_jump(self, states: Floats) -> Floats:
         return 0 * states
+
+    def trend(self, gauge: Gauge) -> Trend:
+        return Trend(0, 0.0 if 0 < gauge.power < self.batch.tail_index else math.inf)
+
+    def never_falls(self, size: int) -> bool:
+        return True
 
     def drift_line(self, size: int) -> tuple[float, float]:
         return self.batch.mean, 0.0

@@ -50,8 +50,12 @@ def _notes(solution: Solution, distribution: bool) -> list[str]:
     notes = []
     if not solution.guaranteed:
         notes.append("The errors are estimates: a Python rate or a period could only be sampled.")
-    if np.isinf(solution.mean_error).any():
+    if np.isinf(solution.mean).any():
+        notes.append("Where mean is inf, it is infinite: the law's tail is too heavy to have one.")
+    if (np.isinf(solution.mean_error) & np.isfinite(solution.mean)).any():
         notes.append(INFINITE_MEAN)
+    if np.isnan(solution.sd).any():
+        notes.append("No sd is given: the variance could not be shown to be finite or infinite.")
     if distribution and solution.unlisted.any():
         notes.append(
             f"To save memory, states from {solution.probabilities.shape[1]:,} up are not listed; "
@@ -66,13 +70,18 @@ def solve_result(model: Scenario, solution: Solution, limiting: bool, distributi
     tables = {"distribution": _distribution(solution)} if distribution else {}
     heading = "The limiting regime" if limiting else "The solution"
     figures = solution_figures(model, solution, {})
+    notes = _notes(solution, distribution)
+    if limiting:
+        from ...analytic.limiting.regime import regime_notes  # slow to import
+
+        notes += regime_notes(model)
     return Result(
         "solve",
         model.name,
         error_sentence(solution),
         tables | {"solution": table},
         [Section(heading, figures=figures, tables={heading: table})],
-        notes=_notes(solution, distribution),
+        notes=notes,
         scenarios=[model],
         settings={"limiting": limiting, "distribution": distribution},
         details={"guaranteed": solution.guaranteed, "states": solution.states},

@@ -6,19 +6,25 @@ import numpy as np
 import pandas as pd
 
 from ...analytic.bounds.bound import Bound
+from ...analytic.limiting.regime import regime_notes
 from ...analytic.limiting.warmup import SHARPNESS, Warmup
 from ...models.scenarios.scenario import Scenario
 from ..content import Chart, Line, Section
 from ..result import Result
 
 
-def _notes(found: Warmup) -> list[str]:
-    notes = []
+def _notes(model: Scenario, found: Warmup) -> list[str]:
+    notes = regime_notes(model)
     if not found.guaranteed:
         notes.append(
             "This is an estimate: a rate is a Python function, or the period is only declared."
         )
-    if not found.sharp:
+    if not found.sharp and found.early:
+        notes.append(
+            "The time is safe, but the true one may be much earlier: until the rates stop changing "
+            "the distance could grow again, and by then it is already small."
+        )
+    elif not found.sharp:
         notes.append(
             f"The time is safe, but not shown to be within {SHARPNESS} times the true one: the "
             "distance stays too near the error for the accuracy that can be reached."
@@ -57,8 +63,9 @@ def warmup_result(model: Scenario, found: Warmup, error: float, bounds: Sequence
     section = Section(
         "Distance to the limiting regime",
         [
-            "The distance between two solutions never grows, so it stays below the error once it "
-            "is there. The true warm-up time lies between the columns earliest and time."
+            "Under the same rates the distance between two solutions never grows, so it stays "
+            "below the error once it is there. The true warm-up time lies between the "
+            "columns earliest and time."
         ],
         figures=[_chart(found, error, bounds)] if found.time > 0 else [],
         tables={"Warm-up time": table},
@@ -69,7 +76,7 @@ def warmup_result(model: Scenario, found: Warmup, error: float, bounds: Sequence
         headline,
         {"warmup": table},
         sections=[section],
-        notes=_notes(found),
+        notes=_notes(model, found),
         scenarios=[model],
         settings={"error": error},
     )

@@ -148,9 +148,10 @@ def _gaps(first, second):
     """Lower limits on the l1 distance and on the difference of the means."""
     size = max(first.probabilities.shape[1], second.probabilities.shape[1])
     one, two = (np.array([padded(row, size) for row in s.probabilities]) for s in (first, second))
+    means = [np.where(np.isinf(s.mean), 0.0, s.mean) for s in (first, second)]  # its error is inf
     return {
         "l1": np.abs(one - two).sum(axis=1) - first.l1_error - second.l1_error - 1e-14,
-        "mean": np.abs(first.mean - second.mean) - first.mean_error - second.mean_error - 1e-13,
+        "mean": np.abs(means[0] - means[1]) - first.mean_error - second.mean_error - 1e-13,
         "weighted": np.abs(one - two) @ np.arange(size) - first.mean_error,
     }
 

@@ -3,27 +3,14 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import stats
+from small_queues import WAVE, custom, scenario, steps
 
-from queuebounds.analytic.limiting.floquet import asymptotic_rate
-from queuebounds.analytic.limiting.regime import limiting_regime
+import queuebounds as qb
+from queuebounds.analytic.limiting.regime import Regime, limiting_regime
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import GuaranteeError, InputError
 from support import reference_laws
-
-WAVE = "1 + sin(2*pi*t)"
-
-
-def scenario(kind="multiserver", tolerance=1e-8, period=None, horizon=3, **queue):
-    run = {"horizon": horizon, "points": 5, "tolerance": tolerance}
-    return load(
-        {"queue": {"kind": kind, **queue}, "run": run | ({"period": period} if period else {})}
-    )
-
-
-def custom(*jumps, **run):
-    rows = [dict(zip(("to", "rate", "weight"), jump, strict=False)) for jump in jumps]
-    return scenario("custom", jumps=rows, **run)
 
 
 def assert_within_errors(solution, truth, slack=1e-13):
@@ -120,6 +107,8 @@ def test_a_period_that_is_only_declared_gives_an_estimate(arrival):
         (scenario("group-service", arrival=3, service=1, servers=2), r"2 \(service\)"),
         (custom(("n + 1", 2, "n + 1"), ("n - 1", 1, "n")), "overloaded.*customer present"),
         (scenario(arrival="t", service=1, servers="inf"), "no period"),
+        (scenario(arrival="1 + exp(-t)", service=2, servers=1), "only tend to a limit"),
+        (custom(("n + 1", "t < 1", "n^2 + 1"), ("n - 1", 1, "n")), "may be explosive before t = 1"),
         (scenario(arrival=0, service=0, servers=1), "no customer ever leaves"),
         (scenario("skipping", arrival=1, service=1, batch={"zeta": 2}), "mean batch is infinite"),
         (scenario("skipping", arrival=1, service=1, batch={"zeta": 3}), "exists.*raise it to"),
@@ -138,26 +127,66 @@ def test_a_rate_that_turns_negative_after_the_horizon_is_bad_input():
 
 
 @pytest.mark.parametrize(
-    "queue, rate",
+    "queue, since",
     [
-        ({"arrival": 0.5, "service": 1, "servers": 1}, (1 - 0.5**0.5) ** 2),
-        ({"arrival": WAVE, "service": 2, "servers": 1}, (2**0.5 - 1) ** 2),
-        ({"arrival": "30 + 20*sin(t)", "service": "0.5 + 0.3*cos(t)", "servers": "inf"}, 0.5),
-        ({"arrival": WAVE, "service": "2 + cos(2*pi*t)", "servers": 1, "capacity": 1}, 3),
-        ({"kind": "skipping", "arrival": WAVE, "service": 2, "batch": {"geometric": 0.5}}, 2),
+        ({"arrival": steps((0, 5), (3, 1))}, 3),
+        ({"arrival": steps((0, 5), (3, 1), (50, 1))}, 3),
+        ({"arrival": 1, "servers": steps((0, 0), (2, 7), (40, 2))}, 40),
+        ({"arrival": "max(1, 5 - t)"}, 4),
+        ({"arrival": "1 + (t < 7) * t^2"}, 7),
+        ({"arrival": "1 + max(0, 1 - abs(t - 50))"}, 51),
+        ({"arrival": "max(1, 5 * exp(-t))"}, 1.61),
     ],
 )
-def test_the_floquet_estimate_meets_closed_forms(queue, rate):
-    assert asymptotic_rate(scenario(**queue)) == pytest.approx(rate, rel=0.005)
+def test_rates_that_become_constant_end_in_the_stationary_law(queue, since):
+    result = qb.solve(scenario(**{"service": 1, "servers": 2} | queue), limiting=True)
+    [row] = result.table.itertuples()
+    assert abs(row.mean - 4 / 3) <= row.mean_error < 1e-6 and abs(row.p0 - 1 / 3) <= row.l1_error
+    assert result.details["guaranteed"] and f"constant from t = {since} on" in result.notes[0]
 
 
-def test_the_floquet_estimate_is_the_second_multiplier_of_a_finite_chain():
-    case = scenario(arrival=f"3 * ({WAVE})", service="1 + cos(2*pi*t)", servers=2, capacity=6)
-    matrix = np.array([reference_laws(case.chain, state, [1.0], 7)[0] for state in range(7)])
-    second = np.sort(np.abs(linalg.eigvals(matrix)))[-2]
-    assert asymptotic_rate(case) == pytest.approx(-math.log(second), rel=1e-3)
+@pytest.mark.parametrize(
+    "queue",
+    [
+        {"arrival": "if(t < 3, 5, 2 + sin(t))"},
+        {"arrival": "min(t, 1) * (2 + sin(t))"},
+        {"arrival": "2 + sin(t)", "service": steps((0, 0), (2.5, 1))},
+        {"arrival": "2 + sin(t)", "servers": steps((0, 1), (9.1, "inf"))},
+    ],
+)
+def test_rates_that_become_periodic_keep_their_phase(queue):
+    case, times = scenario(**{"service": 1, "servers": "inf"} | queue), np.array([0, 4, 1000.5])
+    solution = limiting_regime(case, times)
+    means = 2 + (np.sin(times) - np.cos(times)) / 2
+    assert_within_errors(solution, stats.poisson.pmf(np.arange(60), means[:, None]))
+    assert solution.guaranteed and limiting_regime(case).times[-1] == pytest.approx(2 * np.pi)
 
 
-def test_an_unstable_or_aperiodic_queue_has_no_floquet_estimate():
-    assert asymptotic_rate(scenario(arrival=2, service=1, servers=1)) is None
-    assert asymptotic_rate(scenario(arrival="t", service=1, servers="inf")) is None
+def test_the_rounding_of_a_late_time_is_in_the_error():
+    case = scenario(arrival="20 + 15*sin(t)", service=1, servers="inf", tolerance=1e-2)
+    regime, time = Regime(case), 1e11
+    solution = regime.at(regime.start(1e-10, 1e-9), np.array([time]), 1e-10)
+    mean = 20 + 7.5 * (math.sin(time) - math.cos(time))
+    assert_within_errors(solution, stats.poisson.pmf(np.arange(200), mean)[None])
+
+
+def test_warm_up_waits_for_a_late_surge():
+    """The law is Poisson, and its mean is 1 + 2 (1 - 1/e) exp(101 - t) after the surge."""
+    case = scenario(arrival=steps((0, 1), (100, 3), (101, 1)), service=1, servers="inf")
+    [row] = qb.warmup(case, error=1e-3).table.itertuples()
+    truth = 101 + math.log(2 * (1 - 1 / math.e) * (2 / math.e) / 1e-3)
+    assert truth - 0.2 <= row.earliest <= truth + 1e-3 and truth <= row.time <= truth + 1
+
+
+def test_measures_and_bounds_of_rates_that_change_after_the_horizon():
+    case = scenario(arrival=steps((0, 0.1), (50, 1)), service=1, servers=2, horizon=30)
+    limit = qb.measures(case).tables["little"].iloc[-1]
+    assert limit["over"] == "the limiting regime" and limit["mean_sojourn"] == pytest.approx(4 / 3)
+    rows = qb.bounds(case).table.query("subject == 'limit'")
+    assert set(rows.hypotheses) == {"unmet"} and set(rows.verdict) == {"inconclusive"}
+
+
+def test_a_regime_says_when_a_higher_start_could_end_elsewhere():
+    trapped = custom(("n + 1", 1, "n < 3"), ("n - 1", 1, "n > 0 and n != 4"))
+    assert "up to there; a higher start" in qb.solve(trapped, limiting=True).notes[0]
+    assert not qb.solve(scenario(arrival=1, service=1, servers=1, capacity=3), limiting=True).notes
