@@ -13,7 +13,7 @@ def scenario(kind="multiserver", tolerance=1e-8, period=None, horizon=3, **queue
 
 
 def custom(*jumps, **run):
-    rows = [dict(zip(("to", "rate", "weight"), jump, strict=False)) for jump in jumps]
+    rows = [dict(zip(("to", "rate", "weight", "batch"), jump, strict=False)) for jump in jumps]
     return scenario("custom", jumps=rows, **run)
 
 

@@ -30,7 +30,10 @@ def _flows(remote: Remote, gauge: Gauge) -> str:
 
     if gains.max() > 1e3 * MAX_RATE:
         return "the longer the queue, the faster it grows"
-    return f"per {_UNITS[gauge]}, a long queue gains a mean of {listed(1)} and loses {listed(-1)}"
+    return (
+        f"per {_UNITS[gauge]}, a long queue gains a mean of at least {listed(1)} and loses at most "
+        f"{listed(-1)}"
+    )
 
 
 def _overload(remote: Remote, proven: bool) -> str | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from .listing import MAX_ENTRIES, Jumps, Listing
 from .moves import Move
 from .pattern import Pattern
 from .ramps import Ramp
+from .trends import Gauge, Trend, trend_of
 from .weights import Weights
 
 MAX_SIZES = 4096  # of a law without a largest, that are listed from one state
@@ -205,6 +207,31 @@ class Batched(Pattern):
         for mark, value in zip(marks.tolist(), means.tolist(), strict=True):
             stairs = node_of("if", node_of("-", meeting, float(mark)), step * value, stairs)
         return node_of("+", node_of("max", base, low), stairs)
+
+    def trend(self, gauge: Gauge) -> Trend:
+        """The reach lets every batch be the worst one; this also counts its mean size."""
+        plain, (base, step, _, high), law = super().trend(gauge), self.ramp, self.batch
+        if high is not None or law.tail_index <= 2 or (step < 0 and gauge is Gauge.LOG):
+            return plain
+        [jumps], slack = self.reaches(), UPWARD + law.rounding
+
+        def least(origin: Tree, size: float) -> Fraction | float:
+            """The gain if every jump were from that base with a batch of that size."""
+            to = node_of("max", node_of("+", origin, step * size), 0.0)
+            return trend_of(replace(jumps, lowest=Expression(self.text, to)), gauge).low
+
+        mean = law.mean / slack if step > 0 else law.mean * slack
+        downward = plain.low if step > 0 else least(node_of("min", base, VARIABLE), mean)
+        if downward == -math.inf:
+            return plain
+        if gauge is Gauge.LOG:  # it is concave in the size, and so above its chord
+            share = float(law.tail(np.arange(2, MAX_SIZES + 1)).sum()) / slack / (MAX_SIZES - 1)
+            first, last = least(base, 1), least(base, MAX_SIZES)
+            finite = min(first, last) > -math.inf
+            low = first + Fraction(share) * (last - first) if finite else -math.inf
+        else:  # the others are convex: Jensen's inequality
+            low = least(base, mean)
+        return plain._replace(low=max(plain.low, low))
 
     def far_rise(self, ratio: float, size: int) -> Powers:
         """to - n is at most the ramp of the greatest base - n, low - n and high - n."""

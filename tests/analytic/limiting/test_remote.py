@@ -7,9 +7,15 @@ import pytest
 from small_queues import WAVE, custom, scenario, steps
 
 import queuebounds as qb
+from queuebounds.analytic.bounds.timeline import Course
 from queuebounds.analytic.limiting.regime import limiting_regime
+from queuebounds.analytic.limiting.remote import Remote
 from queuebounds.analytic.solver.forward import solve_scenario
 from queuebounds.models.errors import GuaranteeError
+from queuebounds.models.patterns.trends import Gauge
+
+PAIRS = {"geometric": 0.5}  # of mean 2
+SERVER = ("n - 1", 1, "min(n, 1)")
 
 
 def refusal(case):
@@ -32,6 +38,9 @@ def bulk(s, **changes):
         scenario(arrival=steps((0, 0.5), (3, 3)), service=1, servers=2),
         scenario("group-service", arrival=2, service=1, servers=2),
         custom(("n + 1", 1, "n + 1"), ("floor(n / 2)", 1.4)),  # 1.4 log 2 < 1
+        custom(("n + k", 0.51, "1", PAIRS), SERVER),
+        custom(("n + 1", 2.1), ("max(n - k, 0)", 1, "1", PAIRS)),
+        custom(("n + k", 1, "n + 1", PAIRS), ("n - 1", 1.9, "n")),
     ],
 )
 def test_overload_and_exactly_critical_load_are_proven(case):
@@ -47,6 +56,8 @@ def test_overload_and_exactly_critical_load_are_proven(case):
         custom(("n + 1", 1, "n^2 + 1"), ("n - 1", 1, "n^2")),  # drifts up, but p_n ~ n^-2
         custom(("n + 1", 2, "n"), ("n - 1", 1, "n")).replace(start=1),  # may die out
         scenario(arrival="1 - 1e-13", service=1, servers=1),
+        custom(("n + k", "0.5 - 1e-13", "1", PAIRS), SERVER),
+        custom(("n + 1", "2 - 1e-13"), ("max(n - k, 0)", 1, "1", PAIRS)),
         scenario(arrival=lambda t: 2.0, service=1, servers=1, period=1),  # only sampled
     ],
 )
@@ -86,6 +97,13 @@ def test_linear_births_against_catastrophes_have_a_yule_law(rate, mean):
     assert abs(regime.probabilities[0, 0] - rate / (rate + 1)) <= regime.l1_error[0]
     assert regime.mean[0] == mean or abs(regime.mean[0] - mean) <= regime.mean_error[0] < 0.1
     assert regime.sd[0] == pytest.approx(math.sqrt(8 / 9) if rate > 2 else math.inf, rel=0.02)
+
+
+@pytest.mark.parametrize("rate, finite", [(1.9, False), (2.1, True)])
+def test_births_in_batches_count_at_their_mean_size(rate, finite):
+    """Between catastrophes the mean grows at the rate 2."""
+    chain = custom(("n + k", 1, "n + 1", PAIRS), ("0", rate)).chain
+    assert Remote(Course.repeating(chain)).has_moment(Gauge.MEAN) is finite
 
 
 def test_a_variance_that_is_not_decided_is_left_out():
