@@ -87,6 +87,17 @@ def test_a_distance_that_peaks_between_the_times_does_not_escape():
     assert row.verdict == "violated" and abs(row.time - 0.5) < 0.5 - np.log(1.648)
 
 
+def test_the_distance_to_a_later_regime_peaks_where_the_rates_settle():
+    """The regime's mean is 1, and the queue's is 5 - 4 exp(-t) until t = 3: 3.8009 more."""
+    queue = Multiserver(arrival=[(0, 5), (3, 1)], service=1, servers="inf")
+    above, below = (
+        mine(audit(claiming(bound, queue, against="limit", times=[0, 8])))
+        for bound in ("3.81", "3.79")
+    )
+    assert (above.verdict, above.reach, above.checked_at) == ("holds", WHOLE, "every time")
+    assert (below.verdict, below.time) == ("violated", 3)
+
+
 def test_the_time_before_the_first_output_counts():
     row = mine(audit(claiming("0.5", times=[2, 3])))
     assert row.verdict == "violated" and row.time < np.log(2)
