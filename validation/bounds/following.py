@@ -40,6 +40,7 @@ NEAR = 1e-6  # a claim that the distance may pass by this share of it, and no mo
 _EVALUATION = 2e-8  # the relative error of an expression's value
 _MOST_OF = 0.9  # report what is shown at every time, if it is this much of what the outputs show
 _DEGREE = 3
+_SAMPLES, _INSIDE = 1024, 0.381966  # steps, and a place in each that is unlikely to be a 0 / 0
 
 Laws = tuple[Solution, Solution]
 
@@ -79,6 +80,12 @@ def _may_jump(tree: Tree, left: Floats, right: Floats) -> Bools:
         low, high = Expression("", tree[1]).ranges(left, right)
         found = (low < 0) & (high >= 0) if tree[0] == "if" else np.floor(low) != np.floor(high)
     return np.any([found, *(_may_jump(operand, left, right) for operand in tree[1:])], axis=0)
+
+
+def _undefined(claim: Expression, horizon: float) -> Floats:
+    """Some times at which the claim has no value. Its ranges pass over such times."""
+    times: Floats = (np.arange(_SAMPLES, dtype=np.float64) + _INSIDE) * (horizon / _SAMPLES)
+    return times[np.isnan(claim(times))]
 
 
 def allowed(claim: Expression, times: Floats) -> Floats:
@@ -227,6 +234,9 @@ class _Search:
     def conclusion(self, at_outputs: Judgement) -> Judgement:
         """The verdict where no violation was found. It holds only if it reaches the horizon."""
         unshown, horizon = np.r_[self.open, self.lost], self.course.scenario.horizon
+        if len(gaps := _undefined(self.course.claim, horizon)):
+            begin = max(gaps[0] - horizon / _SAMPLES, 0.0)
+            unshown = np.r_[unshown, [[begin, gaps[0], np.inf]]]
         shown = float(unshown[:, 0].min(initial=horizon))
         if self.vacuous:
             self.vacuous = not len(unshown)

@@ -77,6 +77,11 @@ def test_a_claim_that_fails_at_one_instant_does_not_hold():
     assert mine(audit(claiming("1.1*exp(-t) - (t == sqrt(2))", horizon=3))).verdict != "holds"
 
 
+@pytest.mark.parametrize("bound", ["2 + sqrt(cos(2*pi*t))", "2 + abs(log(abs(t - 0.3) - 0.01))"])
+def test_a_claim_without_a_value_between_the_times_does_not_hold(bound):
+    assert mine(audit(claiming(bound, times=[0, 1, 2]))).verdict == "inconclusive"
+
+
 def test_a_distance_that_peaks_between_the_times_does_not_escape():
     """From one customer the mean is exp(t) until t = 0.5, and then falls at the rate 1."""
     births, deaths = ({"steps": [[0, first], [0.5, 1 - first]]} for first in (1, 0))
