@@ -120,7 +120,8 @@ def _response(steps: TakenSteps, term: int, sample: int) -> Floats:
         if solved is not None:
             slope[:] = steps.laws[index].expected(solved[0]) / (change * importance[index])
     slopes = np.repeat(slopes, repeats, axis=0)
-    sure = np.abs(slopes.mean(axis=0)) - slopes.std(axis=0) / math.sqrt(sample)
+    with np.errstate(over="ignore"):  # a rate that is all but 0 leaves only noise, and no response
+        sure = np.abs(slopes.mean(axis=0)) - slopes.std(axis=0) / math.sqrt(sample)
     return np.asarray(ladder[-1] * np.maximum(sure, 0.0))
 
 

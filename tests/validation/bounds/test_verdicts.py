@@ -154,3 +154,9 @@ def test_a_printed_claim_says_how_far_it_was_followed():
     table = audit(claim="skipping/example-1").table.query("verdict == 'holds'")
     partly = table.evidence.str.contains("later, up to")
     assert ((table.reach == PART) == partly).all() and table.time.notna().any()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_rate_that_is_all_but_zero_validates_without_a_warning():
+    queue = Multiserver(arrival="exp(-800*t)", service="1e-200", servers="inf")
+    assert quickly_validate(Scenario(queue, start=2, horizon=5, points=6)).passed
