@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError, located, quoted
 from ..formulas.exact import Exact, Number, exact_of
 from ..formulas.parser import Parameters
-from .units import as_length, scope_for
+from .units import Scope, as_length, scope_for
 
 DAY, WEEK = 86400, 604800
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -70,10 +70,12 @@ def step_times(
         raise InputError("some steps have clock times and others do not; write them all alike")
     texts = [str(text).strip() for text in given]
     read = _dated if _DATE.fullmatch(texts[0]) else _on_clock
-    unit = Fraction(scope_for(texts[-1], parameters)[1].seconds)
+    scope, timing = scope_for(texts[-1], parameters)
+    unit = Fraction(timing.seconds)
     cycle = None if period is None else exact_of(period).rational
     cycle = cycle and cycle * unit
     seconds = read(texts, cycle, parameters)
+    _check_beginnings(scope)
     for row, (earlier, later) in enumerate(pairwise(seconds), 1):
         if later <= earlier:
             raise InputError(f"the step at {texts[row]} follows {texts[row - 1]}; times must rise")
@@ -93,7 +95,7 @@ def step_times(
 
 def _on_clock(texts: list[str], period: Fraction | None, parameters: Parameters) -> list[Fraction]:
     """The seconds from t = 0. The first time is at or before it, and each other the next such."""
-    timing, first = scope_for(texts[-1], parameters)[1], texts[0]
+    (scope, timing), first = scope_for(texts[-1], parameters), texts[0]
     read = [clock_time(re.sub("^24:00$", "00:00", text)) for text in texts if ":" in text]
     weekly = read[0][1]
     if any(named != weekly for _, named in read):
@@ -106,6 +108,8 @@ def _on_clock(texts: list[str], period: Fraction | None, parameters: Parameters)
     ):
         example = next(text for text in texts if ":" in text)
         raise InputError(f'say when t = 0 is: add, say, clock = "{example}" under [run]')
+    if timing.origin is None:
+        scope.cycles.add(cycle)
     gaps = [(later - earlier) % cycle for earlier, later in pairwise(seconds)]
     if len(texts) == 2 and texts[1] == "24:00":
         gaps = [gaps[0] or cycle]
@@ -142,7 +146,21 @@ def _dated(texts: list[str], _: Fraction | None, parameters: Parameters) -> list
     if origin < first:
         raise InputError(f"the first step, {first}, is after t = 0, {origin}; add one there")
     scope.beginnings.add(origin)
+    return [Fraction((moment - origin) // timedelta(microseconds=1), 10**6) for moment in moments]
+
+
+def _check_beginnings(scope: Scope) -> None:
+    """Raise InputError unless all the steps that were read so far agree on when t = 0 is."""
     if len(scope.beginnings) > 1:
         both = " and ".join(sorted(map(str, scope.beginnings)))
         raise InputError(f"the queue's steps begin at {both}; let them all begin together")
-    return [Fraction((moment - origin) // timedelta(microseconds=1), 10**6) for moment in moments]
+    for moment in scope.beginnings if scope.cycles else ():
+        weekly = WEEK in scope.cycles
+        if moment.time() != time() or (weekly and moment.weekday()):
+            day = f"{WEEKDAYS[moment.weekday()]} " * weekly
+            clock = day + f"{moment:%H:%M:%S}".removesuffix(":00")
+            raise InputError(
+                f"the steps with dates begin at {moment}, and those with times of day at "
+                f"{'Mon ' * weekly}00:00; say when t = 0 is: "
+                f'add, say, clock = "{clock}" under [run]'
+            )

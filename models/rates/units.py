@@ -26,12 +26,14 @@ class Timing(NamedTuple):
 class Scope(dict[str, float]):
     """Parameters, with the `timing` by which units are read.
 
-    `beginnings` gathers the moments that steps with dates have taken for t = 0.
+    `beginnings` gathers the moments that steps with dates have taken for t = 0, and `cycles` the
+    days or weeks, in seconds, whose start other steps have taken for it for want of a clock.
     """
 
     def __init__(self, parameters: Mapping[str, float], timing: Timing | None) -> None:
         super().__init__(parameters)
         self.timing, self.beginnings = timing, set[datetime]()
+        self.cycles = set[int]()
 
 
 class UnitNeeded(InputError):

@@ -157,3 +157,19 @@ def test_no_hint_leads_to_another_model(key):
 def test_no_hint_leads_to_another_parameter(typed, known):
     with pytest.raises(qb.InputError, match=f"use one of: {known}"):
         desk(parameters={known: 1}).queue.replace(parameters={typed: 2})
+
+
+@pytest.mark.parametrize(
+    ("first", "shifts", "clock", "servers"),
+    [
+        ("2025-01-31 09:00", [["00:00", 1], ["08:00", 5]], "09:00", 5),
+        ("2025-01-31 00:00", [["Mon 00:00", 1], ["Thu 00:00", 5]], "Fri 00:00", 5),
+    ],
+)
+def test_dates_and_times_of_day_share_their_beginning(first, shifts, clock, servers):
+    period = "7d" if " " in clock else "24h"
+    keys = {"arrival": [[first, 1]], "servers": {"steps": shifts, "period": period}}
+    with pytest.raises(qb.InputError, match=f'clock = "{clock}"'):
+        desk(**keys)
+    assert desk({"clock": clock}, **keys).queue.servers(0.0) == servers
+    assert desk(**keys | {"arrival": [["2025-01-27 00:00", 1]]}).queue.servers(0.0) == 1
