@@ -141,12 +141,25 @@ def _dated(texts: list[str], _: Fraction | None, parameters: Parameters) -> list
     origin = first = moments[0]
     if timing.origin is not None:
         days = (timing.origin // DAY - first.weekday()) % 7 if timing.weekly else 0
-        midnight = first.replace(hour=0, minute=0, second=0, microsecond=0)
-        origin = midnight + timedelta(days, timing.origin % DAY)
+        midnight = datetime.combine(first.date(), time())
+        origin = _zoned(midnight + timedelta(days, timing.origin % DAY), moments)
     if origin < first:
         raise InputError(f"the first step, {first}, is after t = 0, {origin}; add one there")
     scope.beginnings.add(origin)
     return [Fraction((moment - origin) // timedelta(microseconds=1), 10**6) for moment in moments]
+
+
+def _zoned(local: datetime, moments: list[datetime]) -> datetime:
+    """A local time in the zone of the steps around it, since the clocks may change among them."""
+    walls = [moment.replace(tzinfo=None) for moment in moments]
+    place = next((k for k, wall in enumerate(walls) if wall >= local), len(walls) - 1)
+    before, after = moments[max(place - 1, 0)], moments[place]
+    if walls[place] > local and before.utcoffset() != after.utcoffset():
+        raise InputError(
+            f"the clocks change between the steps at {before} and {after}, so it is unclear when "
+            f"t = 0, {local}, is; add a step there"
+        )
+    return local.replace(tzinfo=after.tzinfo)
 
 
 def _check_beginnings(scope: Scope) -> None:

@@ -173,3 +173,13 @@ def test_dates_and_times_of_day_share_their_beginning(first, shifts, clock, serv
         desk(**keys)
     assert desk({"clock": clock}, **keys).queue.servers(0.0) == servers
     assert desk(**keys | {"arrival": [["2025-01-27 00:00", 1]]}).queue.servers(0.0) == 1
+
+
+@pytest.mark.parametrize("day", ["2025-03-30", "2025-10-26"])
+def test_the_clock_is_local_time_after_the_clocks_change(day):
+    hours = pd.date_range(day, periods=8, freq="h", tz="Europe/London")
+    arrival = pd.Series(hours.hour, hours)
+    for clock in ("04:00", "04:30"):
+        assert desk({"clock": clock}, arrival=arrival).queue.arrival(0.0) == 4
+    with pytest.raises(qb.InputError, match="the clocks change"):
+        desk({"clock": "04:00"}, arrival=arrival.iloc[[0, -1]])
