@@ -18,6 +18,7 @@ from .units import Scope, as_length, scope_for
 DAY, WEEK = 86400, 604800
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _CLOCK = re.compile(rf"(?:({'|'.join(WEEKDAYS)}) )?([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
+_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?(Z|[-+][\d:]+)?")
 
 Moment = tuple[int, float]  # the row of a step, and its time
@@ -59,6 +60,7 @@ def step_times(
     given: Sequence[object], period: float | None, parameters: Parameters
 ) -> list[Moment]:
     """The steps from t = 0 on. Those on a clock may be cut there, or go round with `period`."""
+    given = [f"{str(x).strip()} 00:00" if _DAY.fullmatch(str(x).strip()) else x for x in given]
     shown = [isinstance(text, str) and ":" in text for text in given]
     if not any(shown):
         times = []

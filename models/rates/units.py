@@ -13,6 +13,7 @@ from ..formulas.spellings import UNIT_WORDS
 
 _PART = re.compile(r"\s*([0-9]+(?:\.[0-9]+)?)\s*([a-zA-Z]+)")
 _PER = re.compile(r"(?:/|(?<=[\s)0-9])per\s)\s*([0-9]+(?:\.[0-9]+)?)?\s*$")
+_CALENDAR = re.compile(r"(19|20)\d\d([-/])\d\d\2\d\d|\d\d([-/])\d\d\3(19|20)\d\d")
 
 
 class Timing(NamedTuple):
@@ -114,6 +115,11 @@ def as_length(given: object, parameters: Parameters | None = None) -> float:
             raise InputError(
                 f"{quoted(given)} is a time of day, which only a step may have; write the time "
                 'from t = 0, like "8h"'
+            )
+        if _CALENDAR.fullmatch(given.strip()):
+            raise InputError(
+                f"{quoted(given)} looks like a date, which only a step may have, written like "
+                '"2025-01-31"; if it is arithmetic, put it in brackets'
             )
         given = without_unit(given, parameters, rate=False)
     return as_number(given, parameters)

@@ -183,3 +183,12 @@ def test_the_clock_is_local_time_after_the_clocks_change(day):
         assert desk({"clock": clock}, arrival=arrival).queue.arrival(0.0) == 4
     with pytest.raises(qb.InputError, match="the clocks change"):
         desk({"clock": "04:00"}, arrival=arrival.iloc[[0, -1]])
+
+
+def test_a_date_is_never_arithmetic():
+    assert desk(arrival=[["2025-10-10", 1], ["2025-10-11", 2]]).queue.arrival.times == (0, 1440)
+    for date in ("2025-10-10", "2025/10/10", "10/10/2025"):
+        with pytest.raises(qb.InputError):
+            desk(arrival=[[0, 1], [date, 2]])
+        with pytest.raises(qb.InputError, match="looks like a date"):
+            desk({"horizon": date})
