@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 
+import numpy as np
+
 from ..errors import InputError, LimitError, located, quoted
 from .exact import Number
 from .parser import NAME, RESERVED, Parameters, names_in, parse
@@ -19,7 +21,7 @@ def as_number(value: object, parameters: Parameters | None = None) -> float:
         value = parse(value, None, parameters).constant
     if isinstance(value, Number):
         return value
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real):
         raise InputError(f"{quoted(value)} is not a number")
     try:
         number = float(value)

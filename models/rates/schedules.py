@@ -34,16 +34,26 @@ def written(value: Any) -> Any:
         return [written(item) for item in value]
     if getattr(value, "ndim", 0) == 1 and hasattr(value, "items"):  # pandas is slow to import
         return written(list(value.items()))
+    if getattr(value, "ndim", 0) and getattr(getattr(value, "dtype", 0), "kind", "f") in "mMO":
+        return written(list(value))
+    if isinstance(value, np.datetime64 | np.timedelta64) and np.isnat(value):
+        return "NaT"  # and not None, which would leave the key out
     if isinstance(value, np.datetime64):
         return written(value.astype("M8[us]").item())
     if isinstance(value, timedelta):
         nanoseconds = value // timedelta(microseconds=1) * 1000 + getattr(value, "nanoseconds", 0)
-        return f"{Decimal(nanoseconds) / 10**9:f}s"
-    if isinstance(value, np.timedelta64):
-        return written(value.astype("m8[us]").item())
+        return _seconds(nanoseconds)
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in ("M", "Y"):
+        whole = value.astype("m8[us]")
+        rest = (value - whole).astype("m8[ns]")
+        return _seconds(1000 * int(whole.astype(np.int64)) + int(rest.astype(np.int64)))
     if isinstance(value, date) and not isinstance(value, datetime):
         return f"{value} 00:00"
     return str(value) if isinstance(value, datetime | time) else value
+
+
+def _seconds(nanoseconds: int) -> str:
+    return f"{Decimal(nanoseconds) / 10**9:f}s"
 
 
 def clock_time(text: object) -> tuple[int, bool]:

@@ -6,6 +6,7 @@ import pickle
 import tomllib
 from fractions import Fraction
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -192,3 +193,16 @@ def test_a_date_is_never_arithmetic():
             desk(arrival=[[0, 1], [date, 2]])
         with pytest.raises(qb.InputError, match="looks like a date"):
             desk({"horizon": date})
+
+
+def test_arrays_of_timedeltas_are_lengths():
+    minutes = pd.to_timedelta([1, 2], unit="min")
+    for times in (minutes, np.array(minutes, "m8[ns]"), np.array(minutes, "m8[m]")):
+        assert desk({"horizon": None, "times": times}).times.tolist() == [1, 2]
+    assert desk(service_time=np.timedelta64(1500, "ns")).queue.service(0.0) == 4e7
+    for keys in (
+        {"patience": np.timedelta64("NaT", "s")},
+        {"parameters": {"a": minutes.values[0]}},
+    ):
+        with pytest.raises(qb.InputError):
+            desk(**keys)
