@@ -6,12 +6,14 @@ the scenario then proves the signs of the chosen one, as it does for any rate an
 
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
 from functools import reduce
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..formulas.exact import Exact, Number
 from ..formulas.expression import Expression
 from ..formulas.parser import Parameters, leaf, node_of, substituted, tree_of
 from ..formulas.products import COUNTS, TIME, grouped, products
@@ -48,6 +50,16 @@ def _upright(pairs: list[Pair], active: Floats) -> tuple[list[Pair], int]:
     return turned, times * states
 
 
+def _simplest(end: float) -> float:
+    """The short decimal or fraction that an enclosure's end is but for rounding, if any."""
+    if not np.isfinite(end):
+        return end
+    for near in (significant(end, 12), Number(Exact.of(Fraction(end).limit_denominator(10**5)))):
+        if abs(near - end) <= 1e-14 * abs(end):
+            return near
+    return end
+
+
 def _shifted(pairs: list[Pair], active: Floats) -> list[Pair]:
     """Measure each factor in t from its least value, or from its greatest where g is negative.
 
@@ -60,7 +72,7 @@ def _shifted(pairs: list[Pair], active: Floats) -> list[Pair]:
             rest.append(node_of("*", f, g))
             continue
         ends = Expression("", f).ranges(0.0, 1e12)
-        low, high = (significant(float(end), 12) for end in ends)
+        low, high = (_simplest(float(end)) for end in ends)
         signs = set(_signs(g, _STATES) * active) - {0}
         for sign in sorted(signs or {1}):
             end = low if sign > 0 else high

@@ -123,3 +123,16 @@ def test_no_theorem_rests_on_a_batch_without_its_tail():
     bulk = {"to": "k", "weight": "n == 0", "rate": 1, "batch": HALF}
     bounds = paper_bounds(custom(bulk, SERVER, {"to": "0", "rate": 2}), 0)
     assert bounds and not any(bound.applies for bound in bounds if bound.subject == "truncation")
+
+
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [
+        ("n/3 + sin(t)/3 * min(n, 1)", (2 + np.sin(1)) / 3),
+        ("3*n + sqrt(2) * sin(t) * min(n, 1)", 6 + 2**0.5 * np.sin(1)),
+        ("3*n + (1/pi + cos(t)) * min(n, 2)", 6 + 2 / np.pi + 2 * np.cos(1)),
+    ],
+)
+def test_a_wave_is_regrouped_whatever_the_digits_of_its_least_value(rate, total):
+    scenario = qb.Scenario(qb.Custom(jumps=[{"to": "n - 1", "rate": rate}]), start=3, horizon=10)
+    assert scenario.chain.generator(1.0, 4)[2, 1] == pytest.approx(total, rel=1e-13)
