@@ -4,6 +4,7 @@ import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
 
@@ -11,9 +12,11 @@ import numpy as np
 
 from .chain import Chain
 from .errors import InputError, located, quoted, suggestion
+from .formulas.exact import Number
 from .formulas.numbers import as_parameters, as_whole
-from .formulas.parser import Parameters
-from .rates.forms import Function, Rate, Steps, StepsLike, as_steps
+from .formulas.parser import Parameters, parse
+from .formulas.texts import text_of
+from .rates.forms import Formula, Function, Rate, Steps, StepsLike, as_steps
 from .rates.schedules import written
 from .rates.units import Scope, Timing, UnitNeeded
 
@@ -53,6 +56,25 @@ def plain(value: Any) -> Any:
     if callable(value):
         return Function(value).spec()
     return value.item() if isinstance(value, np.generic) else value
+
+
+def faithful(value: Any, parameters: Parameters) -> Any:
+    """A copy that keeps its meaning in a file with these parameters.
+
+    A rate or a number that another queue has read may rest on other parameters, or be no decimal.
+    """
+    if isinstance(value, Formula):
+        with suppress(InputError):
+            if parse(value.spec(), "t", parameters).tree == value.expression.tree:
+                return value
+        return text_of(value.expression.tree)
+    if isinstance(value, Steps):
+        return faithful(value.spec(), parameters)
+    if isinstance(value, Mapping):
+        return {key: faithful(item, parameters) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [faithful(item, parameters) for item in value]
+    return text_of(value) if isinstance(value, Number) and value != float(value) else value
 
 
 @dataclass(frozen=True)
@@ -177,4 +199,4 @@ class Queue(ABC):
 
     def spec(self) -> dict[str, Any]:
         """The `[queue]` table of a scenario file."""
-        return {"kind": self.kind, **plain(self._given)}
+        return {"kind": self.kind, **plain(faithful(self._given, self.parameters))}

@@ -151,14 +151,20 @@ class Steps(Rate):
         return {"steps": steps} | ({"period": self.repeat} if self.repeat else {})
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Formula(Rate):
-    """An expression in t."""
+    """An expression in t. Two are equal if their trees are, however they were written."""
 
     expression: Expression
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "period", period_of(self.expression))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self.expression.tree == other.expression.tree
+
+    def __hash__(self) -> int:
+        return hash(self.expression.tree)
 
     @property
     def rough_period(self) -> float | None:
@@ -343,7 +349,9 @@ def as_mean_time(given: object, parameters: Parameters) -> Rate:
         mean = as_positive(as_length(value, parameters))
         return as_number(Number(ONE / exact_of(mean)))
 
-    if isinstance(given, Steps | Formula):
+    if isinstance(given, Formula):  # its text may name parameters of another queue
+        return Formula(Expression(f"1 / ({given.spec()})", ("/", 1.0, given.expression.tree)))
+    if isinstance(given, Steps):
         given = given.spec()
     if callable(given):
         means = given if isinstance(given, Function) else Function(given)

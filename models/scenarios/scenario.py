@@ -11,7 +11,7 @@ from ..chain import Chain
 from ..errors import InputError, LimitError, check_keys, located, quoted
 from ..formulas.numbers import as_positive, as_whole
 from ..formulas.parser import Parameters
-from ..queue import Queue, plain
+from ..queue import Queue, faithful, plain
 from ..rates.admissible import check_period, check_rate
 from ..rates.schedules import written
 from ..rates.units import Scope, Timing, as_length
@@ -171,9 +171,9 @@ class Scenario:
             "format": FORMAT,
             "name": self.name,
             "description": self.description or None,
-            "parameters": self.queue.written_parameters or None,
+            "parameters": faithful(self.queue.written_parameters, {}) or None,
             "queue": self.queue,
-            "run": {key: self._given[key] for key in RUN_KEYS},
+            "run": {key: faithful(self._given[key], {}) for key in RUN_KEYS},
             "demand": self.demand,
             "claims": self.claims or None,
         }

@@ -206,3 +206,17 @@ def test_arrays_of_timedeltas_are_lengths():
     ):
         with pytest.raises(qb.InputError):
             desk(**keys)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"a": 5, "e": 1}])
+@pytest.mark.parametrize("a", ["2", "1/3", "sqrt(2) + pi/e", "log(3) * sin(1)", "2^pi"])
+def test_a_rate_from_another_queue_keeps_its_meaning(a, parameters):
+    lender = desk(arrival="a * (2 + sin(t)) + (t % 2 < a)", service="a", parameters={"a": a}).queue
+    keys = {"arrival": lender.arrival, "abandonment": lender.service, "parameters": parameters}
+    queue = desk(service_time=lender.arrival, **keys).queue
+    assert queue.service(1.0) * lender.arrival(1.0) == pytest.approx(1, rel=1e-14)
+
+
+def test_parameters_from_another_queue_stay_exact():
+    lender = desk(parameters={"a": "1/3"}).queue
+    assert desk(arrival="floor(3*a)", parameters=lender.parameters).queue.arrival(0.0) == 1
