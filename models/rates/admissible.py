@@ -14,6 +14,7 @@ from .pieces import close_fit
 
 MAX_RATE = 1e12
 _MAX_OPEN_CELLS = 200_000
+_MAX_ZERO_CELLS = 1_000  # rounding alone keeps these open, and each takes exact arithmetic
 _MAX_DIPPING_CELLS = 20_000
 _PARTS = np.linspace(0, 1, 9)
 
@@ -74,10 +75,15 @@ def check_rate(rate: Rate, end: float) -> None:
     if not isinstance(rate, Formula):
         _check_values(edges, rate(edges), 0.0)
         return
-    values = np.abs(rate(edges))
+    values = np.abs(rate(np.r_[edges, edges[:-1] + 0.381966 * edges[1]]))  # edges may all be zeros
     peak = float(np.max(values, where=np.isfinite(values), initial=0.0))
     left, right = edges[:-1], edges[1:]
     while len(left):
+        if not peak and len(left) > _MAX_ZERO_CELLS:
+            raise LimitError(
+                "the rate seems to cancel to 0 throughout, so its sign cannot be checked within "
+                "the limit of rounding; write 0, or wrap it in max(0, ...)"
+            )
         if len(left) > _MAX_OPEN_CELLS:
             raise LimitError(
                 f"the rate nears zero too often to check its sign within the limit of "

@@ -152,3 +152,10 @@ def test_a_rate_without_a_value_for_a_moment_is_refused(form):
     with pytest.raises(InputError, match=r"nan at t = 0\.500"):
         check_rate(as_rate(rate), 1.0)
     check_rate(as_rate(f"if(abs(t - 0.5003) > 2e-6, {rate}, 0)"), 1.0)
+
+
+@pytest.mark.parametrize("text", ["t - t", "1 - sin(t)^2 - cos(t)^2"])
+def test_a_rate_that_cancels_throughout_is_refused_at_once(text):
+    with pytest.raises(InputError, match="cancel to 0"):
+        check_rate(as_rate(text), 10.0)
+    check_rate(as_rate(f"max(0, {text})"), 10.0)
