@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import EPS, Floats, Ints
+from ..arrays import EPS, Bools, Floats, Ints
 from ..errors import LimitError, quoted
 from .exact import ON_EXACTS, Exact, Undecided, Undefined, error_of, exact_of, known_sign
 from .intervals import ON_INTERVALS, Interval, around
@@ -102,6 +102,12 @@ class Expression:
         with np.errstate(all="ignore"):
             least, most = fold(tamed(self.tree), ends, around, ON_INTERVALS)
         return least + 0 * ends[0], most + 0 * ends[0]
+
+    def shown_within(self, points: Floats, least: float, most: float) -> Bools:
+        """Whether intervals alone show that there is a value from `least` to `most`."""
+        low, high = self.ranges(points, points)
+        with np.errstate(all="ignore"):
+            return (low >= least) & (high <= most) & np.isfinite(self._rough(points))
 
     def __call__(self, x: ArrayLike) -> Floats:
         """The value at each x, to 1e-8 of itself; outside the domain it is nan or inf.

@@ -27,7 +27,7 @@ def _check_values(times: Floats, values: Floats, allowance: Floats | float) -> N
         if bad.any():
             first = np.argmin(np.where(bad, times, np.inf))
             raise InputError(f"the rate is {values[first]:g} at t = {times[first]:.10g}; {remedy}")
-    if values.max() > MAX_RATE:
+    if values.max(initial=0.0) > MAX_RATE:
         peak = values.argmax()
         raise LimitError(
             f"the rate is {values[peak]:g} at t = {times[peak]:.10g}, past the limit of "
@@ -89,7 +89,9 @@ def check_rate(rate: Rate, end: float) -> None:
                 f"the rate nears zero too often to check its sign within the limit of "
                 f"{_MAX_OPEN_CELLS:,} cells; wrap it in max(0, ...) or shorten the horizon"
             )
-        times = np.r_[left, right]
+        # Cells crowd where a rate meets 0 at a jump, and values there take exact arithmetic.
+        times = np.union1d(left, right)
+        times = times[~rate.expression.shown_within(times, -1e-13 * peak, MAX_RATE)]
         _check_values(times, rate(times), 1e-13 * peak)
         fit, noise = close_fit(rate, left, right, 3, peak)
         allowance = 1e-13 * peak + 4 * np.fmin(noise, 1e-7 * peak)

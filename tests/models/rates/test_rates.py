@@ -5,6 +5,7 @@ import pytest
 from numpy.polynomial.polynomial import polyval
 
 from queuebounds.models.errors import InputError
+from queuebounds.models.formulas.expression import Expression
 from queuebounds.models.formulas.growth import growth
 from queuebounds.models.formulas.parser import parse
 from queuebounds.models.rates.admissible import check_rate
@@ -159,3 +160,10 @@ def test_a_rate_that_cancels_throughout_is_refused_at_once(text):
     with pytest.raises(InputError, match="cancel to 0"):
         check_rate(as_rate(text), 10.0)
     check_rate(as_rate(f"max(0, {text})"), 10.0)
+
+
+def test_a_year_of_pulses_needs_few_exact_values(monkeypatch):
+    counts, few = [], Expression._few
+    monkeypatch.setattr(Expression, "_few", lambda self, x: counts.append(len(x)) or few(self, x))
+    check_rate(as_rate("(1 + t/1e4) * (1 - abs(t % 24 - 12) / 12)"), 8760.0)
+    assert sum(counts) < 20 * 365
