@@ -1,6 +1,5 @@
 """`solve`: the law of the queue over time, with a guaranteed error."""
 
-from ..analytic.limiting.escape import without_doubtful_sd
 from ..analytic.solver.forward import solve_scenario
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..reports.result import Result
@@ -32,5 +31,5 @@ def solve(
 
         solution = limiting_regime(model)
     else:
-        solution = without_doubtful_sd(model.chain, solve_scenario(model))
+        solution = solve_scenario(model)
     return solve_result(model, solution, limiting, distribution).saved(out)

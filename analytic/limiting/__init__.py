@@ -1,5 +1,5 @@
 """The limiting regime, and how soon it is reached. Start at `regime.py`.
 
 `stability.py` proves that there is one, and `fixed_point.py` finds it. `remote.py` proves
-overload and infinite moments, and `escape.py` doubts a variance over a finite horizon.
+overload and infinite moments.
 """

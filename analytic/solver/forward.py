@@ -4,6 +4,8 @@ Time is cut into cycles: periods of the rates, or equal parts where the rates ar
 cycle changes the law by so little that all later ones together fit the tolerance, they are skipped.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +14,7 @@ from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.patterns.trends import Gauge
 from ...models.scenarios.scenario import Scenario
-from .heavy_tails import infinite_moment
+from .heavy_tails import doubtful_variance, infinite_moment
 from .integrator import Integrator
 from .march import Errors, Legs, Output
 from .solution import Solution
@@ -166,5 +168,9 @@ def evolve(
 
 
 def solve_scenario(scenario: Scenario) -> Solution:
-    """Solve a scenario on its own times, to its own tolerance."""
-    return evolve(scenario.chain, scenario.start, scenario.times, scenario.tolerance)
+    """Solve a scenario on its own times, to its own tolerance. A doubtful `sd` is nan."""
+    solution = evolve(scenario.chain, scenario.start, scenario.times, scenario.tolerance)
+    if not doubtful_variance(scenario.chain):
+        return solution
+    doubtful = (solution.times > 0) & np.isfinite(solution.sd)
+    return replace(solution, sd=np.where(doubtful, np.nan, solution.sd))

@@ -1,4 +1,4 @@
-"""From when batches with a power tail make a moment of the law infinite."""
+"""When batches with a power tail, or jumps that grow fast, make a moment of the law infinite."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints
 from ...models.chain import Chain
-from ...models.patterns import Pattern
+from ...models.patterns import Move, Pattern
 from ...models.patterns.trends import Gauge
 from ...models.rates.pieces import Pieces
 
@@ -57,3 +57,20 @@ def infinite_moment(
     mild = all(p.trend(Gauge.MEAN).low > -math.inf for mode in chain.modes for p in mode)
     cuts = _cuts(pieces, begin, times)
     return mild & (times > min(_first_batch(chain, term, law, cuts) for term in heavy))
+
+
+def doubtful_variance(chain: Chain) -> bool:
+    """Whether a move adds to n^2 at no bounded relative rate, and nothing takes as fast from it.
+
+    States too rare to be solved may then hold all of the variance. A batch law has no largest
+    size to bound its gain by, so `infinite_moment` judges it.
+    """
+    if chain.top is not None:
+        return False
+    terms = zip(chain.modes[0], chain.rates, strict=True)
+    trends = {pattern: pattern.trend(Gauge.SQUARE) for pattern, rate in terms if rate.constant != 0}
+    gaining = any(
+        trend.low > 0 and trend.high == math.inf and type(pattern) is Move
+        for pattern, trend in trends.items()
+    )
+    return gaining and all(trend.low > -math.inf for trend in trends.values())

@@ -201,7 +201,8 @@ def mean_departure(solution: Solution, tally: Tally, chosen: Ints, sign: int) ->
     A plain departure the other way follows. This describes a failure, and is no test itself.
     """
     seen, due = tally.mean[chosen], solution.mean[chosen]
-    noise = solution.sd[chosen] / math.sqrt(tally.replications) + solution.mean_error[chosen]
+    spread = np.where(np.isnan(solution.sd), tally.sd, solution.sd)[chosen]
+    noise = spread / math.sqrt(tally.replications) + solution.mean_error[chosen]
     with np.errstate(invalid="ignore"):
         scores = np.nan_to_num((seen - due) / (noise + 1 / tally.replications), posinf=0, neginf=0)
     texts = []

@@ -5,7 +5,7 @@ import math
 import pytest
 from small_queues import custom
 
-from queuebounds import solve
+from queuebounds import solve, sweep
 
 
 def test_squaring_has_a_mean_but_no_sd():
@@ -14,6 +14,8 @@ def test_squaring_has_a_mean_but_no_sd():
     result = solve(case)
     assert result.table.sd[0] == 0 and result.table.sd[1:].isna().all()
     assert result.table.mean_error.max() < 1e-3 and "No sd is given" in result.notes[0]
+    swept = sweep(case, vary={"start": [2]}).table
+    assert swept.sd[swept.t > 0].isna().all()
 
 
 def test_linear_births_keep_their_sd():
