@@ -80,8 +80,8 @@ def _near(centre, error):
 
 
 def _meaning(period):
-    """The exact period that is claimed, to 400 bits."""
-    with precision(400):
+    """The exact period that is claimed, to enough bits for formulas that magnify 1e300 times."""
+    with precision(4000):
         digits, exponent = exact_of(period).ball().mid().man_exp()
     return int(digits) * Fraction(2) ** int(exponent)
 
