@@ -26,6 +26,7 @@ _FINE_CELLS = 4096
 _UNIT = 2.0**100
 _ROUGH = 1e-7  # floating point with a larger error, as a share of the step, is not relied on
 _ROUNDING = 1e-14
+_SLIVER = 1e-12  # of the span
 
 
 class Contradiction(GuaranteeError):
@@ -67,7 +68,9 @@ def _steps(
     edges, low, high = pieces.edges, pieces.low[:, 0], pieces.high[:, 0]
     if not rate.guaranteed:
         # Samples prove nothing: leave room above them, and have every candidate evaluated.
-        return edges, 0 * low, 1.25 * high + 0.25 * high.max() + 1 / horizon, pieces.period
+        # The fit in the sliver around a jump overshoots by thousands, so it sets no common room.
+        peak = high.max(where=np.diff(edges) > _SLIVER * edges[-1], initial=0.0)
+        return edges, 0 * low, 1.25 * high + 0.25 * peak + 1 / horizon, pieces.period
     parts = min(8, _FINE_CELLS // len(low))
     if isinstance(rate, Formula) and parts > 1:
         inner = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(parts) / parts

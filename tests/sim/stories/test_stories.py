@@ -113,6 +113,12 @@ def test_a_slow_stretch_after_a_very_fast_one_keeps_its_law():
     assert stats.kstest(times - 1e6 - 1, "expon").pvalue > 1e-3
 
 
+def test_a_python_rate_with_an_undeclared_jump_needs_few_candidates():
+    envelope = thinning.Envelope("rate", as_rate(lambda t: 1.0 if t < 3.3 else 5.0), 10.0)
+    integral = 3.3 + 5 * 6.7
+    assert integral < envelope.candidates < 2 * integral
+
+
 def test_a_python_rate_above_its_samples_is_an_error():
     level = [1.0]
     envelope = thinning.Envelope("arrival", as_rate(lambda t: level[0]), 100.0)
