@@ -60,7 +60,10 @@ def test_a_claim_that_sinks_below_the_error_is_not_said_to_hold(command):
     result = command(claiming("1e6*exp(-1.3*t)", horizon=60))
     row = mine(result)
     assert (row.verdict, row.reach) == ("inconclusive", PART) and 25 < row.time < 46
-    assert result.table.reach.iloc[-1] == PART
+    table = result.table
+    if "check" in table:
+        table = table.query("check == 'bounds against the truth'")
+    assert table.reach.iloc[-1] == PART
     assert "confirmed only up to" in result.headline or "not all could" in result.headline
 
 
