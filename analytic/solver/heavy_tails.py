@@ -11,6 +11,7 @@ from ...models.patterns.trends import Gauge
 from ...models.rates.pieces import Pieces
 
 _INSIDE = 0.381966  # of an interval: a point that is unlikely to be a zero of a rate
+_FAR = 1e15
 
 
 def _cuts(pieces: Pieces, begin: float, times: Floats) -> Floats:
@@ -59,18 +60,26 @@ def infinite_moment(
     return mild & (times > min(_first_batch(chain, term, law, cuts) for term in heavy))
 
 
+def _gains_far_out(pattern: Pattern) -> bool:
+    """Whether a move adds a visible share to n^2 at one high state: a quick screen for `trend`."""
+    if type(pattern) is not Move:
+        return False
+    with np.errstate(all="ignore"):
+        gain = pattern.weight.ranges(_FAR, _FAR)[1] * (
+            (pattern.to.ranges(_FAR, _FAR)[1] / _FAR) ** 2 - 1
+        )
+    return not gain < 1e-14
+
+
 def doubtful_variance(chain: Chain) -> bool:
     """Whether a move adds to n^2 at no bounded relative rate, and nothing takes as fast from it.
 
     States too rare to be solved may then hold all of the variance. A batch law has no largest
     size to bound its gain by, so `infinite_moment` judges it.
     """
-    if chain.top is not None:
-        return False
     terms = zip(chain.modes[0], chain.rates, strict=True)
-    trends = {pattern: pattern.trend(Gauge.SQUARE) for pattern, rate in terms if rate.constant != 0}
-    gaining = any(
-        trend.low > 0 and trend.high == math.inf and type(pattern) is Move
-        for pattern, trend in trends.items()
-    )
-    return gaining and all(trend.low > -math.inf for trend in trends.values())
+    patterns = [pattern for pattern, rate in terms if rate.constant != 0]
+    suspects = [pattern.trend(Gauge.SQUARE) for pattern in patterns if _gains_far_out(pattern)]
+    if chain.top is not None or not any(t.low > 0 and t.high == math.inf for t in suspects):
+        return False
+    return all(pattern.trend(Gauge.SQUARE).low > -math.inf for pattern in patterns)
