@@ -16,7 +16,7 @@ from scipy.integrate import solve_ivp
 from queuebounds.analytic.solver import operators
 from queuebounds.analytic.solver.forward import solve_scenario
 from queuebounds.inputs.scenarios.files import load
-from queuebounds.models import chain as chains
+from queuebounds.models.rates import pieces
 from queuebounds.models.scenarios.scenario import Scenario
 
 TOLERANCE = 1e-6
@@ -93,7 +93,7 @@ def best_time(work, repeats: int) -> float:
 
 def ours(scenario: Scenario):
     """Solve with nothing remembered from earlier calls but the compiled code."""
-    chains._remembered.cache_clear()
+    pieces._remembered.cache_clear()
     operators._remembered_row.cache_clear()
     return solve_scenario(scenario)
 

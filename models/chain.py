@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from .arrays import Floats, Ints
 from .formulas.periods import common_period
 from .patterns import Pattern
 from .rates.forms import Rate, Steps, constant
-from .rates.pieces import Pieces, period_of_all, piecewise
+from .rates.pieces import Pieces, period_of_all, remembered_pieces
 
 Terms = Mapping[str, tuple[Rate, Pattern]]
 
@@ -76,7 +75,7 @@ class Chain:
 
     def pieces(self, end: float) -> Pieces:
         """The rates on [0, end] as polynomials, on cells within which the mode is fixed."""
-        return _pieces(self.rates, self.schedule, min(end, self.period or end))
+        return remembered_pieces(self.rates, min(end, self.period or end), (self.schedule,))
 
     def generator(self, time: float, size: int) -> Floats:
         """The dense generator [from, to] on the states below `size`; jumps past them leak."""
@@ -84,12 +83,3 @@ class Chain:
         for rate, pattern in zip(self.rates, self.modes[self.mode_at(time)], strict=True):
             matrix += rate(time) * (pattern.dense(size) - np.diag(pattern.outflow(size)))
         return matrix
-
-
-_remembered = lru_cache(maxsize=8)(piecewise)
-
-
-def _pieces(rates: tuple[Rate, ...], schedule: Steps, end: float) -> Pieces:
-    # A Python function may answer differently next time, so its pieces are never kept.
-    approximate = _remembered if all(rate.guaranteed for rate in rates) else piecewise
-    return approximate(rates, end, (schedule,))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -266,3 +266,12 @@ def piecewise(rates: Sequence[Rate], end: float, cuts: Sequence[Rate] = ()) -> P
         np.maximum.at(slip, np.searchsorted(cells, times), errors)
     slip[-1] = max(slip[-1], error_of(period or 0.0))
     return Pieces(cells, coefficients, error, np.maximum(low, 0), np.maximum(high, 0), period, slip)
+
+
+_remembered = lru_cache(maxsize=8)(piecewise)
+
+
+def remembered_pieces(rates: tuple[Rate, ...], end: float, cuts: tuple[Rate, ...] = ()) -> Pieces:
+    """`piecewise`, kept for later calls unless a Python function might answer differently then."""
+    approximate = _remembered if all(rate.guaranteed for rate in rates) else piecewise
+    return approximate(rates, end, cuts)

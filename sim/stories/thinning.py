@@ -17,7 +17,7 @@ from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import TINY
 from ...models.formulas.witness.values import Witness
 from ...models.rates.forms import Formula, Function, Rate
-from ...models.rates.pieces import Pieces, piecewise
+from ...models.rates.pieces import Pieces, remembered_pieces
 
 MAX_DRAWS = 2_000_000
 _FINE_CELLS = 4096
@@ -86,7 +86,7 @@ class Envelope:
 
     def __init__(self, name: str, rate: Rate, horizon: float) -> None:
         declared = isinstance(rate, Function) and rate.bound is not None
-        self._pieces = None if declared else piecewise([rate], horizon)
+        self._pieces = None if declared else remembered_pieces((rate,), horizon)
         edges, low, high, period = _steps(rate, self._pieces, horizon)
         self._name, self._horizon, self._period = name, horizon, period or 0.0
         self._witness = Witness(rate.expression.tree) if isinstance(rate, Formula) else None

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 
 import queuebounds as qb
-from queuebounds.models import chain
 from queuebounds.models.formulas import exact
 from queuebounds.models.formulas.expression import Expression
 from queuebounds.models.formulas.taylor import Fit
 from queuebounds.models.patterns import moves
-from queuebounds.models.rates import forms
+from queuebounds.models.rates import forms, pieces
 from queuebounds.sim.engine import driver
 from queuebounds.validation import witnessing
 
@@ -24,7 +23,7 @@ def corrupt(monkeypatch):
     """Like `monkeypatch`, but nothing that was worked out before or meanwhile is kept."""
 
     def forget():
-        chain._remembered.cache_clear()
+        pieces._remembered.cache_clear()
         driver._remembered.cache_clear()
         moves._tables.clear()
 
