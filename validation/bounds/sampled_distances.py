@@ -14,8 +14,10 @@ from .distances import Distance
 
 def _gaps(first: Ints, second: Ints) -> tuple[Ints, Floats]:
     """The states seen, and how much more often each is seen in `first`."""
-    states, index = np.unique(np.r_[first, second], return_inverse=True)
-    return states, np.bincount(index, np.repeat([1.0, -1.0], len(first))).astype(float)
+    sides = np.sort(first), np.sort(second)
+    states = np.union1d(*sides)
+    ones, others = (np.diff(np.searchsorted(side, states, "right"), prepend=0) for side in sides)
+    return states, (ones - others).astype(float)
 
 
 def _l1(first: Ints, second: Ints, alpha: float) -> Distance:
