@@ -8,6 +8,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 EPS = float(np.finfo(np.float64).eps)
+OFF_CENTRE = 0.381966  # of an interval: a point where a formula is unlikely to be 0, or 0 / 0
 
 
 def padded(laws: Floats, size: int) -> Floats:

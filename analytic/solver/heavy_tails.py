@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints
+from ...models.arrays import OFF_CENTRE, Bools, Floats, Ints
 from ...models.chain import Chain
 from ...models.patterns import Move, Pattern
 from ...models.patterns.trends import Gauge
 from ...models.rates.pieces import Pieces
 
-_INSIDE = 0.381966  # of an interval: a point that is unlikely to be a zero of a rate
 _FAR = 1e15
 
 
@@ -32,7 +31,7 @@ def _empties(pattern: Pattern, state: int) -> bool:
 
 def _first_batch(chain: Chain, term: int, law: Floats, cuts: Floats) -> float:
     """The time after which a batch of that term can have come."""
-    inside = cuts[:-1] + _INSIDE * np.diff(cuts)
+    inside = cuts[:-1] + OFF_CENTRE * np.diff(cuts)
     modes: Ints = chain.modes_between(cuts)
     occupied, pattern = np.flatnonzero(law), chain.modes[0][term]
     ready = np.full(len(inside), bool(pattern.outflow(occupied[-1] + 1)[occupied].any()))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import OFF_CENTRE, Floats
 from ..errors import InputError, LimitError
 from ..formulas.periods import common_period
 from ..formulas.taylor import fit_tree
@@ -49,7 +49,7 @@ def _dips(operand: Tree, edges: Floats) -> Floats:
     left, right, found = edges[:-1], edges[1:], [np.empty(0)]
     while 0 < len(left) <= _MAX_DIPPING_CELLS:
         fit = fit_tree(operand, left, right, 3)
-        found.append((left + 0.381966 * (right - left))[fit.high < 0])
+        found.append((left + OFF_CENTRE * (right - left))[fit.high < 0])
         split = (fit.low < 0) & (fit.high > 0) & (right - left > 1e-13 * edges[-1])
         left, right = _split(left[split], right[split])
     return np.concatenate(found)
@@ -75,7 +75,7 @@ def check_rate(rate: Rate, end: float) -> None:
     if not isinstance(rate, Formula):
         _check_values(edges, rate(edges), 0.0)
         return
-    values = np.abs(rate(np.r_[edges, edges[:-1] + 0.381966 * edges[1]]))  # edges may all be zeros
+    values = np.abs(rate(np.r_[edges, edges[:-1] + OFF_CENTRE * edges[1]]))  # edges may be zeros
     peak = float(np.max(values, where=np.isfinite(values), initial=0.0))
     left, right = edges[:-1], edges[1:]
     while len(left):
@@ -121,7 +121,7 @@ def check_period(rate: Rate, period: float, horizon: float) -> None:
         return
     breaks = rate.breaks(end + period) if rate.guaranteed else np.empty(0)
     edges = np.unique(np.clip(np.r_[np.linspace(0, end, 1001), breaks, breaks - period], 0, end))
-    times = (edges[:-1] + 0.381966 * np.diff(edges))[np.diff(edges) > 1e-12 * end]
+    times = (edges[:-1] + OFF_CENTRE * np.diff(edges))[np.diff(edges) > 1e-12 * end]
     now, later = rate(times), rate(times + period)
     finite = np.abs(now[np.isfinite(now)])
     differs = ~np.isclose(now, later, rtol=0, atol=1e-9 * finite.max(initial=0.0))

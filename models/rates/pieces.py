@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from ..arrays import EPS, Floats, Ints, runs
+from ..arrays import EPS, OFF_CENTRE, Floats, Ints, runs
 from ..errors import InputError, LimitError
 from ..formulas.exact import error_of
 from ..formulas.periods import common_period
@@ -152,7 +152,7 @@ def close_fit(
     unsure = np.flatnonzero(fit.error > _ACCURACY * size)
     if not isinstance(rate, Formula) or not len(unsure):
         return fit, noise
-    points = (left + 0.381966 * (right - left))[unsure]
+    points = (left + OFF_CENTRE * (right - left))[unsure]
     there = _fit(rate, points, points, 1)
     noise[unsure], size[unsure] = there.error, np.maximum(there.low, size[unsure])
     # Narrow cells that fail side by side are at a tie, since a true jump spoils only one.

@@ -17,7 +17,7 @@ from ...analytic.bounds.bound import Measure
 from ...analytic.limiting.regime import Regime, limiting_regime
 from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
-from ...models.arrays import EPS, Bools, Floats, Ints, difference
+from ...models.arrays import EPS, OFF_CENTRE, Bools, Floats, Ints, difference
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, LimitError
 from ...models.formulas.expression import Expression
@@ -40,7 +40,7 @@ NEAR = 1e-6  # a claim that the distance may pass by this share of it, and no mo
 _EVALUATION = 2e-8  # the relative error of an expression's value
 _MOST_OF = 0.9  # report what is shown at every time, if it is this much of what the outputs show
 _DEGREE = 3
-_SAMPLES, _INSIDE = 1024, 0.381966  # steps, and a place in each that is unlikely to be a 0 / 0
+_SAMPLES = 1024
 
 Laws = tuple[Solution, Solution]
 
@@ -84,7 +84,7 @@ def _may_jump(tree: Tree, left: Floats, right: Floats) -> Bools:
 
 def _undefined(claim: Expression, horizon: float) -> Floats:
     """Some times at which the claim has no value. Its ranges pass over such times."""
-    times: Floats = (np.arange(_SAMPLES, dtype=np.float64) + _INSIDE) * (horizon / _SAMPLES)
+    times: Floats = (np.arange(_SAMPLES, dtype=np.float64) + OFF_CENTRE) * (horizon / _SAMPLES)
     return times[np.isnan(claim(times))]
 
 
