@@ -11,42 +11,21 @@ from ..analytic.solver.solution import Solution
 from ..models.arrays import Ints
 from ..models.errors import GuaranteeError, LimitError
 from ..models.scenarios.scenario import Scenario
-from ..sim.runs.replicate import ENGINES, Run, coupled_paths, sample_paths, tally
+from ..sim.runs.replicate import ENGINES, Run, coupled_paths, sample_paths
 from ..sim.runs.work import expected_events
 from ..sim.stories.kinds import has_story
 from ..sim.stories.thinning import Contradiction
 from .bounds.checks import BoundCheck, check_bounds, with_simulation
-from .statistics.agreement import Agreement, Reference, compare_counts
+from .simulations import Simulation, simulation_of
+from .statistics.agreement import Reference
 from .statistics.customers import CustomerCheck, compare_customers
-from .statistics.levels import LEAST_ALPHA
+from .statistics.levels import share_of
 from .witnessing import Testimony, contradicted, testimony
 
-# The shares of alpha. They sum to 1, with each of the first two spent on both engines.
-_LAWS, _STEPS, _BOUNDS, _CUSTOMERS = 0.2, 0.2, 0.1, 0.1
+# The shares of alpha. They sum to 1, with the first spent on each engine.
+_ENGINE, _BOUNDS, _CUSTOMERS = 0.4, 0.1, 0.1
 # By default: the fewest paths, the most, and the events that they should cost.
 _EFFORT = {"compiled": (200, 100_000, 2e8), "simpy": (4, 1_000, 4e5), "pairs": (100, 20_000, 2e7)}
-_HELD_STATES = 4_000_000
-_FOLLOWED_PATHS = 10_000
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """An engine's paths against the solver.
-
-    `steps` tests whole paths. If there are more than it can hold, `laws` tests the counts of all.
-    """
-
-    steps: Agreement
-    laws: Agreement | None
-
-    @property
-    def agreements(self) -> list[Agreement]:
-        """The one with the most paths first."""
-        return [self.steps] if self.laws is None else [self.laws, self.steps]
-
-    @property
-    def passed(self) -> bool:
-        return all(agreement.passed for agreement in self.agreements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,27 +64,10 @@ def _paths(purpose: str, events: float) -> int:
     return int(paths // unit * unit)
 
 
-def _held(scenario: Scenario, paths: int) -> int:
-    return min(paths, max(_HELD_STATES // len(scenario.times), 2))
-
-
-def _share(alpha: float, share: float) -> float:
-    return max(alpha * share, LEAST_ALPHA)
-
-
-def _simulate(reference: Reference, run: Run, alpha: float) -> Simulation:
-    scenario, total = reference.scenario, len(run.paths)
-    held = _held(scenario, min(total, _FOLLOWED_PATHS))
-    states = sample_paths(scenario, replace(run, paths=run.paths[:held]))
-    if held == total:
-        return Simulation(reference.compare(states, _share(alpha, _STEPS + _LAWS)), None)
-    steps = reference.compare(states, _share(alpha, _STEPS))
-    counts = steps.tally + tally(scenario, replace(run, paths=run.paths[held:]))
-    return Simulation(steps, compare_counts(reference.solution, counts, alpha=_share(alpha, _LAWS)))
-
-
 def _pairs(trial: Trial, run: Run, subject: str, start: int) -> tuple[Ints, Ints]:
-    run = replace(run, paths=range(_held(trial.scenario, len(run.paths))))
+    run = replace(
+        run, paths=range(min(len(run.paths), max(4_000_000 // len(trial.scenario.times), 2)))
+    )
     if subject == "perturbation":
         return sample_paths(trial.scenario, run), sample_paths(trial.perturbed, run)
     first, second = coupled_paths(trial.scenario.replace(start=start), run, 0)
@@ -130,7 +92,7 @@ def run_trial(
     witness = testimony(scenario, solution.probabilities.shape[1])
     for engine in ENGINES:
         try:
-            simulations[engine] = _simulate(reference, sized(engine), alpha)
+            simulations[engine] = simulation_of(reference, sized(engine), share_of(alpha, _ENGINE))
         except Contradiction as error:
             witness = contradicted(str(error)) if witness.passed else witness
             left_out.append(f"The {engine} engine stopped: {error}.")
@@ -149,7 +111,7 @@ def run_trial(
     )
     customers = None
     try:
-        paths, level = len(sized("simpy").paths), _share(alpha, _CUSTOMERS)
+        paths, level = len(sized("simpy").paths), share_of(alpha, _CUSTOMERS)
         customers = compare_customers(scenario, replications=paths, seed=run.seed, alpha=level)
     except (GuaranteeError, LimitError) as error:
         trial.notes.append(f"Waiting times were not tested: {error}.")

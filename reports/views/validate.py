@@ -9,8 +9,9 @@ import pandas as pd
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.checks import BoundCheck
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, NONE, PART, VIOLATED, WHOLE
+from ...validation.simulations import Simulation
 from ...validation.statistics.confidence import estimates, with_heavy_tails
-from ...validation.trial import Simulation, Trial
+from ...validation.trial import Trial
 from ..content import Report, Section, Settings
 from ..result import Result
 from .bounds import (

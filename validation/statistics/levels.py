@@ -37,6 +37,11 @@ def as_chance(name: str, value: object) -> float:
     return chance
 
 
+def share_of(alpha: float, share: float) -> float:
+    """A part of alpha, kept within what the tests can resolve."""
+    return max(alpha * share, LEAST_ALPHA)
+
+
 def divided(alpha: float, tests: Iterable[str]) -> dict[str, float]:
     """The level of each of the tests. They sum to `alpha`."""
     weights = {test: _WEIGHTS[test] for test in tests}
