@@ -101,9 +101,7 @@ def test_a_false_claim_exits_1_and_still_writes_the_report(tmp_path, capsys):
 def test_several_scenarios_share_one_overview_and_one_alpha(scenario):
     result = validate([scenario, scenario], replications=50, workers=1, alpha=0.1)
     assert result.table.scenario.nunique() == 2
-    assert result.tables["tests"].level.sum() == pytest.approx(
-        0.1 * 2 * (trial._LAWS + trial._STEPS)
-    )
+    assert result.tables["tests"].level.sum() == pytest.approx(0.1 * 2 * trial._ENGINE)
 
 
 def test_a_seed_fixes_every_table_whatever_the_workers(scenario):
