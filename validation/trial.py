@@ -2,20 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
-
-import numpy as np
 
 from ..analytic.solver.forward import solve_scenario
 from ..analytic.solver.solution import Solution
-from ..models.arrays import Ints
 from ..models.errors import GuaranteeError, LimitError
 from ..models.scenarios.scenario import Scenario
-from ..sim.runs.replicate import ENGINES, Run, coupled_paths, sample_paths
+from ..sim.runs.replicate import ENGINES, Run
 from ..sim.runs.work import expected_events
 from ..sim.stories.kinds import has_story
 from ..sim.stories.thinning import Contradiction
-from .bounds.checks import BoundCheck, check_bounds, with_simulation
+from .bounds.checks import BoundCheck, check_bounds
+from .bounds.simulated import with_simulation
 from .simulations import Simulation, simulation_of
 from .statistics.agreement import Reference
 from .statistics.customers import CustomerCheck, compare_customers
@@ -64,16 +61,6 @@ def _paths(purpose: str, events: float) -> int:
     return int(paths // unit * unit)
 
 
-def _pairs(trial: Trial, run: Run, subject: str, start: int) -> tuple[Ints, Ints]:
-    run = replace(
-        run, paths=range(min(len(run.paths), max(4_000_000 // len(trial.scenario.times), 2)))
-    )
-    if subject == "perturbation":
-        return sample_paths(trial.scenario, run), sample_paths(trial.perturbed, run)
-    first, second = coupled_paths(trial.scenario.replace(start=start), run, 0)
-    return np.asarray(first), np.asarray(second)
-
-
 def run_trial(
     scenario: Scenario, perturbed: Scenario, run: Run, replications: int | None, alpha: float
 ) -> Trial:
@@ -103,16 +90,17 @@ def run_trial(
     checks, notes = check_bounds(scenario, perturbed, {}, solution)
     if not has_story(scenario):
         notes.append("This kind of queue has no story in SimPy, so nothing tests its generator.")
-    trial = Trial(
-        scenario, perturbed, solution, simulations, checks, None, left_out + notes, witness
+    effort = len(sized("compiled").paths) / _paths("compiled", events)
+    effort = min(effort, math.sqrt(effort))  # a pair costs far more than a path
+    checks, more = with_simulation(
+        checks, scenario, perturbed, sized("pairs"), effort, alpha * _BOUNDS
     )
-    checks = with_simulation(
-        checks, scenario, perturbed, partial(_pairs, trial, sized("pairs")), alpha * _BOUNDS
-    )
+    notes += more
     customers = None
     try:
         paths, level = len(sized("simpy").paths), share_of(alpha, _CUSTOMERS)
         customers = compare_customers(scenario, replications=paths, seed=run.seed, alpha=level)
     except (GuaranteeError, LimitError) as error:
-        trial.notes.append(f"Waiting times were not tested: {error}.")
-    return replace(trial, bounds=checks, customers=customers)
+        notes.append(f"Waiting times were not tested: {error}.")
+    notes = left_out + notes
+    return Trial(scenario, perturbed, solution, simulations, checks, customers, notes, witness)

@@ -9,6 +9,7 @@ import pandas as pd
 from ...models.arrays import Floats
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.checks import BoundCheck
+from ...validation.bounds.decay import Decay, decay_of
 from ...validation.bounds.distances import Distance
 from ...validation.bounds.verdict import ESTIMATE, HOLDS, INCONCLUSIVE, verdicts
 from ..content import Chart, Line, Section, Settings
@@ -35,6 +36,7 @@ _RIGOUR = ["simulation_rests_on", "conflict_time"]
 _DETAILS = ["bound_at_horizon", "distance_at_horizon", "constants", "source"]
 _CURVES = ["t", "value", "distance", "distance_low", "distance_high", "verdict"]
 _SIMULATED = ["simulated_low", "simulated_high", "simulated_verdict"]
+_SIMULATED += ["simulated_distance", "rigorous_low", "rigorous_high"]
 
 
 def _key(check: BoundCheck) -> list[object]:
@@ -97,10 +99,11 @@ def _curve(check: BoundCheck) -> pd.DataFrame:
     (solved, proof), (simulated, sample) = check.solved, check.simulated
     unknown = np.full(len(check.times), np.nan)
     value, low, high = solved or (unknown,) * 3
-    _, least, most = simulated or (unknown,) * 3
+    estimate, least, most = simulated or (unknown,) * 3
+    _, *rigorous = check.rigorous.distance or (unknown,) * 3
     columns = [*_key(check), check.times, check.values, value, low, high]
     columns += [verdicts(check.allowed, low, high, proof.basis), least, most]
-    columns += [verdicts(check.allowed, least, most, sample.basis)]
+    columns += [verdicts(check.allowed, least, most, sample.basis), estimate, *rigorous]
     return pd.DataFrame(dict(zip(_KEY + _CURVES + _SIMULATED, columns, strict=True)))
 
 
@@ -117,6 +120,13 @@ def bound_tables(checks: Sequence[BoundCheck], *, simulated: bool) -> dict[str, 
         curves = curves.drop(columns=_SIMULATED)
     hypotheses = pd.DataFrame(conditions, columns=[*_KEY, "hypothesis", "status"])
     return {"bounds": summary, "hypotheses": hypotheses, "distances": curves}
+
+
+def decay_table(scenario: Scenario, checks: Sequence[BoundCheck]) -> pd.DataFrame:
+    """The table `decay`: how fast each bound falls, and its distance by either method."""
+    found = [(check, decay_of(check, scenario.period)) for check in checks]
+    rows = [[*_key(check), *decay] for check, decay in found if decay is not None]
+    return pd.DataFrame(rows, columns=[*_KEY, *Decay._fields])
 
 
 def bounds_sentence(checks: Sequence[BoundCheck]) -> str:

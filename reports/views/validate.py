@@ -19,6 +19,7 @@ from .bounds import (
     bound_tables,
     bounds_section,
     bounds_sentence,
+    decay_table,
     distance_name,
     estimate_notes,
 )
@@ -49,7 +50,7 @@ def _conflict(check: BoundCheck) -> str:
     row = np.searchsorted(check.times, check.conflict or 0.0)
     solved, simulated = (
         f"from {distance.low[row]:.4g} to {distance.high[row]:.4g}"
-        for distance, _ in (check.solved, check.simulated)
+        for distance, _ in (check.solved, check.rigorous)
         if distance is not None
     )
     return (
@@ -99,6 +100,7 @@ def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
         "simulation": with_heavy_tails(trial.scenario, stacked("engine", limits)),
         "tests": stacked("engine", tests),
         **bound_tables(trial.bounds, simulated=True),
+        "decay": decay_table(trial.scenario, trial.bounds),
     }
     return tables | ({} if trial.customers is None else {"waits": trial.customers.table})
 

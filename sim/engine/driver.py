@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NoReturn
 
 import numpy as np
 
@@ -20,53 +21,92 @@ from .jumps import MAX_STATE, Layout, layout_of
 from .lanes import Work, advance, begin
 from .machine import LANES
 from .outputs import Counter, Outputs, Stay, outputs_at, paint
-from .rows import MAX_TOTAL_RATE, RUNAWAY, UNANSWERED, UNLISTED, Ledger, new_cache
+from .rows import MAX_TOTAL_RATE, RUNAWAY, UNANSWERED, UNLISTED, Cache, Ledger, new_cache
 from .streams import key_of
 from .timetable import Survey, Timetable
 
 MAX_STEPS = 10**9  # candidates on one path
 _JUDGED_AFTER = 2**21  # a burst at the start says little of the rest of a path
-_SLICE = 2**21  # effort between returns to Python
+SLICE = 2**21  # effort between returns to Python
 _PILOT_PATHS, _PILOT_TIMES, _TYPICAL_STATES = 32, 16, 16
 _HIGHEST_TYPICAL = 2**20
 
 _own = threading.local()
 
 
-class _Workspace:
-    """A thread's lanes, its cache, and the layout as far as its paths have needed it."""
+def _refuse(chain: Chain, ledger: Ledger) -> NoReturn:
+    state, term = int(ledger.state), int(ledger.term)
+    if ledger.fault == RUNAWAY:
+        what, limit = ("state", MAX_STATE) if state > MAX_STATE else ("rate", MAX_TOTAL_RATE)
+        raise LimitError(
+            f"a path's {what} passed the limit of {limit:.0e}: the chain explodes, or its "
+            "batches are too heavy to simulate; shorten the horizon or tame them"
+        )
+    with located(chain.names[term]):
+        if state <= 4 * _HIGHEST_TYPICAL:
+            chain.modes[ledger.mode][term].outflow(state + 1)  # words the fault
+        raise InputError(
+            f"a path reached n = {state}, where the weight is not a finite number of 0 or more "
+            "or the target is not a state; correct the jump"
+        )
+
+
+class Workspace:
+    """A thread's cache, and the layout as far as its paths have needed it."""
 
     def __init__(self, engine: "Engine") -> None:
-        self.engine, self.layout, self.work = engine, engine.layout, Work.zeros(1)[0]
+        self.engine, self.layout = engine, engine.layout
         self.cache = new_cache(len(engine.chain.rates), len(engine.layout.instructions))
         self.ledger = self.cache.ledger[0]
+
+    def _answer(self, mode: int, term: int, state: int, held: Ints) -> None:
+        chain, layout = self.engine.chain, self.layout
+        pattern, first = chain.modes[mode][term], int(layout.rules[mode][term].first)
+        assert isinstance(pattern, Move)
+        with located(chain.names[term]):
+            answers = with_answer(layout.answers, pattern, first, state, held)
+        self.layout = layout._replace(answers=answers)
+
+    def call(self, kernel: Callable[[Cache, Layout], None], held: Callable[[], Ints]) -> None:
+        """Run a kernel, and again with a longer layout whenever it stops for want of one.
+
+        `held` gives the states that it stopped in. Raises InputError at a fault of the chain.
+        """
+        ledger = self.ledger
+        ledger.effort = 0
+        while True:
+            kernel(self.cache, self.layout)
+            if not ledger.fault:
+                return
+            if ledger.fault == UNLISTED:
+                longer = layout_of(self.engine.chain, int(held().max()))
+                self.layout = longer._replace(answers=self.layout.answers)
+            elif ledger.fault == UNANSWERED:
+                self._answer(int(ledger.mode), int(ledger.term), int(ledger.state), held())
+            else:
+                _refuse(self.engine.chain, ledger)
+            ledger.used, ledger.fault = len(self.cache.rows), 0  # a full cache is made anew
+
+
+class _Lanes(Workspace):
+    """A workspace for whole paths."""
+
+    def __init__(self, engine: "Engine") -> None:
+        super().__init__(engine)
+        self.work = Work.zeros(1)[0]
 
     def states(self) -> Ints:
         """The states [lane, copy] of the paths under way."""
         return self.cache.rows["states"][self.work.row[self.work.row > 0]]
 
-    def _answer(self, mode: int, term: int, state: int) -> None:
-        chain, layout = self.engine.chain, self.layout
-        pattern, first = chain.modes[mode][term], int(layout.rules[mode][term].first)
-        assert isinstance(pattern, Move)
-        with located(chain.names[term]):
-            answers = with_answer(layout.answers, pattern, first, state, self.states())
-        self.layout = layout._replace(answers=answers)
-
     def advance(self, outputs: Outputs) -> None:
-        """Do one slice of work, and extend the layout whenever a path needs more of it."""
-        ledger, engine = self.ledger, self.engine
-        ledger.effort = self.work.logged = 0
-        while True:
-            advance(self.work, self.cache, self.layout, engine.timetable, outputs, _SLICE)
-            if ledger.fault == UNLISTED:
-                longer = layout_of(engine.chain, int(self.states().max()))
-                self.layout = longer._replace(answers=self.layout.answers)
-            elif ledger.fault == UNANSWERED:
-                self._answer(int(ledger.mode), int(ledger.term), int(ledger.state))
-            else:
-                return
-            ledger.used, ledger.fault = len(self.cache.rows), 0  # a full cache is made anew
+        """Do one slice of work."""
+        work, timetable = self.work, self.engine.timetable
+        work.logged = 0
+        self.call(
+            lambda cache, layout: advance(work, cache, layout, timetable, outputs, SLICE),
+            self.states,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,33 +120,15 @@ class Engine:
 
     def slices(self, times: Floats, paths: range, seed: int) -> Iterator[tuple[Work, Table[Stay]]]:
         """Run the paths. After each short stretch of work, show the lanes and the new stays."""
-        space: _Workspace | None = getattr(_own, "space", None)
+        space: _Lanes | None = getattr(_own, "space", None)
         # After a fault, the next run would find the faulty row ready, and use it.
         if space is None or space.engine is not self or space.ledger.fault:
-            space = _own.space = _Workspace(self)
+            space = _own.space = _Lanes(self)
         work, outputs = space.work, outputs_at(times)
         begin(work, key_of(seed), self.starts, paths, outputs)
         while work.alive:
             space.advance(outputs)
-            if space.ledger.fault:
-                self._refuse(space.ledger)
             yield work, outputs.log[: work.logged]
-
-    def _refuse(self, ledger: Ledger) -> None:
-        state, term = int(ledger.state), int(ledger.term)
-        if ledger.fault == RUNAWAY:
-            what, limit = ("state", MAX_STATE) if state > MAX_STATE else ("rate", MAX_TOTAL_RATE)
-            raise LimitError(
-                f"a path's {what} passed the limit of {limit:.0e}: the chain explodes, or its "
-                "batches are too heavy to simulate; shorten the horizon or tame them"
-            )
-        with located(self.chain.names[term]):
-            if state <= 4 * _HIGHEST_TYPICAL:
-                self.chain.modes[ledger.mode][term].outflow(state + 1)  # words the fault
-            raise InputError(
-                f"a path reached n = {state}, where the weight is not a finite number of 0 or more "
-                "or the target is not a state; correct the jump"
-            )
 
     def run(
         self, times: Floats, paths: range, seed: int, read: Callable[[Table[Stay]], None]
@@ -183,9 +205,12 @@ def _build(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
 _remembered = lru_cache(maxsize=4)(_build)
 
 
-def engine_for(scenario: Scenario, other_start: int | None = None) -> Engine:
-    """The engine of a scenario; with `other_start`, of a coupled pair."""
-    starts = scenario.start, scenario.start if other_start is None else other_start
-    chain = scenario.chain if max(starts) == scenario.start else scenario.queue.chain(max(starts))
+def engine_of(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
+    """The engine of a chain, for pairs from these starts."""
     # A Python function may answer differently next time, so its engine is never kept.
-    return (_remembered if chain.guaranteed else _build)(chain, scenario.horizon, starts)
+    return (_remembered if chain.guaranteed else _build)(chain, horizon, starts)
+
+
+def engine_for(scenario: Scenario) -> Engine:
+    """The engine of a scenario's own paths."""
+    return engine_of(scenario.chain, scenario.horizon, (scenario.start, scenario.start))

@@ -62,7 +62,7 @@ class Layout(NamedTuple):
     size: int
 
 
-def _kind(pattern: Pattern) -> int:
+def kind_of(pattern: Pattern) -> int:
     """A subclass may jump otherwise than its base, so only the very classes have fast paths."""
     if type(pattern) is Replace:
         return {Finite: FINITE, Geometric: GEOMETRIC, Zeta: ZETA}.get(type(pattern.batch), LISTED)
@@ -98,7 +98,7 @@ def layout_of(chain: Chain, highest: int) -> Layout:
     tables, listed = [np.empty(0)], list[Choices]()
 
     def rule(pattern: Pattern) -> tuple[float, ...]:
-        kind, first, middle = _kind(pattern), sum(map(len, tables)), size * len(listed)
+        kind, first, middle = kind_of(pattern), sum(map(len, tables)), size * len(listed)
         if kind == MOVE:
             assert isinstance(pattern, Move)
             first, weight = len(instructions), program(pattern.weight.tree)

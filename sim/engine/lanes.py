@@ -167,14 +167,15 @@ def _settle(work: Work, lane: int, cache: Cache, layout: Layout, timetable: Time
         pick = work.pick[lane] + uniform(next_word(work.words, lane))
         value = pick / (PICKS * gap_of(row.link))
         position = phase_of(work.time[lane], 1 / timetable.cycle) * timetable.cycle
-        term = term_at(timetable.edges, timetable.curves, offers, position, value)
+        term, _ = term_at(timetable.edges, timetable.curves, offers, position, value)
         cache.ledger[0].effort += 4 * len(offers)
         if term < 0:
             return index
     rule, offer = layout.rules[timetable.spans[span].mode][term], offers[term]
     x, y, certain = offer.target[0], offer.target[1], is_certain(rule, offer)
     if not certain:
-        x, y = land(rule, layout, offer, row.states[0], row.states[1], work.words, lane)
+        share = uniform(next_word(work.words, lane))
+        x, y = land(rule, layout, offer, row.states[0], row.states[1], share, work.words, lane)
     if x == row.states[0] and y == row.states[1]:
         return index
     work.events += 1

@@ -46,10 +46,10 @@ def is_certain(rule: Rule, offer: Offer) -> bool:
 
 @inlined
 def land(
-    rule: Rule, layout: Layout, offer: Offer, x: int, y: int, words: Words, lane: int
+    rule: Rule, layout: Layout, offer: Offer, x: int, y: int, share: float, words: Words, lane: int
 ) -> tuple[int, int]:
-    """Draw the states of the pair (x, y) after a term's jump."""
-    value = uniform(next_word(words, lane)) * offer.weight
+    """The states of the pair (x, y) after a term's jump, if `share` is uniform from 0 to 1."""
+    value = share * offer.weight
     if rule.kind == LISTED:
         choices = layout.choices
         return chosen(choices, rule.middle, x, value), chosen(choices, rule.middle, y, value)

@@ -18,7 +18,7 @@ from ...models.compiled import Record, Table, aligned
 from ...models.errors import LimitError
 from ...models.rates.chords import Chords
 from ...models.rates.pieces import DEGREE, Pieces
-from .machine import inlined, part
+from .machine import inlined
 from .pairs import Offer
 from .squeeze import SQUEEZED, squeezed_terms
 
@@ -55,6 +55,11 @@ class Timetable(NamedTuple):
     ranges: NDArray[np.float32]
     spans: Table[Span]
     corners: Floats
+
+    def spans_at(self, times: Floats) -> tuple[Ints, Ints]:
+        """For each time, the cycles completed and the span."""
+        cycles, position = np.divmod(times, self.cycle)
+        return cycles.astype(np.int64), np.searchsorted(self.spans["end"], position, "right")
 
 
 def _cell_count(pieces: Pieces) -> int:
@@ -149,25 +154,41 @@ def phase_of(time: float, frequency: float) -> float:
     return cycles - np.floor(cycles)
 
 
-@part
-def term_at(
-    edges: Floats, curves: Table[Table[Curve]], offers: Table[Offer], position: float, value: float
-) -> int:
-    """The first term at which the running sum of rate times weight passes `value`, or else -1."""
+@inlined
+def locate(edges: Floats, position: float) -> tuple[int, float]:
+    """The piece of a position in the cycle, and the place within that piece, from -1 to 1."""
     piece, after = 0, len(edges) - 1
     while after - piece > 1:
         middle = (piece + after) >> 1
         piece, after = (middle, after) if edges[middle] <= position else (piece, middle)
-    x = 2 * (position - edges[piece]) / (edges[after] - edges[piece]) - 1
+    return piece, 2 * (position - edges[piece]) / (edges[after] - edges[piece]) - 1
+
+
+@inlined
+def rate_at(curve: Curve, x: float) -> float:
+    """A rate at a place within its piece."""
+    if curve.low >= curve.high:
+        return curve.low
+    terms, square = curve.coefficients, x * x
+    total, fourth = terms[DEGREE], square * square
+    for k in range(DEGREE - 4, -1, -4):  # four at a time, which the processor can overlap
+        four = terms[k] + terms[k + 1] * x + (terms[k + 2] + terms[k + 3] * x) * square
+        total = total * fourth + four
+    return min(max(total, curve.low), curve.high)
+
+
+@inlined
+def term_at(
+    edges: Floats, curves: Table[Table[Curve]], offers: Table[Offer], position: float, value: float
+) -> tuple[int, float]:
+    """The first term at which the running sum of rate times weight passes `value`, or else -1.
+
+    With it comes that term's own rate times weight.
+    """
+    piece, x = locate(edges, position)
     for term in range(len(offers)):
-        curve = curves[piece][term]
-        rate = curve.low
-        if rate < curve.high:
-            total = 0.0
-            for degree in range(DEGREE, -1, -1):
-                total = total * x + curve.coefficients[degree]
-            rate = min(max(total, rate), curve.high)
-        value -= rate * offers[term].weight
+        flow = rate_at(curves[piece][term], x) * offers[term].weight
+        value -= flow
         if value < 0:
-            return term
-    return -1
+            return term, flow
+    return -1, 0.0

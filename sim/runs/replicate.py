@@ -12,6 +12,7 @@ from numbers import Integral
 import numpy as np
 
 from ...models.arrays import Ints
+from ...models.chain import Chain
 from ...models.errors import InputError, LimitError, located, quoted, suggestion
 from ...models.formulas.numbers import as_whole
 from ...models.progress import progress
@@ -82,13 +83,13 @@ class Run:
 class Simulator:
     """One engine, ready for one scenario and seed. Its methods are jobs for `workers.spread`."""
 
-    def __init__(self, scenario: Scenario, engine: str, seed: int, other_start: int | None = None):
-        self._times, self._seed, self._copies = scenario.times, seed, 1 + (other_start is not None)
+    def __init__(self, scenario: Scenario, engine: str, seed: int) -> None:
+        self._times, self._seed = scenario.times, seed
         self._scenario, self._engine = scenario, None
         if engine == "compiled":
             from ..engine.driver import engine_for
 
-            self._engine = engine_for(scenario, other_start)
+            self._engine = engine_for(scenario)
 
     def _told(self, paths: range) -> tuple[Ints, int]:
         from ..stories.kinds import run_paths
@@ -99,7 +100,7 @@ class Simulator:
         """The states [copy, path, time]."""
         if self._engine is None:
             return self._told(paths)[0][None]
-        return self._engine.paths(self._times, paths, self._seed, self._copies)
+        return self._engine.paths(self._times, paths, self._seed)
 
     def tally(self, _: int, paths: range) -> Tally:
         """The same paths, counted."""
@@ -138,17 +139,22 @@ def sample_paths(scenario: Scenario, run: Run) -> Ints:
     return gathered(job, run, 1, len(scenario.times))[0]
 
 
-def coupled_paths(scenario: Scenario, run: Run, other_start: int) -> Ints:
+def coupled_paths(
+    scenario: Scenario, run: Run, other_start: int, chain: Chain | None = None
+) -> Ints:
     """The states [copy, replication, time]: copy 0 from the scenario's start, 1 from `other_start`.
 
     Each copy has the chain's own law, and the two stay together once they have met. So twice the
     chance that they differ at a time bounds the l1 distance between the two laws. Only the
-    compiled engine couples paths; `engine/pairs.py` says how.
+    compiled engine couples paths; `engine/pairs.py` says how. `chain` stands in for the queue's.
     """
+    from ..engine.driver import engine_of
+
     with located("other start"):
         other_start = as_whole(other_start, 0, MAX_START)
-    job = Simulator(scenario, "compiled", run.seed, other_start).states
-    return gathered(job, run, 2, len(scenario.times))
+    starts, times = (scenario.start, other_start), scenario.times
+    engine = engine_of(chain or scenario.queue.chain(max(starts)), scenario.horizon, starts)
+    return gathered(lambda _, paths: engine.paths(times, paths, run.seed, 2), run, 2, len(times))
 
 
 def tally(scenario: Scenario, run: Run, checkpoint: str | os.PathLike[str] | None = None) -> Tally:

@@ -4,20 +4,22 @@ from itertools import islice
 
 import numpy as np
 
+from ...models.chain import Chain
 from ...models.scenarios.scenario import Scenario
-from ..engine.driver import engine_for, steps_needed
+from ..engine.driver import engine_of, steps_needed
 from ..engine.machine import LANES
 
 _TRIALS = ((LANES, 1), (1, 16))  # paths, and the slices of the engine's time that they may take
 
 
-def expected_events(scenario: Scenario) -> float:
+def expected_events(scenario: Scenario, chain: Chain | None = None) -> float:
     """Roughly the changes of state on one path, from a short trial of the compiled engine.
 
     A path that is too long to finish is taken to go on at its last pace. Raises InputError if the
-    trial meets a fault of the chain.
+    trial meets a fault of the chain. `chain` stands in for the queue's.
     """
-    engine, times = engine_for(scenario), scenario.times[-1:]
+    engine = engine_of(chain or scenario.chain, scenario.horizon, (scenario.start,) * 2)
+    times = scenario.times[-1:]
     for paths, slices in _TRIALS:
         rounds, clock = 0, np.zeros(LANES)
         for work, _ in islice(engine.slices(times, range(paths), 0), slices):

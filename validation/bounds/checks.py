@@ -2,28 +2,27 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...analytic.bounds.bound import Bound, Measure
+from ...analytic.bounds.bound import Bound
 from ...analytic.bounds.own import own_bounds
 from ...analytic.limiting.regime import limiting_regime
 from ...analytic.papers.kinds import paper_bounds
 from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
 from ...analytic.solver.truncated import truncated_chain
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Floats
 from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import Expression
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from .distances import TRIVIAL, Distance, basis_of, exclude, true_distance
 from .following import Claimed, Violation, allowed, follow
-from .sampled_distances import sampled_distance
 from .user_claims import claim_bound, highest_allowed, starts_of
-from .verdict import ESTIMATE, SIMULATION, VIOLATED, Judgement, judge
+from .verdict import ESTIMATE, VIOLATED, Judgement, judge
 
 OTHER_START = 10
 PERTURBATION = 0.01
@@ -40,7 +39,8 @@ class Method(NamedTuple):
 class BoundCheck:
     """A bound from one start, its `values` at the `times`, and what each method finds.
 
-    The distance passes a user's `claim` at the `violation`, which may lie between the times.
+    `simulated` has the closest limits that paths give, and `rigorous` those of them that rest on no
+    approximation. The distance passes a user's `claim` at the `violation`, at any time.
     """
 
     bound: Bound
@@ -49,6 +49,7 @@ class BoundCheck:
     values: Floats | None
     solved: Method = field(default_factory=Method)
     simulated: Method = field(default_factory=Method)
+    rigorous: Method = field(default_factory=Method)
     claim: Expression | None = None
     violation: Violation | None = None
 
@@ -66,8 +67,8 @@ class BoundCheck:
     @cached_property
     def conflict(self) -> float | None:
         """The first time at which the limits of the two methods, both rigorous, are disjoint."""
-        (solved, proof), (simulated, sample) = self.solved, self.simulated
-        if solved is None or simulated is None or ESTIMATE in (proof.basis, sample.basis):
+        (solved, proof), simulated = self.solved, self.rigorous.distance
+        if solved is None or simulated is None or proof.basis == ESTIMATE:
             return None
         return next(map(float, self.times[exclude(solved, simulated)]), None)
 
@@ -75,12 +76,12 @@ class BoundCheck:
     def judgement(self) -> Judgement:
         """A violation by either method, or else the longer confirmation; none in a conflict.
 
-        A simulated estimate has no say, and paths cannot confirm a claim on every time.
+        Approximate limits have no say, and paths cannot confirm a claim on every time.
         """
-        proof, sample = self.solved.judgement, self.simulated.judgement
+        proof, sample = self.solved.judgement, self.rigorous.judgement
         if self.conflict is not None:
             return Judgement()
-        if proof.verdict == VIOLATED or sample.basis == ESTIMATE:
+        if proof.verdict == VIOLATED:
             return proof
         longer = self.claim is None and sample.confirmed > proof.confirmed
         return sample if longer or sample.verdict == VIOLATED else proof
@@ -207,35 +208,3 @@ def check_bounds(
         checks.append(_checked(laws, *item))
     progress("Checking bounds", 1, 1)
     return checks, laws.notes
-
-
-def with_simulation(
-    checks: list[BoundCheck],
-    scenario: Scenario,
-    perturbed: Scenario,
-    pairs: Callable[[str, int], tuple[Ints, Ints]],
-    alpha: float,
-) -> list[BoundCheck]:
-    """Add the simulated distances; `pairs(subject, start)` gives the paths of the two laws.
-
-    A limiting regime cannot be simulated exactly, and truncation is the solver's own concern.
-    """
-    wanted = {
-        check: (check.bound.subject, check.start, check.bound.measure)
-        for check in checks
-        if check.values is not None and check.bound.subject in ("convergence", "perturbation")
-    }
-    level = alpha / max(len(set(wanted.values())), 1)
-    paths = cache(pairs)
-
-    @cache
-    def limits(subject: str, start: int, measure: Measure) -> tuple[Distance, str]:
-        other = perturbed.chain if subject == "perturbation" else scenario.queue.chain(0)
-        chains = scenario.queue.chain(start), other
-        tops = [chain.top for chain in chains if chain.top is not None]
-        top = max(tops) if len(tops) == 2 else None
-        exact = all(chain.guaranteed for chain in chains) and (measure == "l1" or top is not None)
-        distance = sampled_distance(scenario.times, *paths(subject, start), measure, level, top)
-        return distance, SIMULATION if exact else ESTIMATE
-
-    return [replace(c, simulated=c.by(*limits(*wanted[c]))) if c in wanted else c for c in checks]

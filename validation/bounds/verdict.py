@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from ...models.arrays import Floats
 
 HOLDS, VIOLATED, INCONCLUSIVE = "holds", "violated", "inconclusive"
-# What the limits rest on: a proof, exact confidence limits, or neither.
-SOLVER, SIMULATION, ESTIMATE = "solver", "simulation", "estimate"
+# What the limits rest on: a proof, exact confidence limits, approximate ones, or none of these.
+SOLVER, SIMULATION, APPROXIMATION, ESTIMATE = "solver", "simulation", "approximation", "estimate"
 WHOLE, PART, NONE = "whole horizon", "part of horizon", "none"
 AGREEMENT = 1e-9  # numbers this close, relatively, are equal: some claims are attained exactly
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, Ints
 from ...models.scenarios.scenario import Scenario
 from ...sim.tally import Tally
 from .levels import as_chance
@@ -26,16 +26,21 @@ def cap(largest: int) -> int:
     return 1 << max(largest.bit_length(), 1)
 
 
-def _lower_limit(tally: Tally, values: Floats, level: float) -> Floats:
-    """For each time, a lower limit on the mean of a value >= 0 that is given for each entry."""
-    rows, weights = tally.rows, tally.counts / tally.replications
+def least_mean(rows: Ints, counts: Ints, values: Floats, level: float) -> Floats:
+    """For each row, a lower limit on the mean of a value >= 0, each of which was seen so often.
+
+    Every row has as many values. The limit also holds if each has at most that mean, given the
+    ones before it.
+    """
+    total = counts[rows == 0].sum()
+    weights = counts / total
 
     def average(entries: Floats) -> Floats:
         return np.bincount(rows, weights * entries).astype(float)
 
     mean = average(values)
     ratios = values / np.where(mean > 0, mean, 1.0)[rows] + (mean == 0)[rows]
-    target = math.log(len(_STAKES) / level) / tally.replications
+    target = math.log(len(_STAKES) / level) / total
     ideal = np.sqrt(2 * target / np.maximum(average((ratios - 1) ** 2), 1e-300))
     nearest = np.clip(np.round(np.log2(_STAKES[0] / ideal)), 0, len(_STAKES) - 2).astype(int)
     best = np.zeros(len(mean))
@@ -52,6 +57,10 @@ def _lower_limit(tally: Tally, values: Floats, level: float) -> Floats:
                 break
         best = np.maximum(best, np.where(x < 600.0, mean * np.exp(-x), 0.0))
     return best
+
+
+def _lower_limit(tally: Tally, values: Floats, level: float) -> Floats:
+    return least_mean(tally.rows, tally.counts, values, level)
 
 
 def _upper_limit(tally: Tally, values: Floats, most: float, level: float) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from queuebounds import Custom, Multiserver, Scenario, audit, bounds, validate
-from queuebounds.validation import trial
+from queuebounds.validation.bounds import simulated
 
 QUICK = {"replications": 200, "workers": 1}
 UNLIMITED = Multiserver(arrival=1, service=1, servers="inf")
@@ -137,13 +137,13 @@ def test_a_declared_period_may_confirm_but_not_convict(bound, verdict):
 
 
 def test_paths_that_contradict_the_proof_are_a_conflict(monkeypatch):
-    honest = trial.coupled_paths
+    honest = simulated.coupled_paths
 
     def parted(*arguments, **options):
         first, second = honest(*arguments, **options)
         return np.asarray(first) + 5, second
 
-    monkeypatch.setattr(trial, "coupled_paths", parted)
+    monkeypatch.setattr(simulated, "coupled_paths", parted)
     result = quickly_validate(claiming("2.1*exp(-t)", measure="l1", horizon=3, points=4))
     assert list(result.table.query("not passed").check) == [
         "simulated distances against the solver"

@@ -1,0 +1,106 @@
+"""Splitting on any number of cores or on a cluster: squad k of a seed is always the same."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.errors import InputError
+from ..splitting.planning import plan_of
+from ..splitting.squad import Contrast, Plan, Readings, run_squad
+from .pools import Chunk
+from .replicate import Run
+from .workers import spread
+
+_RUNS = 16  # in a squad
+_FEWEST_SQUADS, _ENOUGH_SQUADS = 2, 8
+_SMALLEST, _FAIR, _LARGEST = 64, 256, 4096  # pairs in a run
+_MOST_PAIRS = 250_000  # at an effort of 1
+# At an effort of 1, the candidates for two starts, and for each other kind of contrast.
+_STARTS_BUDGET, _OTHER_BUDGET = 2.2e7, 6e6
+_LEAST_ALLOWED = 1000.0  # candidates a pair
+
+
+class Split(NamedTuple):
+    """A plan, and the readings of all its runs."""
+
+    plan: Plan
+    readings: Readings
+
+
+class _Order(NamedTuple):
+    plan: Plan
+    squads: int
+    size: int
+    seed: np.random.SeedSequence
+
+
+def regime_of(contrast: Contrast) -> Contrast:
+    """For a warm contrast, the one that shows what its warm-up leaves; often it is the same."""
+    return replace(contrast, chain=contrast.other, until=0.0)
+
+
+def _kind(contrast: Contrast) -> tuple[bool, bool, bool]:
+    return contrast.warm, contrast.deep, contrast.has_sources(0.0)
+
+
+def _order(contrast: Contrast, times: Floats, effort: float, seed: int, warm_up: float) -> _Order:
+    budget = effort * (_OTHER_BUDGET if any(_kind(contrast)) else _STARTS_BUDGET)
+    allowed = max(budget / (_FEWEST_SQUADS * _RUNS * _SMALLEST), _LEAST_ALLOWED)
+    key = contrast.start, *map(int, _kind(contrast))
+    pilot, runs = np.random.SeedSequence(seed, spawn_key=key).spawn(2)
+    plan = plan_of(contrast, times, allowed, pilot, warm_up)
+    each = min(budget / max(plan.cost, 1.0), effort * _MOST_PAIRS) / _RUNS
+    squads = max(min(each // _FAIR, _ENOUGH_SQUADS), each // _LARGEST, _FEWEST_SQUADS)
+    return _Order(plan, int(squads), max(int(each / squads), _SMALLEST), runs)
+
+
+class _Squads:
+    """The job: item k is the squad `tasks[k]`. One that cannot be run gives the reason."""
+
+    def __init__(self, orders: Sequence[_Order]) -> None:
+        self.tasks = [(order, number) for order in orders for number in range(order.squads)]
+
+    def __call__(self, item: int, _: range) -> Readings | str:
+        order, number = self.tasks[item]
+        seed = np.random.SeedSequence(order.seed.entropy, spawn_key=(*order.seed.spawn_key, number))
+        try:
+            return run_squad(order.plan, _RUNS, order.size, seed)
+        except InputError as error:
+            return str(error)
+
+
+def split_all(
+    contrasts: Sequence[Contrast], times: Floats, run: Run, effort: float
+) -> dict[Contrast, Split | str]:
+    """Each contrast's runs, or why there are none. A warm one brings its `regime_of` with it.
+
+    `effort` scales the work, which rests on counts of candidates and never on the clock.
+    """
+    wanted = list(dict.fromkeys([*(regime_of(c) for c in contrasts if c.warm), *contrasts]))
+    found: dict[Contrast, Split | str] = {}
+    orders: dict[Contrast, _Order] = {}
+    for contrast in wanted:
+        regime = regime_of(contrast) if contrast.warm else contrast
+        share = min(2 / sum(_kind(other) == _kind(contrast) for other in wanted), 1.0)
+        warm_up = orders[regime].plan.warm_up if regime in orders else 0.0
+        try:
+            if regime in found:
+                found[contrast] = found[regime]
+            else:
+                orders[contrast] = _order(contrast, times, effort * share, run.seed, warm_up)
+        except InputError as error:
+            found[contrast] = str(error)
+    job = _Squads(list(orders.values()))
+    todo = [Chunk(item, range(1)) for item in range(len(job.tasks))]
+    with closing(spread("Splitting pairs", job, todo, run.workers, run.scheduler)) as results:
+        done = {chunk.item: result for chunk, result in results}
+    parts = (done[item] for item in range(len(done)))
+    for contrast, order in orders.items():
+        own = [next(parts) for _ in range(order.squads)]
+        failures = [part for part in own if isinstance(part, str)]
+        found[contrast] = failures[0] if failures else Split(order.plan, Readings(*np.hstack(own)))
+    return found

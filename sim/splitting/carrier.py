@@ -1,0 +1,140 @@
+"""Weighted pairs through one stage of time: the driver of `engine/branching.py`."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats, Ints
+from ...models.chain import Chain
+from ...models.compiled import Table
+from ...models.errors import LimitError
+from ...models.progress import progress
+from ...models.rounding import log_of
+from ..engine.branching import Bunch, Probes, Sheet, Stage, carry, open_streams, probe
+from ..engine.driver import SLICE, Engine, Workspace
+from .pairing import Measure, Pairs
+
+MAX_CELLS = 2**24  # runs times states times output times, in one stage
+_BRANCHES = 0.5  # the candidates in slots that a pair meets in a stage
+_DEEPEST, _FAR_SIZE = 36.0, 256
+
+
+class Leg(NamedTuple):
+    """A stage from `begin` to the last of the `times`, at each of which the measure is wanted."""
+
+    begin: float
+    times: Floats
+    sighting: float  # the share of a single path's candidates at which it is sighted
+    most: float  # candidates for each pair, past which the work is given up
+
+    @property
+    def end(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def length(self) -> float:
+        return self.end - self.begin
+
+
+class Carried(NamedTuple):
+    """`masses[column, run, time]` on the `states`, which fall; and what else the stage showed."""
+
+    states: Ints
+    masses: Floats
+    sightings: Pairs
+    candidates: int
+    met: float
+
+    @property
+    def end(self) -> Measure:
+        return Measure(self.states, self.masses[:, :, -1].T)
+
+
+def _depth(chain: Chain) -> float:
+    """How far to look into the tails of sizes. In a heavy tail that would be too far to follow."""
+    laws = [law for mode in chain.modes for pattern in mode if (law := pattern.size_law)]
+    beyond = max((float(law.tail(_FAR_SIZE)) for law in laws if law.largest is None), default=0.0)
+    return float(np.clip(-log_of(beyond), 1.0, _DEEPEST))
+
+
+class Carrier:
+    """One engine with a stream for each of some runs."""
+
+    def __init__(self, engine: Engine, runs: int, random: np.random.Generator) -> None:
+        self.engine, self.depth, self._space = engine, _depth(engine.chain), Workspace(engine)
+        self._words = np.zeros((4, runs), np.uint64)
+        open_streams(self._words, random.integers(2**64, size=4, dtype=np.uint64), 0)
+        self._columns, self._room, self._sightings = 64, 64, Bunch.zeros(1024)
+
+    def _bunches(self, pairs: Pairs, counts: Ints | int, room: int = 0) -> Table[Bunch]:
+        bunches = Bunch.zeros(len(pairs.run) + room)
+        cycles, span = self.engine.timetable.spans_at(pairs.time)
+        fields = pairs._asdict() | {"count": counts, "cycles": cycles, "span": span}
+        for name, values in fields.items():
+            bunches[name][: len(pairs.run)] = values
+        return bunches
+
+    def _call(self, kernel: Callable[..., None], stage: Stage, stack: Table[Bunch]) -> None:
+        def held() -> Ints:
+            return np.array([stack[stage.waiting - 1].state, stack[stage.waiting - 1].other])
+
+        self._space.call(lambda *tables: kernel(*tables, self.engine.timetable), held)
+
+    def _sheet(self, times: Floats) -> Sheet:
+        shape = self._columns, self._words.shape[1], len(times)
+        if math.prod(shape) > MAX_CELLS:
+            raise LimitError(f"the pairs spread over more than {self._columns // 2:,} states")
+        states, slots = np.zeros(self._columns, np.int64), np.full(4 * self._columns, -1)
+        return Sheet(times, np.zeros(shape), states, slots)
+
+    def _filled(self, stage: Stage, stack: Table[Bunch], sheet: Sheet, most: float) -> bool:
+        """False if a table proves too small; the next will then be larger."""
+        while stage.waiting:
+            if stage.candidates > most:
+                raise LimitError("the pairs make too many jumps")
+            if stage.columns + 2 > self._columns:
+                self._columns *= 2
+            elif stage.waiting == len(stack):
+                self._room *= 2
+            elif stage.sighted == len(self._sightings):
+                self._sightings = Bunch.zeros(4 * len(self._sightings))
+            else:
+                tables = stage, stack, sheet, self._sightings, self._words, SLICE
+                self._call(partial(carry, *tables), stage, stack)
+                progress("Splitting", 0, 1)
+                continue
+            return False
+        return True
+
+    def carry(
+        self, pairs: Pairs, counts: Ints, leg: Leg, *, alone: bool = False, copies: int = 1
+    ) -> Carried:
+        """Follow `counts` copies of the pairs, or of single paths, to the end of the leg."""
+        before = self._words.copy()
+        while True:
+            stage, stack = Stage.zeros(1)[0], self._bunches(pairs, counts, self._room)
+            stage.alone, stage.waiting, stage.depth = alone, len(pairs.run), self.depth
+            stage.copies = copies
+            stage.boost = _BRANCHES / (leg.length * len(self.engine.chain.rates))
+            stage.sighting, sheet = leg.sighting * alone, self._sheet(leg.times)
+            if self._filled(stage, stack, sheet, leg.most * max(counts.sum(), 1)):
+                break
+            self._words[:] = before  # the same numbers again, so that no outcome is favoured
+        order = np.argsort(-sheet.states[: stage.columns])
+        sightings = Pairs(
+            *(self._sightings[name][: stage.sighted].copy() for name in Pairs._fields)
+        )
+        masses = sheet.changes[order].cumsum(axis=2)
+        return Carried(sheet.states[order], masses, sightings, int(stage.candidates), stage.met)
+
+    def probe(self, paths: Pairs, terms: Ints, shares: Floats) -> Probes:
+        """What some terms would do to single paths, each with its own random share."""
+        shape = len(terms), len(shares)
+        probes = Probes(terms, shares, np.zeros(shape), np.zeros(shape, np.int64))
+        stage, stack = Stage.zeros(1)[0], self._bunches(paths, 1)
+        stage.waiting = len(shares)
+        self._call(partial(probe, stage, stack, probes, self._words), stage, stack)
+        return probes
