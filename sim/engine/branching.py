@@ -20,6 +20,8 @@ from .rows import Cache, find_row, gap_of
 from .streams import Words, logarithm, next_word, open_stream, reduced, uniform
 from .timetable import Timetable, locate, phase_of, rate_at, term_at
 
+_BLIND_COPIES, _MOST_COPIES = 4.0, 64.0
+
 
 class Bunch(Record):
     """`count` equal pairs of a run, each of this `weight`, that stand at a time within a span."""
@@ -41,7 +43,6 @@ class Stage(Record):
     alone: int  # 1 for single paths: only `state` counts, and they never end
     boost: float
     depth: float  # sizes are drawn evenly in the log of their chance, down to exp(-depth)
-    copies: int  # into which a single path splits as it climbs
     sighting: float  # the chance that a candidate is also a sighting
     waiting: int  # bunches
     sighted: int
@@ -59,6 +60,16 @@ class Sheet(NamedTuple):
     changes: Floats
     states: Ints
     slots: Ints
+
+
+class Windows(NamedTuple):
+    """`weights[run, state]` is what a path there should weigh, or 0 if that is not known.
+
+    A run may make `spare[run]` more copies to that end.
+    """
+
+    weights: Floats
+    spare: Ints
 
 
 @outer
@@ -164,12 +175,26 @@ def _candidate(
     return first, second, going
 
 
+@inlined
+def _reweigh(path: Bunch, state: int, windows: Windows, words: Words) -> None:
+    """Copy a path that enters a state too heavy for it; drop a light one, or make it heavier."""
+    wanted = windows.weights[path.run, state]
+    ratio = path.weight / wanted if wanted else _BLIND_COPIES if state > path.state else 1.0
+    if ratio >= 2 and windows.spare[path.run] > 0:
+        path.count = int(min(ratio, _MOST_COPIES))
+        path.weight /= path.count
+        windows.spare[path.run] -= path.count
+    elif ratio < 0.5:
+        path.count, path.weight = uniform(next_word(words, path.run)) < ratio, wanted
+
+
 @outer
 def carry(
     stage: Stage,
     stack: Table[Bunch],
     sheet: Sheet,
     sightings: Table[Bunch],
+    windows: Windows,
     words: Words,
     effort: int,
     cache: Cache,
@@ -237,10 +262,11 @@ def carry(
             stage.met += pair.weight
             stage.waiting -= 1
         else:
-            _enter(stage, sheet, pair.run, point, x, y, pair.weight)
-            if x > pair.state:
-                pair.count, pair.weight = stage.copies, pair.weight / stage.copies
+            if x < windows.weights.shape[1]:
+                _reweigh(pair, x, windows, words)
+            _enter(stage, sheet, pair.run, point, x, y, pair.count * pair.weight)
             pair.state, pair.other = x, y
+            stage.waiting -= pair.count == 0
 
 
 class Probes(NamedTuple):

@@ -13,12 +13,13 @@ from ...models.compiled import Table
 from ...models.errors import LimitError
 from ...models.progress import progress
 from ...models.rounding import log_of
-from ..engine.branching import Bunch, Probes, Sheet, Stage, carry, open_streams, probe
+from ..engine.branching import Bunch, Probes, Sheet, Stage, Windows, carry, open_streams, probe
 from ..engine.driver import SLICE, Engine, Workspace
 from .pairing import Measure, Pairs
 
 MAX_CELLS = 2**24  # runs times states times output times, in one stage
 _BRANCHES = 0.5  # the candidates in slots that a pair meets in a stage
+_SPARE = 16  # copies that a stage may make, for each path that it begins with
 _DEEPEST, _FAR_SIZE = 36.0, 256
 
 
@@ -90,7 +91,16 @@ class Carrier:
         states, slots = np.zeros(self._columns, np.int64), np.full(4 * self._columns, -1)
         return Sheet(times, np.zeros(shape), states, slots)
 
-    def _filled(self, stage: Stage, stack: Table[Bunch], sheet: Sheet, most: float) -> bool:
+    def _windows(self, paths: Pairs, counts: Ints, heights: int) -> Windows:
+        """Each state keeps the weight that its paths begin with."""
+        runs, low = self._words.shape[1], paths.where(paths.state < heights)
+        weights = np.zeros((runs, heights))
+        weights[low.run, low.state] = low.weight
+        return Windows(weights, _SPARE * np.bincount(paths.run, counts, runs).astype(np.int64))
+
+    def _filled(
+        self, stage: Stage, stack: Table[Bunch], sheet: Sheet, windows: Windows, most: float
+    ) -> bool:
         """False if a table proves too small; the next will then be larger."""
         while stage.waiting:
             if stage.candidates > most:
@@ -102,7 +112,7 @@ class Carrier:
             elif stage.sighted == len(self._sightings):
                 self._sightings = Bunch.zeros(4 * len(self._sightings))
             else:
-                tables = stage, stack, sheet, self._sightings, self._words, SLICE
+                tables = stage, stack, sheet, self._sightings, windows, self._words, SLICE
                 self._call(partial(carry, *tables), stage, stack)
                 progress("Splitting", 0, 1)
                 continue
@@ -110,17 +120,20 @@ class Carrier:
         return True
 
     def carry(
-        self, pairs: Pairs, counts: Ints, leg: Leg, *, alone: bool = False, copies: int = 1
+        self, pairs: Pairs, counts: Ints, leg: Leg, *, alone: bool = False, heights: int = 0
     ) -> Carried:
-        """Follow `counts` copies of the pairs, or of single paths, to the end of the leg."""
+        """Follow `counts` copies of the pairs, or of single paths, to the end of the leg.
+
+        Below the state `heights`, paths are split on the way so that no state runs short of them.
+        """
         before = self._words.copy()
         while True:
             stage, stack = Stage.zeros(1)[0], self._bunches(pairs, counts, self._room)
             stage.alone, stage.waiting, stage.depth = alone, len(pairs.run), self.depth
-            stage.copies = copies
+            windows = self._windows(pairs, counts, heights)
             stage.boost = _BRANCHES / (leg.length * len(self.engine.chain.rates))
             stage.sighting, sheet = leg.sighting * alone, self._sheet(leg.times)
-            if self._filled(stage, stack, sheet, leg.most * max(counts.sum(), 1)):
+            if self._filled(stage, stack, sheet, windows, leg.most * max(counts.sum(), 1)):
                 break
             self._words[:] = before  # the same numbers again, so that no outcome is favoured
         order = np.argsort(-sheet.states[: stage.columns])

@@ -19,8 +19,8 @@ from .pairing import Measure, Pairs, Reserve, paired, single, split
 from .sources import Terms, sources
 
 RESOLUTION = 1e-14  # lighter states are not kept in view
-_RESERVE, _DEEP_RESERVE = Reserve(0.25, RESOLUTION), Reserve(0.6, 1e-22)
-_DEEP_COPIES = 3
+_RESERVE, _DEEP_RESERVE = Reserve(0.25, RESOLUTION), Reserve(0.8, 1e-22)
+_MOST_HEIGHTS = 2**14
 
 
 @dataclass(frozen=True)
@@ -96,10 +96,11 @@ class Squad:
 
     def follow_base(self, leg: Leg) -> Carried:
         """The other law at the end of a leg."""
-        reserve, copies = (_DEEP_RESERVE, _DEEP_COPIES) if self.contrast.deep else (_RESERVE, 1)
+        deep, top = self.contrast.deep, self.contrast.other.top or 0
+        reserve, heights = (_DEEP_RESERVE, min(top + 1, _MOST_HEIGHTS)) if deep else (_RESERVE, 0)
         paths = split(single(self.base, leg.begin), self.size, reserve, self._random)
         return self._other.carry(
-            *paths, leg._replace(times=leg.times[-1:]), alone=True, copies=copies
+            *paths, leg._replace(times=leg.times[-1:]), alone=True, heights=heights
         )
 
     def warmed(self, base: Carried) -> None:
