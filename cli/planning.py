@@ -40,14 +40,17 @@ def _length(help: str) -> object:
     return typer.Option(metavar="LENGTH", help=help)
 
 
-_ROLES = "time, date, count, rate, start, end, quit, service, wait, outcome, id"
+_ROLES = "time, date, count, rate, start, end, quit, service, wait, outcome, id, case"
 _MEANINGS = "served, abandoned, blocked, present or ignore"
 
 
 def fit(
     data: Annotated[
         str,
-        typer.Argument(help="Interval counts, a rate table or a log: CSV or xlsx.", metavar="DATA"),
+        typer.Argument(
+            help="Counts, rates or a log: text, xlsx, Parquet, gz or zip.",
+            metavar="DATA",
+        ),
     ],
     out: options.OutFile = None,
     service_time: Annotated[str | None, _length("Mean service time, like 3min or 210s.")] = None,
@@ -75,13 +78,14 @@ def fit(
     ] = 0.01,
     column: Annotated[list[str] | None, _reading("ROLE=NAME", f"Roles: {_ROLES}.")] = None,
     outcome: Annotated[list[str] | None, _reading("VALUE=MEANING", f"One of {_MEANINGS}.")] = None,
-    duration_unit: Annotated[str | None, _reading("UNIT", "The unit of a log's lengths.")] = None,
+    duration_unit: Annotated[str | None, _reading("UNIT", "The unit of lengths of time.")] = None,
     missing: Annotated[str | None, _reading("zero|unobserved", "What an absent count is.")] = None,
     repeats: Annotated[str | None, _reading("sum", "Add up the rows of one interval.")] = None,
     timezone: Annotated[str | None, _reading("ZONE", "Convert UTC times to this zone.")] = None,
+    times: Annotated[str | None, _reading("clock|number", "Whether 850 is 08:50.")] = None,
     dates: Annotated[str | None, _reading("dmy|mdy|ymd", "The order in 03/04/2024.")] = None,
     decimal: Annotated[str | None, _reading(".|,", "The decimal mark.")] = None,
-    sheet: Annotated[str | None, _reading("NAME", "The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, _reading("NAME", "A workbook's sheet, or a zip's file.")] = None,
     encoding: Annotated[str | None, _reading("NAME", "The text's encoding, like cp1250.")] = None,
     format: options.Format = "table",
     report: options.Out = None,
@@ -104,6 +108,7 @@ def fit(
         missing=missing,
         repeats=repeats,
         timezone=timezone,
+        times=times,
         dates=dates,
         decimal=decimal,
         sheet=sheet,

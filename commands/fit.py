@@ -46,6 +46,7 @@ def fit(
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    times: str | None = None,
 ) -> Result:
     """Fit a multiserver scenario to a file or a DataFrame; the result holds it as `.scenario`.
 
@@ -60,11 +61,22 @@ def fit(
     alpha = as_chance("alpha", alpha)
     check_choice("missing", missing, ("zero", "unobserved"))
     check_choice("repeats", repeats, ("sum",))
+    check_choice("times", times, ("clock", "number"))
     if not isinstance(outcomes or {}, Mapping):
         raise InputError(f"outcomes: {quoted(outcomes)} is not a mapping from values to meanings")
     unit, duration_unit = _unit("unit", unit), _unit("duration unit", duration_unit)
     choices = Choices(
-        columns, outcomes, unit, duration_unit, timezone, fold, interval, missing, repeats
+        columns,
+        outcomes,
+        unit,
+        duration_unit,
+        timezone,
+        fold,
+        interval,
+        missing,
+        repeats,
+        times,
+        service_time,
     )
     reading, source = Reading(sheet, encoding, decimal, dates), source_name(data)
     with located(source):

@@ -1,4 +1,5 @@
 """Counts or a log into a scenario.
 
 `arrivals.py` reads the table and folds it into one cycle; `model.py` fits the scenario to that.
+`arrival_columns.py` decides what the table holds, and `lookalikes.py` names what it leaves unused.
 """

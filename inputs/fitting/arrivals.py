@@ -1,7 +1,7 @@
 """From a table of any kind to the arrivals of one cycle, and whatever else it shows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,11 +13,15 @@ from ..tables.rate_tables import per_seconds, rate_steps
 from ..tables.roles import content, load_roles
 from ..tables.table import Table
 from ..tables.timeline import Timeline, read_timeline
-from .arrival_columns import find_form
+from .arrival_columns import Form, find_form
+from .cases import first_rows
 from .choices import Choices
+from .clocks import with_clocks
 from .counts import grid_columns, read_counts
-from .folding import Folded, coarser, default_interval, fold_counts, fold_log, omits_zeros
+from .folding import Folded, coarser, default_interval, fold_counts, fold_log
+from .handle_times import mean_handle_time
 from .logs import Log, read_log, resolution
+from .lookalikes import unused_notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +29,8 @@ class Arrivals:
     """Folded arrivals, with the `kind` of their timeline and the scenario's `unit`.
 
     `columns` names the column of each role. `log` is there if the data had a row per customer.
-    `left_out` counts rows by what they were left out of, and why.
+    `left_out` counts rows by what they were left out of, and why. `handle_time` is the mean
+    service in seconds, where a table of intervals gives it.
     """
 
     form: str
@@ -37,6 +42,7 @@ class Arrivals:
     log: Log | None = None
     left_out: Mapping[tuple[str, str], int] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    handle_time: float | None = None
 
 
 def seconds_of(given: object, unit: str | None) -> float:
@@ -79,6 +85,10 @@ def _width(choices: Choices, unit: str | None) -> float | None:
 
 def _from_log(columns: dict[str, Column], choices: Choices) -> Arrivals:
     rows, names = len(columns["time"]), _names(columns)
+    cased = []
+    if "case" in columns:
+        columns, note = first_rows(columns, choices)
+        cased = [note]
     log = read_log(columns, choices)
     line, unit = log.line, _scenario_unit(log.line, choices)
     if line.kind != "number" and not line.own.timed:
@@ -88,11 +98,11 @@ def _from_log(columns: dict[str, Column], choices: Choices) -> Arrivals:
     width = _width(choices, unit) or max(default_interval(line, period), step)
     if width < step:
         raise InputError(f"its times are rounded to {step:g} s; lengthen --interval to match")
-    folded = fold_log(line, period, width)
+    folded = fold_log(line, period, width, choices.missing)
     left_out = dict(log.left_out)
     if folded.strays:
         left_out["arrival rates", "in hours that were closed or not recorded"] = folded.strays
-    notes = (*line.notes, *log.notes)
+    notes = (*line.notes, *cased, *log.notes)
     return Arrivals("log", folded, line.kind, unit, rows, names, log, left_out, notes)
 
 
@@ -100,12 +110,7 @@ def _from_counts(columns: Mapping[str, Column], choices: Choices) -> Arrivals:
     counts = read_counts(columns, choices)
     line, unit = counts.line, _scenario_unit(counts.line, choices)
     period = _period(line, choices.fold, unit)
-    folded = fold_counts(counts, period, zeros=choices.missing == "zero")
-    if choices.missing is None and omits_zeros(folded):
-        raise InputError(
-            "it lacks some intervals and never shows a count of 0, so they may have had no "
-            "arrivals; say which with --missing zero or --missing unobserved"
-        )
+    folded = fold_counts(counts, period, choices.missing)
     if width := _width(choices, unit):
         folded = coarser(folded, width)
     blank = 0 if choices.missing == "zero" else int(np.isnan(counts.values).sum())
@@ -113,7 +118,16 @@ def _from_counts(columns: Mapping[str, Column], choices: Choices) -> Arrivals:
     form = "counts" if "count" in columns else "rates"
     notes = (*line.notes, *_rate_note(columns, line.kind))
     rows = len(columns["time"])
-    return Arrivals(form, folded, line.kind, unit, rows, _names(columns), None, left_out, notes)
+    arrivals = Arrivals(form, folded, line.kind, unit, rows, _names(columns), None, left_out, notes)
+    return _with_handle_time(arrivals, columns, line, choices)
+
+
+def _with_handle_time(
+    arrivals: Arrivals, columns: Mapping[str, Column], line: Timeline, choices: Choices
+) -> Arrivals:
+    if "service" not in columns or not (found := mean_handle_time(columns, line, choices)):
+        return arrivals
+    return replace(arrivals, handle_time=found[0], notes=(*arrivals.notes, found[1]))
 
 
 def _rate_note(columns: Mapping[str, Column], kind: str) -> tuple[str, ...]:
@@ -152,17 +166,15 @@ def _from_rates(columns: Mapping[str, Column], line: Timeline, choices: Choices)
     if width := _width(choices, table.unit):
         folded = coarser(folded, width)
     rows, notes = len(line.seconds), _rate_note(columns, line.kind)
-    return Arrivals("rates", folded, line.kind, table.unit, rows, _names(columns), notes=notes)
+    arrivals = Arrivals("rates", folded, line.kind, table.unit, rows, _names(columns), notes=notes)
+    return _with_handle_time(arrivals, columns, line, choices)
 
 
 def _names(columns: Mapping[str, Column]) -> dict[str, str]:
     return {role: column.name for role, column in columns.items() if column.name}
 
 
-def read_arrivals(table: Table, choices: Choices) -> Arrivals:
-    """Read interval counts, a rate table or a log, whichever the table holds, and fold it."""
-    form, found = find_form(table, choices)
-    columns = grid_columns(table) if form == "grid" else load_roles(table, found)
+def _from_columns(form: Form, columns: dict[str, Column], choices: Choices) -> Arrivals:
     if form == "log":
         return _from_log(columns, choices)
     if choices.outcomes:
@@ -172,3 +184,17 @@ def read_arrivals(table: Table, choices: Choices) -> Arrivals:
         if line.kind != "date":
             return _from_rates(columns, line, choices)
     return _from_counts(columns, choices)
+
+
+def read_arrivals(table: Table, choices: Choices) -> Arrivals:
+    """Read interval counts, a rate table or a log, whichever the table holds, and fold it."""
+    form, found = find_form(table, choices)
+    if form == "grid":
+        columns, taken = grid_columns(table)
+        found = {str(index): index for index in taken}
+    else:
+        columns = load_roles(table, found)
+    columns, notes = with_clocks(columns, choices)
+    arrivals = _from_columns(form, columns, choices)
+    remedies = "" if form == "grid" or "case" in found else "log" if form == "log" else "counts"
+    return replace(arrivals, notes=(*notes, *arrivals.notes, *unused_notes(table, found, remedies)))

@@ -17,3 +17,5 @@ class Choices:
     interval: str | float | None = None
     missing: str | None = None
     repeats: str | None = None
+    times: str | None = None
+    service_time: str | float | None = None

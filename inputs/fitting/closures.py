@@ -40,6 +40,21 @@ def _damping(counts: Floats, seen: Bools, typical: Floats) -> float:
     return float(np.log(ratio) / (ratio - 1)) if ratio > 1.01 else 1.0
 
 
+def _scattered(counts: Floats, filled: Bools) -> int:
+    """The number of holes among the `filled` cells if they are scattered, and else 0.
+
+    An outage is one run, and a closure comes at the same time in each cycle or at its edge.
+    """
+    width = filled.shape[1]
+    holes = np.column_stack(stretches(np.pad(~filled, ((0, 0), (0, 1))).ravel())) % (width + 1)
+    holes = holes[(holes[:, 0] > 0) & (holes[:, 1] < width)]
+    if len(np.unique(holes, axis=0)) <= 5:
+        return 0
+    # The busier the intervals, the likelier that a few holes are lost records.
+    share = np.clip(counts[filled].mean() / 300, 0.05, 0.2)
+    return len(holes) if len(holes) > share * filled.sum() else 0
+
+
 def _closed(counts: Floats, seen: Bools, trusted: Bools) -> tuple[Bools, Floats]:
     """The cells in nearly empty stretches where the `trusted` cells lead us to expect arrivals."""
     typical = _typical(counts, trusted)
@@ -57,6 +72,9 @@ def _closed(counts: Floats, seen: Bools, trusted: Bools) -> tuple[Bools, Floats]
     # Records seldom start or stop on a cycle's edge, so there less evidence is enough.
     needed = np.where((begin == 0) | (end == counts.size), 4.0, _SURPRISE + np.log(counts.size))
     surprise = total(expected) * _damping(counts, trusted, typical)
+    if seen.all() and not (counts == 1).any() and (holes := _scattered(counts, counts > 0)):
+        # Arrivals come in clumps, so each cell is empty by chance as often as a hole begins.
+        surprise = np.minimum(surprise, total(seen) * np.log((counts > 0).sum() / holes))
     chosen = (surprise >= needed) & (2 * total(seen & (counts == 0)) >= total(seen))
     marks = np.zeros(counts.size + 1, np.int8)
     marks[begin[chosen]], marks[end[chosen]] = 1, -1
@@ -77,3 +95,21 @@ def observed(counts: Floats, seen: Bools) -> Bools:
     beside = (flat[:-2] | flat[2:]).reshape(counts.shape)
     kept = seen & ~closed & ~(beside & (pdtr(counts, expected) < 1e-4) & (counts < 0.7 * expected))
     return np.where(kept.any(axis=0), kept, seen)
+
+
+def seldom_open(kept: Bools) -> Bools:
+    """The slots that are more often closed than open, between the data's first and last cell."""
+    flat = kept.ravel()
+    inside = np.maximum.accumulate(flat) & np.maximum.accumulate(flat[::-1])[::-1]
+    return np.asarray((inside.reshape(kept.shape) & ~kept).sum(axis=0) > kept.sum(axis=0))
+
+
+def omits_zeros(counts: Floats, seen: Bools) -> bool:
+    """Whether a table seems to leave out its empty intervals.
+
+    Either it has holes and none of the zeros that are due, or far more scattered holes than zeros.
+    """
+    zeros, due = (counts[seen] == 0).sum(), (np.exp(-_typical(counts, seen)) * seen).sum()
+    if zeros == 0 and min(due, (~seen).sum()) > 5:
+        return True
+    return bool(_scattered(counts, seen) > 10 * zeros)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats
+from ...models.arrays import Bools, Floats
 from ...models.errors import InputError, quoted
 from ...models.rounding import significant
 from ..tables.columns import Column, stacked
-from ..tables.moments import DAY
+from ..tables.moments import DAY, MONDAY, WEEK
 from ..tables.rate_tables import interval_lengths, per_seconds
 from ..tables.roles import content, unassigned
 from ..tables.table import Table
@@ -33,8 +33,8 @@ class Counts:
     time: Column
 
 
-def grid_columns(table: Table) -> dict[str, Column]:
-    """A grid with days down and times across, or the reverse, as the columns of a long table."""
+def grid_columns(table: Table) -> tuple[dict[str, Column], list[int]]:
+    """A grid of days and times as the columns of a long table, and the columns that it took."""
     indices = across(table)
     taken = {str(index): index for index in indices}
     top = table.header(indices)
@@ -49,7 +49,7 @@ def grid_columns(table: Table) -> dict[str, Column]:
     down = side[np.repeat(np.arange(len(side)), len(top))]
     along = top[np.tile(np.arange(len(top)), len(side))]
     time, date = (along, down) if content(top) == "clock" else (down, along)
-    return {"time": time, "date": date, "count": stacked(cells)}
+    return {"time": time, "date": date, "count": stacked(cells)}, [sides[0], *indices]
 
 
 def _even_length(line: Timeline, time: Column) -> float:
@@ -58,7 +58,9 @@ def _even_length(line: Timeline, time: Column) -> float:
     if len(starts) < 2:
         raise InputError("one time shows no interval; add rows, or write it like 07:00-07:30")
     gaps = np.diff(starts)
-    usual = float(pd.Series([significant(gap, 9) for gap in gaps[:100_000]]).mode().iloc[0])
+    steps, sizes = np.unique([significant(gap, 9) for gap in gaps[:100_000]], return_counts=True)
+    # Where most intervals are absent, many gaps are about as common as a single step.
+    usual = float(steps[np.argmax(sizes >= sizes.max() / 10 if len(steps) > 5 else sizes)])
     offsets = line.seconds - starts[np.abs(gaps - usual).argmin()]
     time.refuse(
         np.abs(offsets / usual - np.round(offsets / usual)) > 1e-3,
@@ -68,9 +70,21 @@ def _even_length(line: Timeline, time: Column) -> float:
     return usual
 
 
+def _clocks_went_back(line: Timeline) -> Bools:
+    """The second pass through an hour that local times repeat, early on a Sunday of autumn."""
+    again = pd.Series(line.seconds).duplicated().to_numpy()
+    seconds = line.seconds[again]
+    months = (MONDAY + (seconds // DAY).astype(int)).astype("datetime64[M]").astype(int) % 12 + 1
+    early = np.isin(seconds % WEEK // 3600 - 6 * 24, (1, 2, 3)) & np.isin(months, (4, 10, 11))
+    return again & early.all()
+
+
 def _keys(line: Timeline) -> pd.MultiIndex:
+    """What tells intervals apart: the run, the local time, and which clock that is on."""
     runs = np.zeros(len(line.seconds)) if line.runs is None else line.runs
-    ahead = runs if line.own.offsets is None else np.nan_to_num(line.own.offsets)
+    ahead = line.shift + (runs if line.own.offsets is None else np.nan_to_num(line.own.offsets))
+    if line.kind == "date" and line.own.offsets is None and not ahead.any():
+        ahead = _clocks_went_back(line).astype(float)
     return pd.MultiIndex.from_arrays([runs, line.seconds, ahead])
 
 
@@ -85,7 +99,7 @@ def read_counts(columns: Mapping[str, Column], choices: Choices) -> Counts:
     column.refuse(values > 1e12, "is past the limit of 1e12 for a count; check it")
     if np.isnan(values).all():
         raise InputError(f"the column {quoted(column.name)} is empty; fill it, or name another")
-    lengths = interval_lengths(line.seconds, line, columns.get("end"))
+    lengths = interval_lengths(line.seconds - line.shift, line, columns.get("end"))
     if lengths is None:
         lengths = np.full(len(time), _even_length(line, time))
     whole = "count" in columns and not (values % 1 > 0).any()
@@ -98,9 +112,10 @@ def read_counts(columns: Mapping[str, Column], choices: Choices) -> Counts:
         sums = pd.Series(values).groupby(keys.factorize()[0]).sum(min_count=1)
         first = ~keys.duplicated()
         return Counts(line.rows(first), lengths[first], np.asarray(sums), whole, time[first])
+    lacking = "dates with --column date" if line.own.timed else "times with --column time"
     time.refuse(
         keys.duplicated(),
-        "repeats an earlier row's interval; remove it, name the dates with --column date=NAME, "
+        f"repeats an earlier row's interval; remove it, name the {lacking}=NAME, "
         "or add such rows up with --repeats sum",
     )
     return Counts(line, lengths, values, whole, time)

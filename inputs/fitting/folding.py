@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import pdtrc
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Bools, Floats, Ints
 from ...models.errors import InputError, LimitError
 from ..tables.moments import DAY, WEEK
 from ..tables.timeline import Timeline
-from .closures import never_open, observed
+from .closures import never_open, observed, omits_zeros, seldom_open
 from .counts import Counts
 
 MAX_INTERVALS = 100_000
@@ -19,12 +19,13 @@ MAX_FOLDED_CELLS = 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class Folded:
-    """`counts[cycle, slot]`, and the share of each cell that was observed, its `exposure`.
+    """`counts[cycle, slot]`, and how much of each cell was observed, its `exposure`.
 
     The slots start at `starts` seconds after t = 0; between them it is closed. Cycle k starts at
     `origins[k]` on the data's own timeline. `period` is None if the cycles do not repeat.
     `missing` counts the cycles without data between the first and the last, and `unobserved`
-    the other cells taken for closed, which held `strays` arrivals.
+    the other cells taken for closed, which held `strays` arrivals. `rare` counts the arrivals in
+    slots that were left out, as most cycles are closed in them.
     """
 
     starts: Floats
@@ -37,6 +38,7 @@ class Folded:
     missing: int = 0
     unobserved: int = 0
     strays: int = 0
+    rare: int = 0
 
     @property
     def means(self) -> Floats:
@@ -80,19 +82,22 @@ def _laid_out(
     slots: Ints,
     values: Floats | None,
     period: float | None,
-    zeros: bool,
+    missing: str | None,
+    rare: Bools | None = None,
 ) -> Folded:
     """Fold rows that lie in `slots`, which start at the phases `starts`.
 
-    `values` are the rows' counts, or None if each row is one arrival. With `zeros`, a cell
-    without a row had no arrivals.
+    `values` are the rows' counts, or None if each row is one arrival. `missing` says what a
+    cell without a row is. The slots that are seldom open are found, and then left out as `rare`.
     """
+    zeros = values is None or missing == "zero"
     totals = np.bincount(slots, values, len(starts)).astype(float)
     if not totals.any():
         raise InputError("it shows no arrivals at all; check the column of counts")
     is_open, opening = np.ones(len(starts), bool), 0.0
     if line.kind != "number":
         is_open = ~never_open(totals, period is not None)
+        is_open = is_open if rare is None else is_open & ~rare
         opening = _opening(starts[is_open], lengths[is_open], period)
     cycles = np.zeros(len(slots)) if line.runs is None else line.runs
     if period:
@@ -106,18 +111,29 @@ def _laid_out(
     shape = (len(numbers), len(starts))
     counts = np.bincount(cells, values, math.prod(shape)).reshape(shape).astype(float)
     rows = np.bincount(cells, minlength=math.prod(shape)).reshape(shape)
-    if values is not None:
-        counts /= np.maximum(rows, 1)  # the hour that repeats when the clocks go back
+    # The hour that repeats when the clocks go back is observed twice.
+    passes = np.ones(shape) if values is None else np.maximum(rows, 1.0)
     moved = (starts - opening) % period if period else starts - opening
     order = np.flatnonzero(is_open)[np.argsort(moved[is_open])]
-    counts, seen = counts[:, order], (rows[:, order] > 0) | zeros
-    kept = observed(counts, seen)
+    counts, passes, seen = counts[:, order], passes[:, order], (rows[:, order] > 0) | zeros
+    kept = observed(counts / passes, seen)
     used = kept.any(axis=1)
+    whole = values is not None and not (values % 1).any()
+    if missing is None and whole and omits_zeros(counts[used], seen[used]):
+        raise InputError(
+            "it lacks some intervals and seldom or never shows a count of 0, so they may have had "
+            "no arrivals; say which with --missing zero or --missing unobserved"
+        )
+    if rare is None and missing != "unobserved" and line.kind != "number":
+        rare = np.isin(np.arange(len(starts)), order[seldom_open(kept[used])])
+        if 0 < totals[rare].sum() < totals.sum() / 2:
+            typical = _laid_out(line, starts, lengths, slots, values, period, missing, rare)
+            return replace(typical, rare=round(totals[rare].sum()))
     return Folded(
         moved[order],
         lengths[order],
         (counts * kept)[used],
-        kept[used].astype(float),
+        (kept * passes)[used],
         (numbers.astype(np.float64) * (period or 0.0) + opening)[used],
         period,
         missing=int(numbers[-1] - numbers[0] + 1 - used.sum()),
@@ -143,7 +159,7 @@ def default_interval(line: Timeline, period: float | None) -> float:
     return next((3600 / n for n in (4, 2) if len(line.seconds) >= 100 * n * hours), 3600.0)
 
 
-def fold_log(line: Timeline, period: float | None, width: float) -> Folded:
+def fold_log(line: Timeline, period: float | None, width: float, missing: str | None) -> Folded:
     """Count the arrivals of a log in slots of `width` seconds, and fold them."""
     first = 0.0 if period or line.kind == "number" else line.seconds.min() // width * width
     last = float(line.seconds.max())
@@ -165,12 +181,12 @@ def fold_log(line: Timeline, period: float | None, width: float) -> Folded:
                 starts, lengths = starts[:-1], lengths[:-1]
                 slots = np.minimum(slots, len(starts) - 1)
             lengths[-1] = last - starts[-1]
-    return _laid_out(line, starts, lengths, slots.astype(np.int64), None, period, zeros=True)
+    return _laid_out(line, starts, lengths, slots.astype(np.int64), None, period, missing)
 
 
-def fold_counts(counts: Counts, period: float | None, zeros: bool) -> Folded:
-    """Fold counted intervals. With `zeros`, an interval that is absent or blank had no arrivals."""
-    known = ~np.isnan(counts.values) | zeros
+def fold_counts(counts: Counts, period: float | None, missing: str | None) -> Folded:
+    """Fold counted intervals. `missing` says what one that is absent or blank is."""
+    known = ~np.isnan(counts.values) | (missing == "zero")
     line, time, lengths = counts.line.rows(known), counts.time[known], counts.lengths[known]
     phases = np.round(line.seconds, 9)
     if period:
@@ -185,15 +201,8 @@ def fold_counts(counts: Counts, period: float | None, zeros: bool) -> Folded:
     )
     widths = np.where(np.isclose(lengths[first], room, rtol=1e-3), room, lengths[first])
     values = np.nan_to_num(counts.values[known])
-    folded = _laid_out(line, starts, widths, slots, values, period, zeros)
+    folded = _laid_out(line, starts, widths, slots, values, period, missing)
     return replace(folded, whole=counts.whole)
-
-
-def omits_zeros(folded: Folded) -> bool:
-    """Whether the table seems to leave out empty intervals: it has holes, and too few zeros."""
-    seen = folded.exposure > 0
-    due = (np.exp(-folded.means) * seen).sum()
-    return bool(folded.whole and folded.counts[seen].min() > 0 and min(due, (~seen).sum()) > 5)
 
 
 def coarser(folded: Folded, width: float) -> Folded:

@@ -1,7 +1,7 @@
 """A log with a row for each customer: its arrivals, and what it shows of service and patience."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -64,12 +64,12 @@ class _Rows:
         self.kept &= ~rows
 
 
-def _repeats(line: Timeline, ids: Column) -> Bools:
+def _repeats(line: Timeline, ids: Ints) -> Bools:
     """Rows with the identifier and the arrival time of an earlier row."""
-    keys = pd.DataFrame({"id": distinct(ids.cells)[0], "time": line.seconds})
+    keys = pd.DataFrame({"id": ids, "time": line.seconds})
     if line.runs is not None:
         keys["run"] = line.runs
-    return keys.duplicated().to_numpy() & ~ids.blank
+    return keys.duplicated().to_numpy()
 
 
 def _time_left(line: Timeline, offsets: list[Floats]) -> Floats:
@@ -158,7 +158,16 @@ def _arrivals(columns: Mapping[str, Column], choices: Choices) -> tuple[Timeline
     if (bad := np.isnan(line.seconds) & rows.kept).any():
         rows.drop(bad, f"no readable date or time (first in row {time.rows[bad.argmax()]})")
     if "id" in columns:
-        rows.drop(_repeats(line, columns["id"]), "repeats an earlier row's identifier and time")
+        ids, codes = columns["id"], distinct(columns["id"].cells)[0]
+        rows.drop(
+            _repeats(line, codes) & ~ids.blank, "repeats an earlier row's identifier and time"
+        )
+        days = replace(line, seconds=line.seconds // DAY)
+        if (_repeats(days, codes) & rows.kept & ~ids.blank).mean() > 0.05:
+            rows.notes.append(
+                f"Values of {quoted(ids.name)} repeat within a day, and each row was taken for "
+                "an arrival; if rows that share one are one customer, give --column case=NAME."
+            )
     return line, rows
 
 
@@ -217,10 +226,10 @@ def _lengths(
     began = start if start is not None else waits if waits is not None else 0.0
     in_service = remaining - began if end is not None else nothing
     patience = None if waits is None else _patience(waits, fates, remaining, rows)
-    if patience is None and (rows.kept & (fates == ABANDONED)).any():
+    if patience is None and (gave_up := (rows.kept & (fates == ABANDONED)).sum()):
         rows.notes.append(
-            "The log has abandonments but not how long they waited, so it gives no patience; "
-            "name the waits with --column wait=NAME, or give --patience."
+            f"The log has {gave_up:,} abandonments but not how long they waited, so it gives no "
+            "patience; name the waits with --column wait=NAME, or give --patience."
         )
     if service is None:
         return None, patience

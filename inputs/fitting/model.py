@@ -108,7 +108,15 @@ def _coverage_notes(arrivals: Arrivals, days: Days, alpha: float) -> list[str]:
     gaps += [f"{folded.unobserved:,} absent or closed interval(s)"] if folded.unobserved else []
     if gaps:
         whole = f" The fitted {word} is one without such gaps." if folded.unobserved else ""
+        if folded.unobserved and arrivals.log is None:
+            whole += " If absent rows had no arrivals, give --missing zero."
         notes.append(f"Taken as unobserved, not as zero demand: {' and '.join(gaps)}.{whole}")
+    if folded.rare:
+        notes.append(
+            f"Left out as not typical: {folded.rare:,} arrivals at times when most {word}s are "
+            "closed. --missing unobserved keeps those times"
+            + (", and --fold week keeps the weekdays apart." if word == "day" else ".")
+        )
     if not folded.whole:
         notes.append("Means and rates cannot show whether arrivals are Poisson; that is assumed.")
     elif len(folded.counts) == 1:
@@ -116,11 +124,29 @@ def _coverage_notes(arrivals: Arrivals, days: Days, alpha: float) -> list[str]:
             f"One {word} cannot show how {word}s differ, so the limits assume Poisson counts."
         )
     if arrivals.log is None or arrivals.log.service is None:
-        notes.append("The data holds no service times, so that they are exponential is untested.")
+        held = "only mean" if arrivals.handle_time else "no"
+        notes.append(
+            f"The data holds {held} service times, so that they are exponential is untested."
+        )
     daily = folded.period == DAY and arrivals.kind == "date"
     if daily and assumptions.weekdays_differ(days, alpha):
         notes.append("Demand depends on the day of the week; --fold week keeps the days apart.")
     return notes
+
+
+def _start_note(folded: Folded, service: float) -> list[str]:
+    """Warn where earlier cycles leave customers at t = 0, even if none of them has to wait."""
+    if not folded.period:
+        return []
+    ages = (folded.period - folded.starts - folded.lengths).clip(0) / service
+    staying = folded.means / folded.lengths * service * -np.expm1(-folded.lengths / service)
+    present = float(staying @ np.exp(-ages) / -np.expm1(-folded.period / service))
+    note = (
+        f"The scenario starts empty, but about {present:,.0f} customers would still be there from "
+        f"before, so its first hours look too quiet. --start {present:.0f} in `measures` and "
+        "`staff` comes closer, though a fixed number still understates the servers needed at first."
+    )
+    return [note] if present >= 1 else []
 
 
 def fit_scenario(
@@ -137,10 +163,12 @@ def fit_scenario(
     size, notes = unit_seconds(unit), list[str]()
     service = _mean("service time", service_time, log.service if log else None, unit, alpha, notes)
     waiting = _mean("patience", patience, log.patience if log else None, unit, alpha, notes)
+    if service is None and arrivals.handle_time:
+        service = Mean(arrivals.handle_time)
     if service is None:
         raise InputError(
-            "it shows no service times; give their mean with --service-time (such as 3min)"
-            + (", or name their column with --column service=NAME" if log else "")
+            "it shows no service times; give their mean with --service-time (such as 3min), or "
+            f"name {'their column' if log else 'a column of means'} with --column service=NAME"
         )
     if waiting is None and patience is None:
         notes.append("Nobody gives up waiting in this scenario; --patience sets a mean patience.")
@@ -151,6 +179,7 @@ def fit_scenario(
             f"No staffing was given, so {servers:,} servers were assumed throughout: the peak load "
             f"of {load:,.1f} plus its square root. Give --servers, or let `staff` find a schedule."
         )
+    notes += _start_note(folded, service.value)
     days = days_of(folded)
     findings = _findings(arrivals, days)
     level = alpha / max(len(findings), 1)

@@ -78,7 +78,10 @@ def interval_lengths(starts: Floats, line: Timeline, end: Column | None) -> Floa
     if content(end) == "number" and line.scale:
         lengths = line.scale.origin + end.filled() * line.scale.size - starts
     else:
-        lengths = DAY - (starts - read_moments(end, order=line.order).seconds) % DAY
+        ends = read_moments(end, order=line.order)
+        if ends.offsets is not None and line.own.offsets is not None:
+            starts = starts + np.nan_to_num(ends.offsets - line.own.offsets)
+        lengths = DAY - (starts - ends.seconds) % DAY
     end.refuse(~(lengths > 0), "is not a time after the row's start; fix it")
     return lengths
 

@@ -137,8 +137,12 @@ def unassigned(table: Table, found: Mapping[str, int], *contents: Content) -> li
 
 def is_row_number(table: Table, index: int) -> bool:
     """Whether a column only numbers the rows, as pandas and R write by default."""
+    if content(table.sample(index)) in ("date", "clock"):
+        return False
     if name := table.names[index]:
-        return bool(re.fullmatch(r"rownames|row|index|id|unnamed \d+|no|nr|", _key(name)))
+        return bool(
+            re.fullmatch(r"rownames|row|index|id|unnamed \d+|index level 0|no|nr|", _key(name))
+        )
     return index == 0 and any(table.names)
 
 

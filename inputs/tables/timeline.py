@@ -43,6 +43,7 @@ class Timeline:
     midnight before a nameless day 0 ("clock"), or from t = 0 ("number"). Numbers without a
     `unit` stand as they are. `runs` holds each row's replication, where times restart with each.
     `own` is the time column alone, and `scale` and `order` say how to read others like it.
+    `shift` holds the seconds that each time was moved by, to put it on another clock.
     """
 
     kind: Kind | Literal["number"]
@@ -53,9 +54,10 @@ class Timeline:
     order: str | None = None
     runs: Floats | None = None
     notes: tuple[str, ...] = ()
+    shift: Floats | float = 0.0
 
     def rows(self, kept: Bools) -> "Timeline":
-        """The times and runs of some rows. `own` stays whole."""
+        """The times and runs of some rows. `own` and `shift` stay whole."""
         runs = None if self.runs is None else self.runs[kept]
         return replace(self, seconds=self.seconds[kept], runs=runs)
 
@@ -167,10 +169,10 @@ def _is_foreign(seconds: Floats, offsets: Floats, shown: Floats) -> bool:
     return 3 < len(hours[0]) < 24 and all(found == hours[0] for found in hours)
 
 
-def _in_zone(line: Timeline, zone: str | None) -> Timeline:
+def _in_zone(line: Timeline, zone: str | None, in_utc: bool) -> Timeline:
     """Times on the local clock: as they are written, or moved from their offsets to `zone`."""
     offsets = line.own.offsets
-    if line.scale and line.scale.origin == _UNIX:
+    if (line.scale and line.scale.origin == _UNIX) or (in_utc and offsets is None):
         offsets = np.zeros(len(line.seconds))
     if zone is None:
         shown = np.unique(offsets[~np.isnan(offsets)]) if offsets is not None else np.empty(0)
@@ -185,7 +187,10 @@ def _in_zone(line: Timeline, zone: str | None) -> Timeline:
         )
         return replace(line, notes=(*line.notes, note)) if len(shown) else line
     if offsets is None or line.kind != "date":
-        raise InputError("its times show no offset from UTC to convert; leave out --timezone")
+        raise InputError(
+            "its times show no date and offset from UTC to convert; leave out --timezone if they "
+            "are local, or else add UTC to their heading"
+        )
     try:
         local = ZoneInfo(zone)
     except (KeyError, ValueError, OSError, TypeError):
@@ -195,7 +200,7 @@ def _in_zone(line: Timeline, zone: str | None) -> Timeline:
     stamps = pd.to_datetime(np.clip(quarters * 900 - _UNIX, -9e9, 9e9), unit="s", utc=True)
     ahead = (stamps.tz_convert(local).tz_localize(None) - stamps.tz_localize(None)).total_seconds()
     moved = np.where(np.isnan(offsets), line.seconds, instants + np.asarray(ahead)[codes])
-    return replace(line, seconds=moved)
+    return replace(line, seconds=moved, shift=moved - line.seconds)
 
 
 def _check_half_days(column: Column, seconds: Floats) -> None:
@@ -245,7 +250,7 @@ def read_timeline(
         else:
             seconds = np.where(np.isnan(starts), np.nan, line.seconds)
             line = replace(line, seconds=seconds, runs=starts)
-    return _in_zone(line, zone)
+    return _in_zone(line, zone, bool({"utc", "gmt"} & set(words(time.name))))
 
 
 def _is_stamp(column: Column) -> bool:

@@ -10,7 +10,7 @@ from ...inputs.fitting.estimates import slot_limits, slot_variances
 from ...inputs.fitting.logs import Spells
 from ...inputs.fitting.model import Fit, cycle_word
 from ...inputs.tables.durations import unit_seconds
-from ...inputs.tables.moments import date_label
+from ...inputs.tables.moments import DAY, date_label
 from ...models.errors import quoted
 from ...models.scenarios.demand import Demand
 from ..content import Chart, Line, Section, Settings
@@ -37,7 +37,10 @@ def _rates(fit: Fit, alpha: float) -> pd.DataFrame:
             "rate_low": low / lengths,
             "rate_high": high / lengths,
             "arrivals": folded.means,
-            "observed": freedom + 1,
+            "observed": np.ceil(folded.exposure.round(9))
+            .clip(folded.exposure > 0)
+            .sum(axis=0)
+            .astype(int),
             "dispersion": variances / np.where(shown, folded.means, np.nan),
         }
     )
@@ -78,10 +81,25 @@ def _left_out(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["reason", "rows", "left_out_of"])
 
 
+def _volume(fit: Fit) -> str:
+    """The customers that were counted, for each day that shows any time as observed."""
+    arrivals, folded = fit.arrivals, fit.arrivals.folded
+    count, word = len(folded.counts), cycle_word(arrivals)
+    span = folded.period or folded.starts[-1] + folded.lengths[-1]
+    if arrivals.unit and (arrivals.kind != "number" or folded.period or span >= DAY):
+        days = (folded.origins[:, None] - folded.origins[0] + folded.starts) // DAY
+        runs = 1 if folded.period else count
+        count, word = runs * len(np.unique(days[folded.exposure > 0])), "day"
+    mean = folded.counts.sum() / count
+    number = f"{mean:,.0f}" if mean >= 100 else f"{mean:.3g}"
+    return f"{number} customers a {word}, over {count:,} {word}{'s' * (count > 1)}"
+
+
 def _reading_notes(fit: Fit) -> list[str]:
     arrivals = fit.arrivals
     named = ", ".join(f"{role} = {quoted(name)}" for role, name in arrivals.columns.items())
-    notes = [f"Read {arrivals.rows:,} rows as {_FORMS[arrivals.form]}, with {named}."]
+    form = "a log of events" if "case" in arrivals.columns else _FORMS[arrivals.form]
+    notes = [f"Read {arrivals.rows:,} rows as {form}, with {named}: {_volume(fit)}."]
     for part in dict.fromkeys(part for part, _ in arrivals.left_out):
         reasons = [f"{n:,} {why}" for (own, why), n in arrivals.left_out.items() if own == part]
         where = "" if part == "everything" else f" of the {part}"
