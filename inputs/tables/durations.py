@@ -21,6 +21,8 @@ def written_seconds(text: str) -> float | None:
         return None
     if match := _COLONS.fullmatch(text):
         return 3600 * float(match[1] or 0) + 60 * float(match[2]) + float(match[3])
+    if iso := re.fullmatch(r"p(\d+d)?(?:t(.+))?", text):  # as in PT3M30S
+        text = "".join(iso.groups(""))
     parts = _PART.findall(text)
     if not parts or _PART.sub("", text) or any(word not in UNIT_WORDS for _, word in parts):
         return None

@@ -1,4 +1,4 @@
-"""Tables from delimited text, workbooks and DataFrames: the one place where they are opened."""
+"""Tables from files of any form and from DataFrames: the one place where they are opened."""
 
 import csv
 import io
@@ -16,8 +16,11 @@ import pandas as pd
 from ...models.arrays import Bools
 from ...models.errors import InputError, LimitError, quoted
 from ...models.progress import progress
+from .access_logs import access_log
+from .archives import MAX_TABLE_BYTES, ZIP, unpacked
 from .columns import Cells, Column, characters, decimal_mark, distinct
-from .layout import HEAD_ROWS, find_layout, find_separator, is_remark, split_rows
+from .layout import HEAD_ROWS, Layout, find_layout, find_separator, is_remark, split_rows
+from .parquet import parquet_as_csv
 from .reading import Reading
 from .spellings import cell_text, is_value, plain
 from .text import encoding_of, open_text, read_bytes
@@ -25,14 +28,13 @@ from .workbooks import sheet_as_csv
 
 TableLike = str | os.PathLike[str] | pd.DataFrame
 
-MAX_TABLE_BYTES = 1_000_000_000
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 100_000
 MAX_CELL_BYTES = 256
 SAMPLE_ROWS = 2000
 _HEAD_CHARACTERS = 4_000_000
 _CHUNK_CELLS = 300_000
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
 _SUMMARY = re.compile(
     r"(?:(?:grand|sub|daily) ?)?(?:totals?|sum|summe|gesamt|average|mean)\b:?(.*)", re.IGNORECASE
 )
@@ -110,7 +112,12 @@ class _Delimited(Table):
     """Delimited text. A file is read again for each load, so that its bytes take no memory."""
 
     def __init__(
-        self, source: bytes | Path, encoding: str, reading: Reading, separator: str = ""
+        self,
+        source: bytes | Path,
+        encoding: str,
+        reading: Reading,
+        separator: str = "",
+        names: tuple[str, ...] = (),
     ) -> None:
         self._source, self._encoding, self.reading = source, encoding, reading
         self._size = len(source) if isinstance(source, bytes) else source.stat().st_size
@@ -121,7 +128,7 @@ class _Delimited(Table):
         head = head.replace("\0", "")
         self._separator = separator or find_separator(head[: _HEAD_CHARACTERS // 4])
         self._head = split_rows(head, self._separator, SAMPLE_ROWS)
-        layout = find_layout(self._head[:HEAD_ROWS])
+        layout = Layout(names, 0) if names else find_layout(self._head[:HEAD_ROWS])
         self.names, self._above, self.header_row = layout.names, layout.above, layout.header_row
         if len(self.names) > MAX_COLUMNS:
             raise LimitError(f"it is past the limit of {MAX_COLUMNS:,} columns; use a long table")
@@ -268,10 +275,13 @@ def open_table(source: TableLike, reading: Reading) -> Table:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{quoted(source)} is not a table; give a path or a DataFrame")
     path = Path(source)
-    data = read_bytes(path, MAX_TABLE_BYTES)
+    stored = read_bytes(path, MAX_TABLE_BYTES)
+    data, reading = unpacked(stored, reading)
     if data.startswith(_WORKBOOKS):
         return _Delimited(sheet_as_csv(data, reading), "utf-8", reading, ",")
-    if data.startswith(b"\x1f\x8b"):
-        raise InputError("this file is compressed; unpack it first")
+    if re.match(rb"PAR1[\0-\x1f]", data):
+        return _Delimited(parquet_as_csv(data, MAX_ROWS), "utf-8", reading, ",")
     encoding = encoding_of(data, reading.encoding)
-    return _Delimited(path if path.is_file() else data, encoding, reading)
+    if log := access_log(open_text(data, encoding)):
+        return _Delimited(log.text, "utf-8", reading, log.separator, log.names)
+    return _Delimited(path if data is stored and path.is_file() else data, encoding, reading)

@@ -4,32 +4,17 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...models.errors import InputError, LimitError, quoted, suggestion
+from .archives import MAX_UNPACKED_BYTES, check_unpacked, measure, refusing
 from .layout import HEAD_ROWS
 from .reading import Reading
 from .spellings import cell_text, is_value
 
-MAX_UNPACKED_BYTES = 300_000_000
 MAX_SHEET_CELLS = 10_000_000
 _FILLED_CELL = rb""" r=["']%s%s["'][^>/]{0,200}>"""
-
-
-@contextmanager
-def _opening() -> Iterator[None]:
-    """Turn whatever a damaged workbook raises, a Rust panic too, into an InputError."""
-    try:
-        yield
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException:
-        raise InputError(
-            "this is not a workbook, or it is damaged or locked; save it again as xlsx or CSV"
-        ) from None
 
 
 def _check_size(data: bytes) -> None:
@@ -37,9 +22,10 @@ def _check_size(data: bytes) -> None:
     if not data.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_BYTES:
-            limit = f"{MAX_UNPACKED_BYTES / 1e6:.0f} MB"
-            raise LimitError(f"unpacked, it is past the limit of {limit}; save the table as CSV")
+        size = sum(item.file_size for item in archive.infolist())
+        check_unpacked(size, MAX_UNPACKED_BYTES, "save the table as CSV")
+        for item in archive.infolist():
+            measure(archive.open(item), MAX_UNPACKED_BYTES)
         for name in (name for name in archive.namelist() if "worksheets/" in name):
             xml = archive.read(name)
             letters = set(re.findall(_FILLED_CELL % (b"([A-Z]{1,9})", rb"\d+"), xml))
@@ -84,7 +70,7 @@ def _chosen_sheet(book: CalamineWorkbook, reading: Reading) -> str:
 
 def sheet_as_csv(data: bytes, reading: Reading) -> bytes:
     """The chosen sheet, or the only one with a table, with its rows where they were."""
-    with _opening():
+    with refusing("this is not a workbook, or it is damaged or locked; save it as xlsx or CSV"):
         _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         rows = book.get_sheet_by_name(_chosen_sheet(book, reading)).to_python(skip_empty_area=False)

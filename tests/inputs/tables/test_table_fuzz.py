@@ -32,6 +32,10 @@ DATA = [
     "990213,8:10:01,0:00:00,0:00:00,31,HANG\n990214,23:59:00,23:59:30,0:01:00,30,AGENT\n",
     "replication,arrival,service_start,exit\n0,0.3,0.3,1.2\n0,0.9,,1.1\n1,2.5,2.6,\n",
     "timestamp,duration (s)\n2024-03-13T08:00:07Z,130\n2024-03-14T09:10:01Z,45\n",
+    "case,event,time\n1,in,08:00\n1,out,08:07\n2,in,08:31\n2,out,08:44\n3,in,09:02\n3,out,09:03\n",
+    "date,arrival,exit,Answered\n2024-03-13,850,905,Y\n2024-03-13,2357,3,N\n",
+    "year,month,day,hour,cnt\n2024,3,13,8,5\n2024,3,13,9,7\n2024,3,14,8,4\n2024,3,14,9,9\n",
+    'a - - [13/Mar/2024:08:00:07 +0100] "GET /" 200 5 0.250\n' * 3,
 ]
 PIECES = [
     *',;\t"\n\r .:-#\0\xa0\ufeff0',
