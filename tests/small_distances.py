@@ -98,7 +98,7 @@ def true_distances(scenario, subject, top=None, perturbed=None):
 
 
 def simulated(scenario, subjects, effort, seed=0, top=None, perturbed=None, workers=1, **run):
-    """The checks of paths alone by (subject, measure), at the share of alpha that validate has."""
+    """The checks of paths alone by (subject, measure), at validate's default level."""
     checks = [
         BoundCheck(
             Bound("any", "", subject, measure, np.ones_like, constants={"top": top}),
@@ -111,5 +111,5 @@ def simulated(scenario, subjects, effort, seed=0, top=None, perturbed=None, work
     ]
     pairs = Run.of(replications=math.ceil(20_000 * effort), seed=seed, workers=workers, **run)
     changed = perturbation_of(scenario, perturbed)
-    found, _ = with_simulation(checks, scenario, changed, pairs, effort, 1e-3)
+    found, _ = with_simulation(checks, scenario, changed, pairs, effort, 0.01, 0.1)
     return {(check.bound.subject, check.bound.measure): check for check in found}

@@ -93,7 +93,7 @@ def run_trial(
     effort = len(sized("compiled").paths) / _paths("compiled", events)
     effort = min(effort, math.sqrt(effort))  # a pair costs far more than a path
     checks, more = with_simulation(
-        checks, scenario, perturbed, sized("pairs"), effort, alpha * _BOUNDS
+        checks, scenario, perturbed, sized("pairs"), effort, alpha, _BOUNDS
     )
     notes += more
     customers = None

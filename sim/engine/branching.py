@@ -9,7 +9,9 @@ Invariant: a kernel may stop whenever it finds a row, and then goes on with the 
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from ...models.arrays import Floats, Ints
 from ...models.compiled import Record, Table
@@ -17,10 +19,14 @@ from .jumps import LISTED, MOVE, Layout, Rule
 from .machine import inlined, outer
 from .pairs import Offer, is_certain, land
 from .rows import Cache, find_row, gap_of
-from .streams import Words, logarithm, next_word, open_stream, reduced, uniform
+from .streams import Words, logarithm, next_word, open_stream, reduced, uniform, word_at
 from .timetable import Timetable, locate, phase_of, rate_at, term_at
 
 _BLIND_COPIES, _MOST_COPIES = 4.0, 64.0
+_WAIT, _PICK, _SIZE, _SIGHT, _DRAWS = range(5)  # the draws of one candidate
+# Steps from copy to copy for the first draws: the golden ratio, and then square roots.
+_STEPS = np.r_[(1 + 5**0.5) / 2, np.sqrt([2, 7, 13, 3, 11, 17, 19, 6, 23, 29, 31, 10, 37, 41, 43])]
+_STRIDES = (_STEPS % 1 * 2.0**64).astype(np.uint64)
 
 
 class Bunch(Record):
@@ -35,6 +41,9 @@ class Bunch(Record):
     cycles: int
     span: int
     entered: int  # 1 once the bunch is in the sheet
+    key: Annotated[np.uint64, np.uint64]  # with the next two, it fixes the draws
+    copy: int
+    drawn: int
 
 
 class Stage(Record):
@@ -77,6 +86,19 @@ def open_streams(words: Words, key: Words, first: int) -> None:
     """Give the lanes the streams from number `first` on."""
     for lane in range(words.shape[1]):
         open_stream(words, lane, key, first + lane)
+
+
+@inlined
+def _rekey(bunch: Bunch, words: Words) -> None:
+    bunch.key, bunch.copy, bunch.drawn = next_word(words, bunch.run), 0, 0
+
+
+@inlined
+def _draw(pair: Bunch, which: int) -> float:
+    """Each copy's draws are independent and uniform, but the copies' are evenly spread together."""
+    place = pair.drawn + which
+    stride = _STRIDES[place] if place < len(_STRIDES) else word_at(~pair.key, place)
+    return uniform(word_at(pair.key, place) + np.uint64(pair.copy) * stride)
 
 
 @inlined
@@ -149,7 +171,7 @@ def _candidate(
     words: Words,
 ) -> tuple[int, int, float]:
     """Where a candidate leads, and the part of the weight that goes there."""
-    value = uniform(next_word(words, pair.run)) * (bound + len(offers) * stage.boost)
+    value = _draw(pair, _PICK) * (bound + len(offers) * stage.boost)
     position = phase_of(pair.time, 1 / timetable.cycle) * timetable.cycle
     if value < bound:
         term, flow = term_at(timetable.edges, timetable.curves, offers, position, value)
@@ -160,7 +182,7 @@ def _candidate(
     if flow == 0:
         return pair.state, pair.other, 0.0
     rule, offer = layout.rules[timetable.spans[pair.span].mode][term], offers[term]
-    sliver, draw = _sliver(rule, offer, flow, stage), uniform(next_word(words, pair.run))
+    sliver, draw = _sliver(rule, offer, flow, stage), _draw(pair, _SIZE)
     if value < bound:
         inside = draw * flow
         going = 1.0 if inside >= sliver else 0.0
@@ -184,6 +206,7 @@ def _reweigh(path: Bunch, state: int, windows: Windows, words: Words) -> None:
         path.count = int(min(ratio, _MOST_COPIES))
         path.weight /= path.count
         windows.spare[path.run] -= path.count
+        _rekey(path, words)
     elif ratio < 0.5:
         path.count, path.weight = uniform(next_word(words, path.run)) < ratio, wanted
 
@@ -219,11 +242,12 @@ def carry(
         if not pair.entered:
             _enter(stage, sheet, pair.run, point, pair.state, pair.other, pair.count * pair.weight)
             pair.entered = 1
+            _rekey(pair, words)
             continue
         if pair.count > 1:
             stack[stage.waiting] = pair
             stack[stage.waiting].count = 1
-            pair.count -= 1
+            pair.count, pair.copy = pair.count - 1, pair.copy + 1
             stage.waiting += 1
             continue
         row = _row_of(cache, layout, timetable, pair)
@@ -231,21 +255,22 @@ def carry(
             return
         offers, bound = cache.offers[row], 1 / gap_of(cache.rows[row].link)
         pace = bound + len(offers) * stage.boost
-        s, exponent = reduced(uniform(next_word(words, pair.run)))
+        s, exponent = reduced(_draw(pair, _WAIT))
         pair.time -= logarithm(s, exponent) / pace
         end = pair.cycles * timetable.cycle + timetable.spans[pair.span].end
         ledger.effort += 8
         stage.candidates += 1
         if pair.time >= min(end, last):  # the wait has no memory, so it begins anew in a new span
             pair.time, pair.span = end, (pair.span + 1) % len(timetable.spans)
-            pair.cycles += pair.span == 0
+            pair.cycles, pair.drawn = pair.cycles + (pair.span == 0), pair.drawn + _DRAWS
             stage.waiting -= end >= last
             continue
-        if stage.sighting and uniform(next_word(words, pair.run)) < stage.sighting:
+        if stage.sighting and _draw(pair, _SIGHT) < stage.sighting:
             sightings[stage.sighted] = pair
             sightings[stage.sighted].weight /= stage.sighting * pace
             stage.sighted += 1
         x, y, going = _candidate(pair, stage, offers, bound, layout, timetable, words)
+        pair.drawn += _DRAWS
         if x == pair.state and y == pair.other:
             continue
         while sheet.times[point] < pair.time:
@@ -256,6 +281,7 @@ def carry(
             pair.weight -= moved
             pair = stack[stage.waiting]
             pair.weight = moved
+            _rekey(pair, words)
             stage.waiting += 1
         _enter(stage, sheet, pair.run, point, pair.state, pair.other, -pair.weight)
         if x == y and not stage.alone:

@@ -29,16 +29,19 @@ def key_of(seed: int) -> Words:
 
 
 @inlined
-def open_stream(words: Words, lane: int, key: Words, path: int) -> None:
-    """Give a lane the stream of a path: output number `path` of SplitMix64 on each word of the key.
+def word_at(key: u64, place: int) -> u64:
+    """Output number `place` of SplitMix64, which is a bijection of `place`."""
+    z = key + _GOLDEN * u64(place + 1)
+    z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
+    return z ^ (z >> u64(31))
 
-    That output is a bijection of `path`, so no two paths of a seed start alike.
-    """
+
+@inlined
+def open_stream(words: Words, lane: int, key: Words, path: int) -> None:
+    """Give a lane the stream of a path. No two paths of a seed start alike."""
     for index in range(4):
-        z = key[index] + _GOLDEN * u64(path + 1)
-        z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)
-        z = (z ^ (z >> u64(27))) * u64(0x94D049BB133111EB)
-        words[index, lane] = z ^ (z >> u64(31))
+        words[index, lane] = word_at(key[index], path)
 
 
 @inlined

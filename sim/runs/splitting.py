@@ -17,11 +17,18 @@ from .workers import spread
 
 _RUNS = 16  # in a squad
 _FEWEST_SQUADS, _ENOUGH_SQUADS = 2, 8
-_SMALLEST, _FAIR, _LARGEST = 64, 256, 4096  # pairs in a run
-_MOST_PAIRS = 250_000  # at an effort of 1
-# At an effort of 1, the candidates for two starts, and for each other kind of contrast.
-_STARTS_BUDGET, _OTHER_BUDGET = 2.2e7, 6e6
-_LEAST_ALLOWED = 1000.0  # candidates a pair
+_SMALLEST, _FAIR, _LARGEST = 64, 128, 4096  # pairs in a run
+_ALLOWED, _LEAST_ALLOWED = 8000.0, 1000.0  # candidates a pair; later times are left out
+
+
+class _Budget(NamedTuple):
+    """At an effort of 1: the pairs wanted, and the most candidates that they may cost."""
+
+    pairs: int
+    candidates: float
+
+
+_STARTS, _OTHERS = _Budget(90_000, 4.2e7), _Budget(16_000, 5e6)
 
 
 class Split(NamedTuple):
@@ -48,12 +55,12 @@ def _kind(contrast: Contrast) -> tuple[bool, bool, bool]:
 
 
 def _order(contrast: Contrast, times: Floats, effort: float, seed: int, warm_up: float) -> _Order:
-    budget = effort * (_OTHER_BUDGET if any(_kind(contrast)) else _STARTS_BUDGET)
-    allowed = max(budget / (_FEWEST_SQUADS * _RUNS * _SMALLEST), _LEAST_ALLOWED)
+    budget = _OTHERS if any(_kind(contrast)) else _STARTS
+    allowed = max(effort * _ALLOWED, _LEAST_ALLOWED)
     key = contrast.start, *map(int, _kind(contrast))
     pilot, runs = np.random.SeedSequence(seed, spawn_key=key).spawn(2)
     plan = plan_of(contrast, times, allowed, pilot, warm_up)
-    each = min(budget / max(plan.cost, 1.0), effort * _MOST_PAIRS) / _RUNS
+    each = effort * min(budget.candidates / max(plan.cost, 1.0), budget.pairs) / _RUNS
     squads = max(min(each // _FAIR, _ENOUGH_SQUADS), each // _LARGEST, _FEWEST_SQUADS)
     return _Order(plan, int(squads), max(int(each / squads), _SMALLEST), runs)
 

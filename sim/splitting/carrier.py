@@ -30,6 +30,7 @@ class Leg(NamedTuple):
     times: Floats
     sighting: float  # the share of a single path's candidates at which it is sighted
     most: float  # candidates for each pair, past which the work is given up
+    strength: float = 1.0  # the share of a run's pairs that it is worth
 
     @property
     def end(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints
 
-_POWER = 0.6  # of its weight, by which a pair is given copies; light pairs often last longer
+_POWER = 0.5  # of its weight, by which a pair is given copies; light pairs often last longer
 
 
 class Measure(NamedTuple):
@@ -78,7 +78,7 @@ class Reserve(NamedTuple):
 
 
 def split(
-    pairs: Pairs, size: int, reserve: Reserve, random: np.random.Generator
+    pairs: Pairs, size: float, reserve: Reserve, random: np.random.Generator
 ) -> tuple[Pairs, Ints]:
     """About `size` copies in each run, with their counts. Each pair keeps its mean weight."""
     floors = np.minimum(reserve.floor, 1e-4 * np.bincount(pairs.run, pairs.weight))[pairs.run]

@@ -19,7 +19,7 @@ from .pairing import Measure, Pairs, Reserve, paired, single, split
 from .sources import Terms, sources
 
 RESOLUTION = 1e-14  # lighter states are not kept in view
-_RESERVE, _DEEP_RESERVE = Reserve(0.25, RESOLUTION), Reserve(0.8, 1e-22)
+_RESERVE, _DEEP_RESERVE = Reserve(0.35, RESOLUTION), Reserve(0.8, 1e-22)
 _MOST_HEIGHTS = 2**14
 
 
@@ -115,7 +115,7 @@ class Squad:
             base, carriers = self.follow_base(leg), (self._own, self._other)
             born = sources(base.sightings, self.contrast.terms, *carriers, self._random)
             pairs = Pairs.joined([pairs, born])
-        pairs, counts = split(pairs, self.size, _RESERVE, self._random)
+        pairs, counts = split(pairs, self.size * leg.strength, _RESERVE, self._random)
         return Step(pairs, float(pairs.weight @ counts), self._own.carry(pairs, counts, leg), base)
 
     def taken(self, step: Step) -> None:

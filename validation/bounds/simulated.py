@@ -92,13 +92,14 @@ def _closest(rough: Distance, sure: Distance) -> Distance:
 
 @dataclass(frozen=True, eq=False)
 class _Paths:
-    """All that paths say of one pair of laws. `alpha` is for each of its measures."""
+    """All that paths say of one pair of laws. `level` is for each measure's rigorous limits."""
 
     laws: _Laws
     scenario: Scenario
     perturbed: Scenario
     run: Run
     splits: dict[Contrast, Split | str]
+    level: float
     alpha: float
 
     @cached_property
@@ -153,10 +154,10 @@ class _Paths:
             return None
         sure = Distance(*(np.full(len(times), x) for x in (np.nan, 0.0, TRIVIAL[measure])))
         bounded = measure == "l1" or self._top is not None
-        if bounded and (sampled := self._sampled(measure, self.alpha / 2)):
+        if bounded and (sampled := self._sampled(measure, self.level / 2)):
             sure = _closest(sampled, sure)
         if not isinstance(split, str) and self._is_ordered:
-            low = rigorous_low(split, times, measure, self.alpha / 2)
+            low = rigorous_low(split, times, measure, self.level / 2)
             sure = sure._replace(low=np.maximum(sure.low, np.minimum(low, sure.high)))
         found = self._split(measure)
         missing = found is None or np.isnan(found.high).any()
@@ -200,10 +201,12 @@ def with_simulation(
     run: Run,
     effort: float,
     alpha: float,
+    share: float,
 ) -> tuple[list[BoundCheck], list[str]]:
-    """Add the simulated distances, and give notes. All rigorous limits hold with chance 1 - alpha.
+    """Add the simulated distances, and give notes.
 
-    `run` has the plain pairs, and `effort` scales the work of splitting.
+    `run` has the plain pairs, and `effort` scales the work of splitting. All rigorous limits hold
+    together but for a `share` of alpha. Approximate ones fail no run, so each distance has it all.
     """
     wanted: dict[BoundCheck, _Laws] = {}
     for check in checks:
@@ -212,8 +215,12 @@ def with_simulation(
                 wanted[check] = laws
     distinct = list(dict.fromkeys(wanted.values()))
     splits = split_all([laws.contrast for laws in distinct], scenario.times, run, effort)
-    level = alpha / max(len({(laws, check.bound.measure) for check, laws in wanted.items()}), 1)
-    paths = {laws: _Paths(laws, scenario, perturbed, run, splits, level) for laws in distinct}
+    level = (
+        share * alpha / max(len({(laws, check.bound.measure) for check, laws in wanted.items()}), 1)
+    )
+    paths = {
+        laws: _Paths(laws, scenario, perturbed, run, splits, level, alpha) for laws in distinct
+    }
     limits = cache(lambda laws, measure: paths[laws].limits(measure))
     judged = [
         _judged(c, limits(wanted[c], c.bound.measure), wanted[c].exact) if c in wanted else c
