@@ -1,10 +1,13 @@
 """What every bound looks like, whichever theorem gives it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from ...models.arrays import Floats
+from ...models.rounding import exp_above
 
 # The two laws whose distance is bounded:
 #   convergence    the queue from a start, and from the empty start
@@ -14,6 +17,8 @@ from ...models.arrays import Floats
 Subject = Literal["convergence", "limit", "perturbation", "truncation"]
 Measure = Literal["l1", "mean"]
 MEASURES: tuple[Measure, ...] = ("l1", "mean")
+Curve = Callable[[Floats], Floats]
+_MANY_TIMES = 20_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class Bound:
     source: str
     subject: Subject
     measure: Measure
-    curve: Callable[[Floats], Floats] | None
+    curve: Curve | None
     hypotheses: tuple[Hypothesis, ...] = ()
     constants: Mapping[str, float] = field(default_factory=dict)
 
@@ -43,3 +48,18 @@ class Bound:
     def applies(self) -> bool:
         """Whether the bound exists and all its hypotheses are shown to hold."""
         return self.curve is not None and all(item.met for item in self.hypotheses)
+
+
+def least_curve(logs: Sequence[Curve], measure: Measure) -> Curve:
+    """The least at each time of some bounds, which are given by their logarithms."""
+
+    def curve(times: Floats) -> Floats:
+        points, chosen = np.atleast_1d(np.asarray(times, dtype=float)), logs
+        if len(points) > _MANY_TIMES:  # any of them is a bound, so keep those that lead somewhere
+            samples = np.quantile(points, np.linspace(0, 1, 6))
+            leaders = np.argmin([log(samples) for log in logs], axis=0)
+            chosen = [logs[index] for index in np.unique(leaders)]
+        lowest = np.fmin.reduce([log(points) for log in chosen])
+        return np.minimum(exp_above(lowest), 2.0 if measure == "l1" else np.inf)
+
+    return curve

@@ -40,18 +40,23 @@ def _poisson_mean(falling: Callable[[Floats], Floats], means: Floats, kink: int)
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """A chain whose only jumps are one service and a batch that replaces a smaller queue."""
+    """A chain whose only jumps are one service and a batch that replaces a smaller queue.
+
+    In the bounds to the limiting regime, a mean of `earlier` batches have come on top of the start.
+    """
 
     batch: Batch
     arrival: Decay
     service: Decay
+    earlier: float = 0.0
 
     @classmethod
     def of(cls, course: Course) -> "Coupling | None":
         """None unless the chain has that form."""
         match course.chain.modes:
             case [[Replace(batch, False), service]] if service == move("n - 1", busy(1)):
-                return cls(batch, *(Decay(course.timeline.pieces, row) for row in np.eye(2)))
+                arrival, served = (Decay(course.timeline.pieces, row) for row in np.eye(2))
+                return cls(batch, arrival, served)
         return None
 
     def _ticks(self, times: ArrayLike) -> Floats:
@@ -99,11 +104,14 @@ class Coupling:
         """A bound on the l1 distance to the limiting regime."""
 
         def unmet(n: Floats) -> Floats:
-            return np.where(n < start, 1.0, self.regime_tails(n)[0])
+            chances = self.regime_tails(n)[0] + self.earlier * self.batch.tail(n + 1)
+            return np.where(n < start, 1.0, np.minimum(chances, 1.0))
 
         return np.minimum(2 * _poisson_mean(unmet, self._ticks(times), start), 2.0)
 
     def mean_from_limit(self, start: int, times: Floats) -> Floats:
         """A bound on the difference from the limiting mean."""
-        regime = _poisson_mean(lambda n: self.regime_tails(n)[1], self._ticks(times), start)
-        return np.maximum(regime, self.means_apart(start, times))
+        ticks, own = self._ticks(times), self.means_apart(start, times)
+        if self.earlier:
+            own += self.earlier * _poisson_mean(lambda n: self.batch.excess(n)[0], ticks, start)
+        return np.maximum(_poisson_mean(lambda n: self.regime_tails(n)[1], ticks, start), own)

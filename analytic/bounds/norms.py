@@ -39,6 +39,32 @@ class Drift:
         logs = log_moment + np.log((states + 1) / head[-1]) - log_series(ratio, terms)
         return np.where(states + 1 >= len(head), exp_above(logs + 1e-9), np.inf)
 
+    def line(self, times: Floats) -> tuple[Floats, Floats]:
+        """At each time, a and b such that the mean of V from any start n is at most a V(n) + b."""
+        response = self.response
+        return exp_above(-response.damping.integral(times)), exp_above(response.at(-np.inf, times))
+
+    def log_later_mean(self, states: Floats) -> Floats:
+        """The log of a bound on the mean of X at any time after it was in each state, at any phase.
+
+        The bound is linear in the state. For a ratio above 1 it comes from Jensen's inequality.
+        """
+        swell, ratio = self.response.damping.log_swell, self.weights.ratio
+        if ratio == 1:
+            return np.logaddexp(swell + log_of(states), self.log_limit)
+        rise = np.logaddexp(swell, math.log(ratio - 1) + self.log_limit) / math.log(ratio)
+        return log_of(states + rise)
+
+    @property
+    def settles(self) -> bool:
+        """Whether the mean of V stays bounded."""
+        return self.response.settled < math.inf
+
+    @property
+    def log_level(self) -> float:
+        """The log of an L >= 1. Whole periods that leave a share g of V add at most (1 - g) L."""
+        return max(self.response.settled, 0.0)
+
     @cached_property
     def log_limit(self) -> float:
         """The log of its most at any time, from the empty start and in a limiting regime."""
@@ -74,6 +100,15 @@ class Norm:
             return np.full(np.shape(log_sums), math.log(2))
         return np.logaddexp(math.log(2), np.subtract(log_sums, math.log(self.scale)))
 
+    def log_distance(self, measure: Measure, log_sums: float, times: Floats) -> Floats:
+        """The log of a bound on the distance of two laws, whose means of V sum as given at 0."""
+        return self.log_factor(measure) + self.log_size(log_sums) - self.damping.integral(times)
+
+    @property
+    def rate(self) -> float:
+        """The mean rate of decay."""
+        return self.damping.mean
+
     @property
     def log_regime(self) -> float:
         """The log of a bound on the mean of V in the limiting regime, at the phase 0."""
@@ -83,4 +118,4 @@ class Norm:
     def constants(self) -> Mapping[str, float]:
         """The mean rate of decay, and what tells this norm from the others."""
         own = {"ratio": self.weights.ratio} if self.scale is None else {"scale": self.scale}
-        return {"a": self.damping.mean, **own}
+        return {"a": self.rate, **own}

@@ -14,7 +14,7 @@ from ...models.chain import Chain
 from ...models.errors import InputError, LimitError
 from ...models.rounding import exp_above
 from ...models.scenarios.scenario import Scenario
-from .bound import MEASURES, Bound, Hypothesis, Measure, Subject
+from .bound import MEASURES, Bound, Hypothesis, Measure, Subject, least_curve
 from .coupling import Coupling
 from .lognorm import Engine
 from .norm_search import best_norms
@@ -23,8 +23,7 @@ from .perturbation import Perturbation
 from .repetition import repetition
 from .timeline import Course
 
-_MANY_TIMES = 20_000
-_SOURCE = "queuebounds"
+SOURCE = "queuebounds"
 _NEGATIVE = "in some weighted norm, the logarithmic norm is negative on average"
 
 
@@ -55,23 +54,13 @@ def _least(
     def logs(item: _Candidate, times: Floats) -> Floats:
         return item.norm.log_factor(measure) + item.log_norm(times)
 
-    def curve(times: Floats) -> Floats:
-        points = np.atleast_1d(np.asarray(times, dtype=float))
-        chosen = usable
-        if len(points) > _MANY_TIMES:  # any of them is a bound, so keep those that lead somewhere
-            samples = np.quantile(points, np.linspace(0, 1, 6))
-            leaders = np.argmin([logs(item, samples) for item in usable], axis=0)
-            chosen = [usable[index] for index in np.unique(leaders)]
-        lowest = np.fmin.reduce([logs(item, points) for item in chosen])
-        return np.minimum(exp_above(lowest), 2.0 if measure == "l1" else np.inf)
-
     shown = fastest is not None and (subject == "perturbation" or fastest.damping.mean > 0)
     return Bound(
         name=f"log-norm {subject} {measure}",
-        source=_SOURCE,
+        source=SOURCE,
         subject=subject,
         measure=measure,
-        curve=curve if shown else None,
+        curve=least_curve([partial(logs, item) for item in usable], measure) if shown else None,
         hypotheses=(*hypotheses, Hypothesis(need, shown or None)),
         constants=fastest.constants if fastest and shown else {},
     )
@@ -116,7 +105,7 @@ class _Theory:
         formed = all(item.met for item in own) and (subject != "limit" or self.repeats)
         curve = partial(curves[measure], self.start) if formed else None
         name = f"coupling {subject} {measure}"
-        return [Bound(name, _SOURCE, subject, measure, curve, (*hypotheses, *own))]
+        return [Bound(name, SOURCE, subject, measure, curve, (*hypotheses, *own))]
 
     @property
     def repeats(self) -> bool:
@@ -146,7 +135,8 @@ class _Theory:
         return [bound, *self._coupled("limit", measure, hypotheses)]
 
 
-def _enclosed(*chains: Chain) -> tuple[Hypothesis, ...]:
+def enclosed(*chains: Chain) -> tuple[Hypothesis, ...]:
+    """The hypothesis that a Python function as a rate calls for, if there is one."""
     if all(chain.guaranteed for chain in chains):
         return ()
     return (Hypothesis("the rates are within the ranges estimated from samples of them", None),)
@@ -161,9 +151,9 @@ def _forgetting_bounds(scenario: Scenario, chain: Chain, start: int) -> list[Bou
     repeats = Hypothesis("the rates are constant or periodic", (proven and lasting.repeats) or None)
     if late is not None and late.since > 0:
         repeats = Hypothesis(f"{repeats.text} from t = 0, not only from t = {late.since:g}", False)
-    periodic = (*_enclosed(chain), repeats)
+    periodic = (*enclosed(chain), repeats)
     return [
-        *(bound for measure in MEASURES for bound in theory.convergence(measure, _enclosed(chain))),
+        *(bound for measure in MEASURES for bound in theory.convergence(measure, enclosed(chain))),
         *(bound for measure in MEASURES for bound in lasting.limit(measure, periodic)),
     ]
 
@@ -173,7 +163,7 @@ def _perturbation_bounds(chain: Chain, other: Chain, start: int, horizon: float)
     candidates = [_Candidate(item.norm, item.log_norm) for item in perturbation.separations(start)]
     need = "in some weighted norm, the logarithmic norm and the change of the generator are bounded"
     l1, mean = (
-        _least("perturbation", m, candidates, need, _enclosed(chain, other)) for m in MEASURES
+        _least("perturbation", m, candidates, need, enclosed(chain, other)) for m in MEASURES
     )
     if (curve := mean.curve) is None:
         return [l1, mean]

@@ -12,7 +12,7 @@ from ..bounds.lognorm import Engine
 from ..bounds.norm_search import best_norms
 from ..bounds.timeline import Course
 from .forgetting import Forgetting
-from .harris import MAX_OVERLAP_STATES, add_overlap, settling_drifts
+from .harris import MAX_OVERLAP_STATES, add_overlap, find_overlap, settling_drifts
 from .remote import Remote
 
 _REFUSAL = "no limiting regime can be given"
@@ -106,6 +106,7 @@ class Stability:
         """Add the computed certificate, which costs more. Returns whether that is anything new."""
         if self._overlap_tried:
             return False
-        self._overlap_tried, before = True, len(self.forgetting.l1)
-        add_overlap(self.forgetting, self.engine, self._drifts)
-        return len(self.forgetting.l1) > before
+        self._overlap_tried, overlap = True, find_overlap(self.engine, self._drifts)
+        if overlap is not None:
+            add_overlap(self.forgetting, overlap)
+        return overlap is not None

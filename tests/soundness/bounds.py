@@ -1,14 +1,22 @@
 """Seeded random queues on which every bound is held against the solver and the solver's error."""
 
+from functools import partial
+from itertools import product
+
 import numpy as np
 
+from queuebounds.analytic.bounds.bound import MEASURES, least_curve
 from queuebounds.analytic.bounds.own import own_bounds
+from queuebounds.analytic.limiting.approach import Approach
 from queuebounds.analytic.limiting.balance import as_law, constant_change
+from queuebounds.analytic.limiting.contraction import Contraction, contractions
 from queuebounds.analytic.limiting.fixed_point import FixedPoint
 from queuebounds.analytic.limiting.forgetting import Residual
+from queuebounds.analytic.limiting.harris import find_overlap, settling_drifts
 from queuebounds.analytic.limiting.regime import Regime
 from queuebounds.analytic.limiting.warmup import warmup_time
 from queuebounds.analytic.papers.kinds import paper_bounds
+from queuebounds.analytic.solver.accuracy import closest_run
 from queuebounds.analytic.solver.forward import evolve
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.arrays import padded
@@ -17,6 +25,7 @@ from queuebounds.models.errors import GuaranteeError
 from .tally import Tally
 
 KINDS = ("multiserver", "catastrophe", "skipping", "group-service", "custom")
+SUBJECTS = ("convergence", "limit")
 RISES = [
     ("n + 1", "1"),
     ("n + 1", "1 / (n + 1)"),
@@ -38,6 +47,26 @@ FALLS = [
     ("floor(n / 2)", "1"),
     ("0", "0.5"),
     ("0", "0.1*n"),
+]
+BATCH_RISES = [
+    ("n + 1", "1", None),
+    ("n + 1", "1", None),
+    ("n + 1", "1 + 0.2*n", None),
+    ("n + 1", "1 + 2*(n % 2)", None),
+    ("n + 2", "1", None),
+    ("n + 3", "1 / (1 + n % 3)", None),
+    ("n + k", "1", {"geometric": 0.4}),
+    ("n + k", "1", {"pmf": [0.9, 0, 0, 0, 0, 0, 0.1]}),
+]
+BATCH_FALLS = [
+    ("n - 2", "n >= 2"),
+    ("n - 2", "floor(n / 2)"),
+    ("n - 2", "min(floor(n / 2), 3)"),
+    ("n - 3", "n >= 3"),
+    ("n - 5", "n >= 5"),
+    ("n - 4", "(n >= 4) * (1 + sin(n) / 2)"),
+    ("floor(n / 2)", "n >= 4"),
+    ("0", "0.01"),
 ]
 
 
@@ -132,6 +161,44 @@ def _perturbed(rng, queue, period):
     return changed
 
 
+def _late(rng, rate, period):
+    """The same rate in the end, after a rush or a pause, which need not end with a period."""
+    until, factor = _pick(rng, [0.3, 1, 2.5, 4]), _pick(rng, [0, 3, 8])
+    if isinstance(rate, dict):
+        return rate
+    if period == 0 and rng.random() < 0.5:
+        return {"steps": [[0, factor * rate], [until, rate]]}
+    return f"if(t < {until}, {factor}, 1) * ({rate})"
+
+
+def _unordered(rng, period):
+    """Jumps that pass each other. Some have a capacity, and some keep the parity for ever."""
+    room = _pick(rng, [None, None, None, 6, 25, 90])
+    to, weight, batch = _pick(rng, BATCH_RISES)
+    rise = {"to": to, "weight": weight, "rate": _rate(rng, _pick(rng, [0.3, 0.8]), period)}
+    rise |= {"batch": batch} if batch else {}
+    rise |= {"to": f"min({to}, {room})", "weight": f"({weight}) * (n < {room})"} if room else {}
+    falls = [_pick(rng, BATCH_FALLS) for _ in range(rng.integers(1, 3))]
+    return [rise, *({"to": to, "weight": w, "rate": _rate(rng, 1.5, period)} for to, w in falls)]
+
+
+def random_forgetter(seed):
+    """A scenario that few logarithmic norms reach, or whose rates repeat only after some time."""
+    rng = np.random.default_rng([seed, 1])
+    period, kind = _pick(rng, [0, 0, 0.5, 1, 0.7, 6]), _pick(rng, [*KINDS, *["custom"] * 8])
+    queue = _queue(rng, kind, period) if kind != "custom" else {"jumps": _unordered(rng, period)}
+    if kind != "custom":
+        queue["arrival"] = _late(rng, queue["arrival"], period)
+    elif rng.random() < 0.3:
+        jump = _pick(rng, queue["jumps"])
+        jump["rate"] = _late(rng, jump["rate"], period)
+    start = min(_pick(rng, [0, 1, 2, 3, 5, 12, 41, 150]), queue.get("capacity", 150))
+    horizon = _pick(rng, [4, 15, 60])
+    times = np.union1d(np.geomspace(1e-3, 1, 15) * horizon, np.linspace(0, horizon, 61))
+    run = {"start": start, "times": times.tolist()}
+    return load({"queue": {"kind": kind, **queue}, "run": run})
+
+
 def random_pair(seed):
     """A scenario and a perturbed one."""
     rng, kind = np.random.default_rng(seed), KINDS[seed % len(KINDS)]
@@ -190,9 +257,62 @@ def _hold_warmup(tally, seed, scenario, regime, point, tolerance):
         tally.hold(seed, "warmup: not over 1.25 times the truth", error, high)
 
 
+def _hold_fallbacks(tally, seed, scenario, engine, truths):
+    """What large chains are left with: too few states, which many paths leave, or the overlap."""
+    overlap = find_overlap(engine, settling_drifts(engine))
+    kinds = {
+        "few states": contractions(engine, 0.0, 8 + seed % 23, np.inf),
+        "overlap": [Contraction.of(overlap, scenario.chain.top)] if overlap else [],
+    }
+    for (kind, proofs), subject, measure in product(kinds.items(), SUBJECTS, MEASURES):
+        logs = []
+        for proof in proofs:
+            other = proof.log_regime if subject == "limit" else -np.inf
+            sums = np.logaddexp(proof.weights.log_sum(scenario.start), other)
+            logs.append(partial(proof.log_distance, measure, sums))
+        if logs:
+            bound = least_curve(logs, measure)(scenario.times)
+            tally.hold(seed, f"contraction by {kind}: {measure}", truths[subject][measure], bound)
+
+
+def hold_contractions(tally, seed):
+    """Hold the bounds of `Approach` against the solver. They must reach what `warmup` does."""
+    scenario = random_forgetter(seed)
+    start, times, heavy = scenario.start, scenario.times, "zeta" in str(scenario.spec())
+    tolerance, approach = 1e-5 if heavy else 1e-9, Approach(scenario)
+    ours = own_bounds(scenario, start)
+    new = [b for subject in SUBJECTS for b in approach.bounds(subject, start, ours) if b.applies]
+    try:
+        regime = Regime(scenario)
+    except GuaranteeError:
+        regime = None
+    # A law that is heavy-tailed when the rates begin to repeat need not approach exponentially.
+    if regime is not None and not regime.since:
+        shown = {b.subject for b in (*ours, *new) if b.applies and b.measure == "l1"}
+        tally.expect(seed, "contraction: reach", shown == set(SUBJECTS), f"only {sorted(shown)}")
+    if not new:
+        return
+    run, empty = (closest_run(scenario.chain, n, times, tolerance)[0] for n in (start, 0))
+    truths = {"convergence": _gaps(run, empty)}
+    if regime is not None:
+        point = regime.start(1e-3 if heavy else 1e-8, 1.0)
+        truths["limit"] = _gaps(run, regime.at(point, times, tolerance))
+    for bound in new:
+        if bound.subject in truths:
+            name = f"ours: {bound.name}{', late rates' * ('origin' in bound.constants)}"
+            tally.hold(seed, name, truths[bound.subject][bound.measure], bound.curve(times))
+    if regime is not None and not regime.since:
+        _hold_fallbacks(tally, seed, scenario, regime.stability.engine, truths)
+
+
 def trial(seed):
-    """Check one random case. Even seeds try the perturbation, and odd ones the limiting regime."""
+    """Check one random case. Even seeds try the perturbation, and odd ones the limiting regime.
+
+    One seed in four also tries a second queue, for the contractions.
+    """
     (scenario, perturbed), tally = random_pair(seed), Tally()
+    if seed % 4 == 3:
+        hold_contractions(tally, seed)
     start, times = scenario.start, scenario.times
     heavy = "zeta" in str(scenario.spec()) + str(perturbed.spec())
     tolerance = 1e-5 if heavy else 1e-8

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...analytic.bounds.bound import Bound
 from ...analytic.bounds.own import own_bounds
+from ...analytic.limiting.approach import Approach
 from ...analytic.limiting.regime import limiting_regime
 from ...analytic.papers.kinds import paper_bounds
 from ...analytic.solver.forward import evolve
@@ -125,6 +126,9 @@ def _bounds(
     other = own or highest_allowed(scenario, OTHER_START)
     at_own = offered(own, perturbed)
     at_other = at_own if other == own else offered(other, None)
+    approach = Approach(scenario)
+    at_other = [*at_other, *approach.bounds("convergence", other, at_other)]
+    at_own = [*at_own, *approach.bounds("limit", own, at_own)]
     found = [(bound, other) for bound in at_other if bound.subject == "convergence"]
     found += [(bound, own) for bound in at_own if bound.subject != "convergence"]
     return found
