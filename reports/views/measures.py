@@ -176,7 +176,9 @@ def measures_result(study: Study, found: Measures, settings: Settings) -> Result
         headline = f"{when}, {service_in_words(main.whole, study)}. {headline}"
     if found.days is not None:
         tables["days"] = found.days
-        tables["days_by_time"] = pd.concat(found.curves, names=["day"]).reset_index("day")
+        tables["days_by_time"] = (
+            pd.concat(found.curves, names=["day"]).reset_index("day").reset_index(drop=True)
+        )
         notes += _demand_notes(study, found.days)
         sections.append(_days_section(study, found.days, found.curves))
     return Result(
