@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,9 +76,22 @@ def as_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def from_csv(path: os.PathLike[str], text: Sequence[str]) -> pd.DataFrame:
+def from_csv(
+    path: os.PathLike[str], names: list[str], text: Sequence[str], types: Mapping[str, str]
+) -> pd.DataFrame:
     """Read what `as_csv` wrote. The columns in `text` stay text, and lose its apostrophes."""
-    table = pd.read_csv(path, dtype=dict.fromkeys(text, str), keep_default_na=False, na_values=[""])
+
+    def read(kinds: Mapping[str, str]) -> pd.DataFrame:
+        missing: dict[str, Any] = {"keep_default_na": False, "na_values": [""]}
+        return pd.read_csv(
+            path, header=0, names=names, dtype=dict(kinds), skip_blank_lines=False, **missing
+        )
+
+    table = read({**types, **dict.fromkeys(text, "str")})
+    # pandas 2 errs in the last digits of a float, and pandas 3 deprecates the option that cures it.
+    spelt = read(dict.fromkeys(names, "object"))
+    for name in table.select_dtypes("float64"):
+        table[name] = spelt[name].to_numpy().astype(float)
     for name in table.columns.intersection(list(text)):
         table[name] = (
             table[name].fillna("").str.replace(f"^'(?={_FORMULA.pattern})", "", regex=True)

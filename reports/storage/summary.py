@@ -13,9 +13,10 @@ from pydantic import BaseModel, StrictBool, ValidationError
 from ...inputs.scenarios.document import check_format
 from ...inputs.scenarios.files import load
 from ...inputs.tables.text import read_text
-from ...models.errors import InputError, located
+from ...models.errors import InputError, located, quoted
 from ..content import Report
 from ..formats.tables import from_csv, jsonable, records
+from ..formats.text import printable
 from .files import PathLike
 
 FORMAT = 1
@@ -28,6 +29,10 @@ class _StoredTable(BaseModel):
     columns: list[str]
     rows: list[dict[str, object]] | None
     text: list[str] = []  # without rows: the columns that the CSV file must give back as text
+    types: dict[str, str] = {}  # pandas's type of a column, where its cells do not show it
+    categories: dict[str, list[str | int | float]] = {}
+    # Without rows: by column and row, the cells that the CSV file does not spell as they are.
+    cells: dict[str, dict[int, object]] = {}
 
 
 class _Summary(BaseModel):
@@ -46,10 +51,41 @@ class _Summary(BaseModel):
     files: dict[str, str]
 
 
-def _cells(table: pd.DataFrame) -> dict[str, object]:
+def _contents(table: pd.DataFrame) -> dict[str, object]:
+    """The keys of a stored table that give back its cells and their types."""
+    columns = {str(name): values for name, values in table.items()}
+    contents: dict[str, object]
     if table.size <= MAX_STORED_CELLS:
-        return {"rows": records(table)}
-    return {"rows": None, "text": [str(x) for x in table if pd.api.types.is_string_dtype(table[x])]}
+        rows = records(table)
+        contents, cells = {"rows": rows}, {}
+        unclear = [
+            name
+            for name, values in columns.items()
+            if _guessed([row[name] for row in rows]).dtype != values.dtype
+        ]
+    else:
+        text = [name for name, values in columns.items() if values.dtype.kind not in "iufb"]
+        contents, unclear = {"rows": None, "text": text}, list(columns)
+        cells = {name: found for name in text if (found := _misspelt(columns[name]))}
+    further = {
+        "types": {name: str(columns[name].dtype) for name in unclear},
+        "categories": {
+            name: jsonable(values.cat.categories.tolist())
+            for name, values in columns.items()
+            if values.dtype == "category"
+        },
+        "cells": cells,
+    }
+    return contents | {key: value for key, value in further.items() if value}
+
+
+def _misspelt(values: "pd.Series[Any]") -> dict[int, object]:
+    """The cells of a column of text that `from_csv` would read as something else."""
+    return {
+        row: jsonable(cell)
+        for row, cell in enumerate(values.tolist())
+        if not isinstance(cell, str) or cell.startswith("'") or printable(cell) != cell
+    }
 
 
 def summary_text(result: Report, table_files: Mapping[str, str], digests: Mapping[str, str]) -> str:
@@ -58,7 +94,7 @@ def summary_text(result: Report, table_files: Mapping[str, str], digests: Mappin
         name: {
             "file": table_files[name],
             "columns": [str(column) for column in table.columns],
-            **_cells(table),
+            **_contents(table),
         }
         for name, table in result.tables.items()
     }
@@ -105,8 +141,20 @@ def read_summary(path: PathLike) -> Report:
             scenarios.append(load(document | {"queue": _infinities(document.get("queue"))}))
         except InputError as error:
             notes.append(f"Scenario {number} could not be reopened: {error}")
-    values = stored.model_dump(exclude={"files"}) | {"scenarios": scenarios, "notes": notes}
-    values["tables"] = {name: _frame(table, file.parent) for name, table in stored.tables.items()}
+    values = stored.model_dump(exclude={"files", "tables"}) | {
+        "scenarios": scenarios,
+        "notes": notes,
+    }
+    values["tables"] = {}
+    for name, table in stored.tables.items():
+        try:
+            values["tables"][name] = _frame(table, file.parent)
+        except InputError:
+            raise
+        except (ValueError, TypeError, LookupError, OverflowError):
+            raise InputError(
+                f"{file}: the table {quoted(name)} is damaged; save the report again"
+            ) from None
     return Report(**values)
 
 
@@ -124,12 +172,35 @@ def _frame(table: _StoredTable, folder: Path) -> pd.DataFrame:
         path = folder / os.path.basename(table.file)
         if not path.is_file():
             raise InputError(f"{path}: this table of the summary is missing; put it back")
-        return from_csv(path, table.text)
-    frame = pd.DataFrame(table.rows, columns=table.columns)
-    for name, values in frame.items():
-        if values.dtype.kind == "O" and len(values) and all(map(_is_float, values)):
-            frame[name] = values.astype(float)
-    return frame
+        read = from_csv(path, table.columns, table.text, table.types)
+        columns = {name: read[name].tolist() for name in table.columns}
+        for name, cells in table.cells.items():
+            for row, cell in cells.items():
+                columns[name][row] = cell
+    else:
+        columns = {name: [row.get(name) for row in table.rows] for name in table.columns}
+    return pd.DataFrame({name: _typed(cells, name, table) for name, cells in columns.items()})
+
+
+def _typed(cells: list[Any], name: str, table: _StoredTable) -> "pd.Series[Any]":
+    kind = table.types.get(name)
+    if kind is None:
+        return _guessed(cells)
+    if name in table.categories:
+        return pd.Series(pd.Categorical(cells, table.categories[name]))
+    if kind == "str":  # to pandas 2 this means `str(cell)`, even of a missing one
+        return pd.Series(cells, dtype=pd.Series([""]).dtype)
+    if kind.lower().startswith("float"):
+        cells = [float(cell) if isinstance(cell, str) else cell for cell in cells]
+    return pd.Series(cells, dtype=kind)
+
+
+def _guessed(cells: list[Any]) -> "pd.Series[Any]":
+    """A column of the type that its cells suggest."""
+    values = pd.Series(cells)
+    if values.dtype.kind == "O" and cells and all(map(_is_float, cells)):
+        return values.astype(float)
+    return values
 
 
 def _is_float(value: object) -> bool:

@@ -11,6 +11,7 @@ from queuebounds.models.errors import InputError
 from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.reports.result import load_summary
+from queuebounds.reports.storage import summary
 from queuebounds.reports.storage.summary import MAX_STORED_CELLS
 from support import ROOT
 
@@ -77,3 +78,32 @@ def test_a_large_table_keeps_its_text(small_result, tmp_path):
     table = pd.DataFrame({"scenario": names, "code": "007", "x": math.nan})
     replace(small_result("x"), tables={"big": table}).save(tmp_path)
     pd.testing.assert_frame_equal(load_summary(tmp_path).table, table)
+
+
+@pytest.mark.parametrize("most", [-1, MAX_STORED_CELLS], ids=["in CSV", "in JSON"])
+@pytest.mark.parametrize("rows", [0, 1, 4])
+def test_every_cell_and_type_comes_back(small_result, tmp_path, monkeypatch, most, rows):
+    monkeypatch.setattr(summary, "MAX_STORED_CELLS", most)
+    table = pd.DataFrame(
+        {
+            "=float": [math.inf, 0.1 + 0.2, 5e-324, math.nan],
+            "missing": math.nan,
+            "whole": [2**62 + 1, 0, -1, 3],
+            "some whole": pd.array([None, 2**62 + 1, 0, 1], "Int64"),
+            "truth": [True, False, True, True],
+            "some truth": [None, True, False, None],
+            "text": ["inf", "", None, "007"],
+            "odd": ["'=a", "=a", "a\x1b\r\nb", " "],
+            "kind": pd.Categorical(["b", None, "a", "b"], ["b", "unused", "a"]),
+        }
+    ).head(rows)
+    replace(small_result("x"), tables={"all": table}).save(tmp_path)
+    pd.testing.assert_frame_equal(load_summary(tmp_path).table, table, check_exact=True)
+
+
+def test_a_damaged_table_is_named(small_result, tmp_path, monkeypatch):
+    monkeypatch.setattr(summary, "MAX_STORED_CELLS", 0)
+    small_result("x").save(tmp_path)
+    (tmp_path / "solution.csv").write_text("t,label\nnoon,x\n")
+    with pytest.raises(InputError, match="'solution' is damaged"):
+        load_summary(tmp_path)
