@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -39,7 +40,9 @@ class Result(Report):
         """Draw the report's figures, or one by its index or title, as a matplotlib figure."""
         from .figures.plotting import plot
 
-        return plot(self.figures, self.table, figure)
+        drawn = plot(self.figures, self.table, figure)
+        vars(drawn)["_repr_mimebundle_"] = partial(_on_display, drawn)
+        return drawn
 
     def __repr__(self) -> str:
         return "\n".join([self.headline, *self.notes, "", repr(self.table)])
@@ -48,6 +51,14 @@ class Result(Report):
         from .page.rendering import fragment
 
         return fragment(self)
+
+
+def _on_display(figure: "Figure", **_: object) -> None:
+    """IPython is about to show the figure, so the end of the cell must not show it again."""
+    from matplotlib import pyplot
+
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
 
 
 def load_summary(path: PathLike) -> Result:
