@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -76,20 +77,49 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _block_interrupts() -> None:
+    """Hold Ctrl-C back from this thread, and so from the processes it starts, while they load."""
+    if os.name == "posix":
+        from multiprocessing import resource_tracker
+
+        resource_tracker.ensure_running()  # starting it later would lift the block
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+
+
 @contextmanager
 def process_pool(job: Job[T], count: int) -> Iterator[Pool[T]]:
     """loky sends lambdas too, and its workers do not run the user's script again."""
     from loky import ProcessPoolExecutor
 
     executor = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),))
+    # Submitting starts the workers. In a thread of its own, Ctrl-C cannot leave one half started.
+    starter = futures.ThreadPoolExecutor(1, initializer=_block_interrupts)
+
+    def submit(chunk: Chunk) -> Pending[T]:
+        return starter.submit(executor.submit, timed, job, chunk).result()
+
     try:
-        yield Pool(lambda: count, lambda c: executor.submit(timed, job, c), _some_finished)
+        yield Pool(lambda: count, submit, _some_finished)
     except futures.BrokenExecutor:
         raise InputError(
             "a worker process died, or could not load the rates; free memory or use one worker"
         ) from None
     finally:
+        starter.shutdown()
         executor.shutdown(kill_workers=True)
+
+
+def can_spawn() -> bool:
+    """Whether this process can start workers. A daemon, as in `multiprocessing.Pool`, cannot."""
+    from multiprocessing import current_process
+
+    try:
+        for descriptor, stream in enumerate((sys.stdout, sys.stderr), 1):
+            stream.flush()  # as loky does, unguarded
+            os.fstat(descriptor)  # or a pipe to the workers would take its place
+    except (AttributeError, OSError, ValueError):
+        return False
+    return not current_process().daemon
 
 
 def can_travel(job: Job[T]) -> bool:

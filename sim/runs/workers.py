@@ -1,22 +1,28 @@
 """Spreading numbered pieces of work over threads, processes or a cluster."""
 
-import os
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 
 from ...models.progress import progress
-from .pools import Chunk, Job, Pending, Pool, T, can_travel, process_pool, thread_pool, timed
+from .cores import cores
+from .pools import (
+    Chunk,
+    Job,
+    Pending,
+    Pool,
+    T,
+    can_spawn,
+    can_travel,
+    process_pool,
+    thread_pool,
+    timed,
+)
 
 MAX_WORKERS = 1024
 _CHUNK_SECONDS = (0.4, 4.0)
 _GROWTH = 16
 _LEAST_COMPILED = 64  # fewer paths take the compiled engine just as long
 _WORTH_THREADS, _WORTH_PROCESSES = 0.05, 3.0  # seconds of work left that repay starting them
-
-
-def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Chunks:
@@ -68,7 +74,7 @@ def spread(
         worth, spent = (_WORTH_THREADS if threads else _WORTH_PROCESSES), 0.0
         while chunks.todo:
             if count > 1 and spent > worth / 20 and chunks.unsent * chunks.seconds_each > worth:
-                if threads or can_travel(job):
+                if threads or (can_spawn() and can_travel(job)):
                     break
                 count = 1
             chunk = chunks.take(1)
