@@ -1,7 +1,10 @@
 """A real Dask cluster, on loopback, gives the local results bit for bit."""
 
+import logging
 import os
+import signal
 import socket
+import subprocess
 import sys
 
 import numpy as np
@@ -107,3 +110,38 @@ def test_the_missing_extra_is_named(cluster, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="extra 'cluster'"):
         tally(SHORT, Run.of(replications=1, scheduler=cluster.scheduler_address))
+
+
+SCHEDULER = """
+import asyncio
+from distributed import Scheduler, Worker
+
+async def serve():
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    async with Scheduler(port=0, **local) as scheduler, Worker(scheduler.address, **local):
+        print(scheduler.address, flush=True)
+        await asyncio.sleep(60)
+
+asyncio.run(serve())
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.parametrize("end", ["SIGKILL", "SIGSTOP"])
+def test_a_scheduler_that_dies_or_falls_silent_gives_one_message(end, monkeypatch, caplog):
+    monkeypatch.setattr(ours, "SILENCE", 0.2)
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen([sys.executable, "-c", SCHEDULER], **pipes) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            with (
+                pytest.raises(InputError, match="connection was lost"),
+                ours.cluster(max, address) as pool,
+            ):
+                scheduler.send_signal(getattr(signal, end))
+                while pool.width():
+                    pool.finished([])
+        finally:
+            scheduler.kill()
+    assert [record for record in caplog.records if record.levelno >= logging.ERROR] == []
