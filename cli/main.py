@@ -11,14 +11,16 @@ import typer
 
 from ..models.errors import GuaranteeError, QueueboundsError
 from ..models.progress import listening
+from ..sim.runs.cores import cores
 from .examples import examples
-from .interrupts import INTERRUPTED, stop_promptly
+from .interrupts import INTERRUPTED, guarded
 from .judging import audit, check, validate
 from .messages import Progress, end_progress, tell
 from .planning import fit, measures, staff
 from .printing import write
 from .simulating import series, simulate, sweep
 from .solving import bounds, solve, warmup
+from .streams import drop_unwritten, writable
 
 app = typer.Typer(
     add_completion=False,
@@ -76,6 +78,7 @@ def _failure(error: BaseException) -> tuple[str, int]:
     return str(error), 1 if isinstance(error, GuaranteeError) else 2
 
 
+@writable()
 def run(arguments: Sequence[str]) -> int:
     """Run one command line in this process, and return its exit status."""
     try:
@@ -92,17 +95,18 @@ def run(arguments: Sequence[str]) -> int:
         end_progress()
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """The entry point of the process, which alone takes over its signals."""
-    if arguments is not None:
-        return run(arguments)
-    stop_promptly()
+def as_process() -> int:
+    """Run the process's own command line, with settings that a guest in another must not touch."""
     # The libraries load a great many objects that never die, and searching them is slow.
     gc.set_threshold(50_000)
+    if (count := cores()) < (os.cpu_count() or 1):  # BLAS knows nothing of a container's quota
+        os.environ.setdefault("OMP_NUM_THREADS", str(count))
     status = run(sys.argv[1:])
     gc.freeze()
-    try:
-        sys.stdout.flush()
-    except OSError:  # dealt with already; Python would report it again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    drop_unwritten()
     return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, or else the process's own, in which case its signals are taken over."""
+    return guarded(as_process) if arguments is None else run(arguments)

@@ -1,5 +1,6 @@
 """Results on the terminal."""
 
+import errno
 import shutil
 import sys
 from pathlib import Path
@@ -47,8 +48,10 @@ def write(text: str, *, data: bool = False) -> None:
         else:
             sys.stdout.write(content.decode(encoding))
         sys.stdout.flush()
-    except BrokenPipeError:
-        pass  # the reader has seen enough, as `head` does; the verdict's status still stands
+    except OSError as error:
+        # The reader has seen enough, as `head` does, or there is none. The verdict still stands.
+        if error.errno not in (errno.EPIPE, errno.EBADF):
+            raise
 
 
 def _for_reading(result: "Result") -> str:

@@ -207,7 +207,67 @@ def test_ctrl_c_stops_code_that_never_returns_to_python():
             with pytest.raises(subprocess.TimeoutExpired):
                 process.wait(0.2)
             process.send_signal(signal.SIGINT)
-            assert process.communicate(timeout=60) == ("", "")
+            assert process.communicate(timeout=60) == ("", "Interrupted.\n")
         finally:
             process.kill()
     assert process.returncode == 130
+
+
+STARTING = """
+import os, signal, sys, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+class Interrupting:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                {reaction}
+
+sys.meta_path.insert(0, Interrupting())
+from queuebounds.__main__ import main
+sys.exit(main())
+"""
+
+
+@pytest.mark.parametrize(
+    ("module", "reaction"),
+    [
+        ("socket", "raise"),
+        ("typer", "raise"),
+        ("numpy", "raise ImportError('a library failed to load')"),
+        ("numpy", "signal.raise_signal(signal.SIGINT); raise"),
+        ("numpy", "time.sleep(60)"),
+    ],
+)
+def test_ctrl_c_while_code_loads_gives_one_line(module, reaction):
+    process = python("-c", STARTING.format(module=module, reaction=reaction), "examples")
+    assert (*process.communicate(timeout=30), process.returncode) == ("", "Interrupted.\n", 130)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a POSIX shell")
+@pytest.mark.parametrize(
+    ("line", "status"),
+    [
+        ("--version >&-", 0),
+        ("--version 1</dev/null", 0),
+        ("nothing <&- >&- 2>&-", 2),
+        ("nothing 2</dev/null", 2),
+    ],
+)
+def test_a_closed_stream_leaves_the_status_as_it_is(line, status, monkeypatch):
+    monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
+    done = subprocess.run(
+        ["sh", "-c", f'"$0" -m queuebounds {line}', sys.executable], capture_output=True
+    )
+    assert (done.returncode, done.stderr) == (status, b"")
+
+
+def test_a_report_is_written_in_a_host_without_streams(tmp_path, monkeypatch):
+    closed = io.StringIO()
+    closed.close()
+    monkeypatch.setattr(sys, "stdout", None)
+    monkeypatch.setattr(sys, "stderr", closed)
+    assert run(["examples", "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "report.html").exists()
