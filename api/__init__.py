@@ -6,9 +6,10 @@ Start at a command, such as `commands/solve.py`, to see how the layers join.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+TYPE_CHECKING = False  # `typing` is slow to load, and Ctrl-C is not yet in our hands
 if TYPE_CHECKING:
+    from . import testing as testing
     from .commands.audit import audit
     from .commands.bounds import bounds
     from .commands.check import check
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from .models.scenarios.scenario import Scenario
     from .reports.result import Result, load_summary
 
+    __version__: str
+
 __all__ = [
     "Catastrophe", "Custom", "Function", "GroupService", "GuaranteeError", "InputError",
     "LimitError", "Multiserver", "QueueboundsError", "Result", "Scenario", "Skipping", "audit",
@@ -55,7 +58,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _find(name: str) -> object:
     if name == "__version__":
         return import_module(".reports.versions", __name__).version("queuebounds")
     if name == "testing":
@@ -64,6 +67,10 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'queuebounds' has no attribute {name!r}")
     home = next((home for home, names in _HOMES.items() if name in names), f"commands.{name}")
     return getattr(import_module(f".{home}", __name__), name)
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of ours
+    __getattr__ = _find
 
 
 def __dir__() -> list[str]:

@@ -1,10 +1,12 @@
 """Programs written against a release keep working: the fixture may grow, but never change."""
 
+import ast
 import inspect
 import json
 import re
 import runpy
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -101,3 +103,11 @@ def test_every_folder_of_source_is_packaged():
         for init in (ROOT / folder).rglob("__init__.py")
     }
     assert folders == set(listed["packages"])
+
+
+def test_a_type_checker_is_told_of_every_public_name():
+    tree = ast.parse(Path(qb.__file__).read_text())
+    block = next(node for node in tree.body if isinstance(node, ast.If))
+    told = {node.name for node in ast.walk(block) if isinstance(node, ast.alias)}
+    told |= {node.target.id for node in block.body if isinstance(node, ast.AnnAssign)}
+    assert told == set(dir(qb)) and Path(qb.__file__).with_name("py.typed").exists()
