@@ -5,6 +5,7 @@ runs in a folder that holds the user's own sim.py, models.py and validation.py.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,19 @@ from queuebounds.testing import assert_matches
 queue = qb.Multiserver(arrival=2, service=0, servers=1)
 assert abs(qb.solve(qb.Scenario(queue, horizon=3)).table["mean"].iloc[-1] - 6) < 1e-6
 assert "site-packages" in qb.__file__
+try:
+    open(qb.__file__ + ".probe", "x")
+except PermissionError:
+    pass
+else:
+    raise SystemExit("the install can be written to, so a read-only one was not tested")
 """
+# Root writes whatever a file's mode says, unless it gives up that power.
+AS_USER = (
+    ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+    if os.geteuid() == 0
+    else []
+)
 
 
 def run(*words: object, folder: Path) -> None:
@@ -44,10 +57,19 @@ def try_out(kind: str, folder: Path) -> None:
     home.mkdir()
     for name in ("sim", "models", "validation"):
         (home / f"{name}.py").write_text("raise RuntimeError('a file of the user was imported')\n")
-    run(python.with_name("queuebounds"), "validate", "skipping-1", "--out", "report", folder=home)
+    user = [*AS_USER, "env", f"XDG_CACHE_HOME={folder / 'cache'}"]
+    run(
+        *user,
+        python.with_name("queuebounds"),
+        "validate",
+        "skipping-1",
+        "--out",
+        "report",
+        folder=home,
+    )
     assert json.loads((home / "report" / "summary.json").read_text())["passed"]
     assert "<svg" in (home / "report" / "report.html").read_text(encoding="utf-8")
-    run(python, "-c", API, folder=home)
+    run(*user, python, "-c", API, folder=home)
     run("chmod", "-R", "u+w", package, folder=folder)
     print(f"The {kind} installs and works.")
 
