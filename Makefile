@@ -1,13 +1,14 @@
 # Needs only Python 3.11 or later. `make` builds an environment and writes a report.
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= build/lowest
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 FOLDERS := models inputs sim analytic validation reports commands cli
 
-.PHONY: report test lint wheel bench calibration soundness constraints
+.PHONY: report test lint wheel lowest platforms bench calibration soundness constraints
 
-report: $(VENV)/installed
+report: $(VENV)/installed build/linked
 	$(BIN)/queuebounds validate catastrophe-1 --out out
 
 test: $(VENV)/installed $(VENV)/group-test
@@ -21,6 +22,16 @@ lint: $(VENV)/installed $(VENV)/group-lint build/linked
 
 wheel: $(VENV)/group-lint
 	$(BIN)/python .ci/installed.py wheel
+
+# The tests, or those in TESTS, with the lowest versions that pyproject.toml allows.
+lowest: $(VENV)/ready
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python .ci/versions.py lowest > $(LOWEST)/lowest.txt
+	$(BIN)/python -m pip --python $(LOWEST) install --quiet --constraint $(LOWEST)/lowest.txt --group test .
+	$(LOWEST)/bin/pytest --quiet $(TESTS)
+
+platforms: $(VENV)/group-platforms
+	$(BIN)/python .ci/versions.py platforms
 
 bench: $(VENV)/installed $(VENV)/group-bench
 	$(BIN)/python benchmarks/engine.py
@@ -41,9 +52,9 @@ soundness: $(VENV)/installed $(VENV)/group-test
 
 # Pins what the environment holds. Run it after upgrading a package there.
 constraints: $(VENV)/group-test $(VENV)/group-lint $(VENV)/group-bench
-	$(BIN)/python -m pip list --format freeze --exclude queuebounds --exclude pip > constraints.txt
+	$(BIN)/python .ci/versions.py pins > constraints.txt
 
-# mypy and import-linter cannot follow pyproject.toml's map of folders, so they get it as links.
+# mypy, pyright and import-linter cannot follow pyproject.toml's map of folders, so they get it as links.
 build/linked: api
 	@rm -rf $@ && mkdir -p $@/queuebounds
 	@ln -s $(addprefix ../../../,$(wildcard api/*.py api/py.typed) $(FOLDERS)) $@/queuebounds
