@@ -72,7 +72,7 @@ def test_latex_escapes_text_and_sets_numbers(exported):
 
 
 def test_csv_is_exact_and_holds_no_formula(exported, full_result):
-    solution = pd.read_csv(exported / "solution.csv")
+    solution = pd.read_csv(exported / "solution.csv", converters=dict.fromkeys(range(3), float))
     assert solution.equals(full_result.tables["solution"])
     rows = list(csv.reader(next(exported.glob("script*.csv")).read_text("utf-8").splitlines()))
     assert (rows[0][2], rows[1][2], rows[2][0]) == ("'=ratio", "-0.5", "'=cmd()")
