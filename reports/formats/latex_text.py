@@ -115,6 +115,8 @@ def _character(sign: str) -> Set:
         return Set(f"\\{_ACCENTS[marks[0]]}{{{code}}}", max(width, 0.5))
     if (plain := unicodedata.normalize("NFKC", sign)) != sign:
         code, width = text(plain)
+        if "⁄" in plain:  # or 1½ would read as 11/2
+            code, width = text(f" {plain}")
         form = re.match("<(super|sub)>", unicodedata.decomposition(sign))
         return Set(rf"\text{form[1]}script{{{code}}}" if form else code, width)
     return _code_point(sign)

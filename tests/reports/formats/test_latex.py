@@ -74,6 +74,7 @@ def test_parts_hold_every_column_once_and_each_names_its_rows():
     [
         ("\N{MICRO SIGN}²", r"$\mu$\textsuperscript{2}"),
         ("e\N{COMBINING ACUTE ACCENT} --x", r"\'{e} -{}-x"),
+        ("1½", "1 1/2"),
         ("Ж待", r"\qbchar{Ж}{Zh}\qbchar{待}{{[}U+5F85{]}}"),
     ],
 )
