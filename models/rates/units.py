@@ -33,8 +33,9 @@ class Scope(dict[str, float]):
 
     def __init__(self, parameters: Mapping[str, float], timing: Timing | None) -> None:
         super().__init__(parameters)
-        self.timing, self.beginnings = timing, set[datetime]()
-        self.cycles = set[int]()
+        self.timing: Timing | None = timing
+        self.beginnings: set[datetime] = set()
+        self.cycles: set[int] = set()
 
 
 class UnitNeeded(InputError):
