@@ -45,6 +45,7 @@ calibration: $(VENV)/installed $(VENV)/group-test
 	$(BIN)/python benchmarks/power.py
 	$(BIN)/python benchmarks/faults.py
 	$(BIN)/python benchmarks/limits.py
+	$(BIN)/python benchmarks/splitting.py
 	$(BIN)/python benchmarks/fit_coverage.py
 
 soundness: $(VENV)/installed $(VENV)/group-test

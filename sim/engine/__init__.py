@@ -1,4 +1,5 @@
 """The compiled engine. Start at `driver.py`, which feeds the kernel in `lanes.py`.
 
-The kernel reads the rates from `timetable.py` and the patterns from `jumps.py`.
+The kernel reads the rates from `timetable.py` and the patterns from `jumps.py`. `branching.py` is
+the kernel for weighted pairs, which `splitting/` drives.
 """

@@ -20,6 +20,7 @@ from .pairing import Measure, Pairs
 MAX_CELLS = 2**24  # runs times states times output times, in one stage
 _BRANCHES = 0.5  # the candidates in slots that a pair meets in a stage
 _SPARE = 16  # copies that a stage may make, for each path that it begins with
+_FIRST_SIZES = 64, 64, 1024  # columns, room for branches, and sightings; each grows as needed
 _DEEPEST, _FAR_SIZE = 36.0, 256
 
 
@@ -69,7 +70,8 @@ class Carrier:
         self.engine, self.depth, self._space = engine, _depth(engine.chain), Workspace(engine)
         self._words = np.zeros((4, runs), np.uint64)
         open_streams(self._words, random.integers(2**64, size=4, dtype=np.uint64), 0)
-        self._columns, self._room, self._sightings = 64, 64, Bunch.zeros(1024)
+        self._columns, self._room, sightings = _FIRST_SIZES
+        self._sightings = Bunch.zeros(sightings)
 
     def _bunches(self, pairs: Pairs, counts: Ints | int, room: int = 0) -> Table[Bunch]:
         bunches = Bunch.zeros(len(pairs.run) + room)

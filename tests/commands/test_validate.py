@@ -67,9 +67,8 @@ def test_a_generator_with_a_wrong_jump_fails(scenario, monkeypatch):
     assert "compiled engine against the solver" not in checks
 
 
-@pytest.mark.parametrize(("capacity", "convicted"), [(None, {"l1"}), (4, {"l1", "mean"})])
-def test_a_bound_set_too_low_fails_by_both_methods(monkeypatch, capacity, convicted):
-    """Only where the states are bounded can paths convict a bound on the mean."""
+@pytest.mark.parametrize("capacity", [None, 4])
+def test_a_bound_set_too_low_fails_by_both_methods(monkeypatch, capacity):
     queue = Multiserver(arrival=1, service=1, servers="inf", capacity=capacity)
     scenario = Scenario(queue, horizon=3, points=13)
     honest = bound_checks.own_bounds
@@ -82,7 +81,7 @@ def test_a_bound_set_too_low_fails_by_both_methods(monkeypatch, capacity, convic
     result = validate(scenario, **QUICK)
     assert failed(result) == ["bounds against the truth"]
     both = result.tables["bounds"].query("by_solver == 'violated' and by_simulation == 'violated'")
-    assert set(both.measure) == convicted
+    assert set(both.query("simulation_rests_on == 'simulation'").measure) == {"l1", "mean"}
 
 
 def test_a_false_claim_exits_1_and_still_writes_the_report(tmp_path, capsys):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...models.arrays import Bools, Floats
 from .checks import BoundCheck
+from .distances import TRIVIAL
 
 _SIMULATED_RATIO, _SOLVED_RATIO = 3.0, 1.01  # of the limits of a distance that is resolved
 
@@ -41,6 +42,7 @@ def decay_of(check: BoundCheck, period: float | None) -> Decay | None:
         return None
     assert check.values is not None
     seen = simulated.high < _SIMULATED_RATIO * simulated.low
+    seen &= check.values < TRIVIAL[check.bound.measure]  # a bound held at 2 shows no rate
     proven = seen & (solved is not None and solved.high < _SOLVED_RATIO * solved.low)
     both = _stretch(times, proven, period)
     if (rows := both or _stretch(times, seen, period)) is None:

@@ -10,6 +10,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from small_distances import SUBJECTS, simulated
 
 from queuebounds.commands.sweep import sweep
 from queuebounds.inputs.scenarios.files import load
@@ -52,6 +53,14 @@ def test_a_sweep_equals_the_local_one(cluster, replications):
     run = {"vary": "servers=1,2,3", "replications": replications}
     remote = sweep(SHORT, **run, scheduler=cluster.scheduler_address)
     pd.testing.assert_frame_equal(remote.table, sweep(SHORT, **run).table, check_exact=True)
+
+
+def test_split_pairs_equal_the_local_ones_on_any_workers(cluster):
+    places = {"scheduler": cluster.scheduler_address}, {"workers": 1}, {"workers": 2}
+    remote, *local = (simulated(SHORT, SUBJECTS, 0.05, top=8, **place) for place in places)
+    for checks in local:
+        for key, check in checks.items():
+            assert np.array_equal(check.simulated.distance, remote[key].simulated.distance)
 
 
 def test_a_refusal_on_a_worker_reaches_the_user(cluster):

@@ -5,6 +5,7 @@ import pytest
 
 from queuebounds import Custom, Multiserver, Scenario, audit, bounds, validate
 from queuebounds.validation.bounds import simulated
+from queuebounds.validation.bounds.distances import Distance
 
 QUICK = {"replications": 200, "workers": 1}
 UNLIMITED = Multiserver(arrival=1, service=1, servers="inf")
@@ -38,14 +39,23 @@ def test_a_rounded_period_convicts_no_theorem():
     assert "only part of the horizon" in result.headline
 
 
-def test_paths_that_miss_a_rare_jump_do_not_overrule_the_proof():
+def test_a_rare_jump_that_carries_the_mean_is_not_missed():
     jumps = [{"to": "0", "rate": 1}, {"to": "100000", "rate": 1e-5, "weight": "max(0,1-n)"}]
     scenario = claiming("abs(1-t)*exp(-t)+0.05", Custom(jumps=jumps), times=[0, 1])
     result = validate(scenario, replications=400, workers=1)
-    row, curve = mine(result), result.tables["distances"].query("bound == 'mine'")
-    assert (curve.simulated_low > curve.value).any()
+    curve = result.tables["distances"].query("bound == 'mine'").iloc[-1]
+    assert curve.simulated_low <= curve.distance <= curve.simulated_high < np.exp(-1)
+    assert result.passed and (mine(result).verdict, mine(result).rests_on) == ("holds", "solver")
+
+
+def test_approximate_limits_do_not_overrule_the_proof(monkeypatch):
+    honest = simulated.approximate
+    monkeypatch.setattr(simulated, "approximate", lambda *a: Distance(*np.multiply(9, honest(*a))))
+    result = quickly_validate(claiming("2*exp(-t)", horizon=3, points=4))
+    row = mine(result)
+    assert (row.by_simulation, row.simulation_rests_on) == ("violated", "approximation")
     assert result.passed and (row.verdict, row.rests_on) == ("holds", "solver")
-    assert (row.by_simulation, row.simulation_rests_on) == ("inconclusive", "estimate")
+    assert any("miss the solver's" in note for note in result.notes)
 
 
 @every_command

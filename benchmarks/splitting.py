@@ -1,0 +1,50 @@
+"""How often the limits of a simulated distance miss the truth. Exits 1 if a rigorous one does so
+too often for alpha, or an approximate one in more than 5% of the runs.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import binom
+from trials import ALPHA, each, options, print_table
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
+
+from small_distances import SUBJECTS, chains, simulated, true_distances
+
+SLACK = 1e-6  # for SciPy's own error
+
+
+def trial(name: str, subjects: tuple[str, ...], effort: float, seeds: int) -> list[int]:
+    """The runs in which some limit, of l1 or the mean, at some time, is on the wrong side.
+
+    For each subject the approximate limits are counted, and last the rigorous ones of them all.
+    """
+    scenario, top = chains()[name]
+    true = {subject: true_distances(scenario, subject, top) for subject in subjects}
+    misses = np.zeros((seeds, len(subjects) + 1), bool)
+    for seed in range(seeds):
+        for (subject, measure), check in simulated(scenario, subjects, effort, seed, top).items():
+            value = true[subject][measure]
+            for place, method in (subjects.index(subject), check.simulated), (-1, check.rigorous):
+                _, low, high = method.distance
+                misses[seed, place] |= (np.maximum(low - value, value - high) > SLACK * value).any()
+    return misses.sum(axis=0).tolist()
+
+
+def main() -> int:
+    given, failed = options(__doc__, seeds=200), False
+    for subjects, effort in (SUBJECTS, 0.1), (SUBJECTS[:1], 1.0):
+        cases = [(name, subjects, effort, given.seeds) for name in chains()]
+        counts = each(trial, cases, given.workers)
+        print(f"Runs of {given.seeds} with a miss, at {effort:g} of the default work:\n")
+        rows = [[name, *row] for name, row in zip(chains(), counts, strict=True)]
+        print_table(["chain", *subjects, "rigorous"], rows)
+        failed |= any(max(row) > max(0.05 * given.seeds, 1) for row in counts)
+        failed |= any(binom.sf(row[-1] - 1, given.seeds, ALPHA / 10) < 1e-3 for row in counts)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
