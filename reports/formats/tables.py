@@ -14,10 +14,16 @@ import pandas as pd
 from ...models.rounding import rounded_up
 from ...models.scenarios.clock import Clock
 from ...models.scenarios.scenario import Scenario
+from .digits import MOST_DIGITS, between, within
 from .text import one_line, printable, readable
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _NUMBER = re.compile(r"[-+]?(inf|(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)")
+# A column x has its error in x_error, or its limits in x_low and x_high, but for these.
+_ERRORS = {"p0": "l1_error", "distance_at_horizon": "distance_error"}
+_ESTIMATES = {"": "value", "simulated_": "simulated_distance"}
+_DIGITS = {"t": 12}  # times that differ must look different
+_DIGITS |= dict.fromkeys(["p_value", "level", "sharpness", "bound_rate", "solver_rate"], 3)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,10 +43,11 @@ def common_clock(scenarios: Sequence[Scenario]) -> Clock | None:
 
 def columns(table: pd.DataFrame, clock: Clock | None = None) -> list[Column]:
     """The columns, rounded for reading. With `clock`, clock times follow a column `t`."""
-    shown = []
+    shown, supported = [], _supported(table)
     for name, values in table.items():
         numeric = values.dtype.kind in "iuf"
-        shown.append(Column(one_line(name), [_cell(str(name), x) for x in values], numeric))
+        cells = supported.get(str(name)) or [_cell(str(name), x) for x in values]
+        shown.append(Column(one_line(name), cells, numeric))
         if clock is not None and numeric and name == "t" and "clock" not in table:
             labels = [clock.label(t) if math.isfinite(t) else "" for t in values.astype(float)]
             shown.append(Column("clock", labels, True))
@@ -52,10 +59,31 @@ def readable_bound(value: float) -> str:
     return readable(rounded_up(value, 3))
 
 
+def _supported(table: pd.DataFrame) -> dict[str, list[str]]:
+    """The columns that have limits or an error in the table, to the digits that those support."""
+    floats = {str(name): x.to_numpy() for name, x in table.items() if x.dtype == np.float64}
+    cells = {}
+    for name, values in floats.items():
+        if (error := _ERRORS.get(name, f"{name}_error")) in floats:
+            cells[name] = list(map(within, values.tolist(), floats[error].tolist()))
+    for low in (name for name in floats if name.split("_")[-1] == "low"):
+        stem = low.removesuffix("low")
+        name, high = _ESTIMATES.get(stem, stem[:-1]), f"{stem}high"
+        if high in floats and len(table):
+            values = floats.get(name, np.full(len(table), np.nan))
+            rows = map(between, values.tolist(), floats[low].tolist(), floats[high].tolist())
+            cells |= dict(zip((name, low, high), map(list, zip(*rows, strict=True)), strict=True))
+    return {name: column for name, column in cells.items() if name in floats}
+
+
 def _cell(column: str, value: object) -> str:
-    if column.endswith("_error") and isinstance(value, float) and math.isfinite(value):
+    if not isinstance(value, float) or not math.isfinite(value):
+        return readable(value)
+    if column.endswith("_error") or column == "bound_at_horizon":
         return readable_bound(value)
-    return readable(value, 12 if column == "t" else 6)  # times that differ must look different
+    if column == "sharpness" and abs(value - 1) < 0.01:  # which side of 1 it is on matters
+        return readable(value)
+    return readable(value, _DIGITS.get(column, MOST_DIGITS))
 
 
 def _inert(value: object) -> object:
