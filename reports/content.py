@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -13,11 +13,12 @@ from .versions import versions
 
 # A command's arguments and flags by name, from which the report says how to repeat it.
 Settings = Mapping[str, object]
+Role = Literal["solved", "simulated", "rigorous", "fault"]
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A curve, a band from `low` to `high`, or both."""
+    """A curve, a band from `low` to `high`, or both. A `role` has one colour in every chart."""
 
     label: str
     x: ArrayLike
@@ -25,6 +26,7 @@ class Line:
     low: ArrayLike | None = None
     high: ArrayLike | None = None
     style: Literal["solid", "dashed", "steps", "points"] = "solid"
+    role: Role | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Chart:
     y_range: tuple[float, float] | None = None
     clock: Clock | None = None
     caption: str = ""
+    x_end: float | None = None  # where the axis stops, if before the lines do
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +59,29 @@ class Heatmap:
 Drawing = Chart | Heatmap
 
 
+class Transition(NamedTuple):
+    """A kind of jump: its name, and as formulas where it leads and at what rate."""
+
+    name: str
+    jump: str
+    rate: str
+
+
+class Model(NamedTuple):
+    """A queue in `words`, its jumps, the `definitions` of their symbols, and its `run` in words."""
+
+    words: str
+    transitions: Sequence[Transition]
+    definitions: Sequence[str]
+    run: str
+
+
 @dataclass(frozen=True, eq=False)
 class Section:
     """A heading, paragraphs of plain text, figures, and tables by their captions.
 
     `passed`, if set, is a verdict shown beside the heading. `code` is shown as typed.
+    A section with a `model` shows only that and its figure. If first, it is the first screen.
     """
 
     heading: str
@@ -70,6 +91,7 @@ class Section:
     code: str = ""
     passed: bool | None = None
     sections: Sequence["Section"] = ()
+    model: Model | None = None
 
 
 def walk(sections: Sequence[Section]) -> Iterator[Section]:

@@ -21,10 +21,13 @@ from ..formats.text import one_line
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#333333", "#56b4e9", "#8c613c")
 _GREY = "#7b8594"
+_ROLES = {"solved": "#1c2430", "simulated": "#e8710a", "rigorous": "#aab2bd", "fault": "#c5221f"}
+_BESIDE_ROLES = ("#0072b2", "#009e73", "#a8478d", "#56b4e9", "#8c613c")
 _DASHES = ((5, 2), (2, 2), (6, 2, 1, 2), (1, 2.5))
 _BAND_OPACITY = 0.25
 _MOST_POINTS = 2000
 _MOST_MARKERS = 120
+_MARKERS_ON_A_BAND = 40  # more would hide a narrow one
 _MOST_CELLS = (640, 200)
 _DECADES = 18  # a log axis shows no more than these below its top
 _CLOCK_STEPS = np.r_[1, 5, 15, 60 * np.r_[1, 2, 5, 10, 15, 30], 3600 * np.r_[1, 2, 3, 4, 6, 12, 24]]
@@ -35,6 +38,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "steps": {"drawstyle": "steps-post"},
     "points": {"linestyle": "none", "marker": "o", "markersize": 3, "markeredgewidth": 0},
 }
+_PENS: dict[str | None, dict[str, Any]] = {
+    "solved": {"zorder": 3, "linewidth": 1.1},
+    "fault": {"zorder": 4, "markersize": 6},
+}
 
 
 class Look(NamedTuple):
@@ -42,6 +49,7 @@ class Look(NamedTuple):
 
     colour: str
     dashes: tuple[float, ...]
+    band_opacity: float
 
 
 class LegendEntry(NamedTuple):
@@ -54,14 +62,19 @@ def looks(lines: Sequence[Line]) -> list[Look]:
 
     Dashed lines differ in their dashes too, so that one does not hide another that it covers.
     """
+    fixed = {line: _ROLES[line.role] for line in lines if line.role}
+    palette = _BESIDE_ROLES if fixed else _COLOURS
     lone = [line for line in lines if line.y is None]
-    lone = lone if len(lone) == 1 < len(lines) else []
-    count = len(lines) - len(lone)
+    if len(lone) == 1 < len(lines):
+        fixed.setdefault(lone[0], _GREY)
+    count = len(lines) - len(fixed)
     ramp = (to_hex(colormaps["viridis"](x)) for x in np.linspace(0, 0.9, count))
-    colours, dashes = iter(_COLOURS) if count <= len(_COLOURS) else ramp, cycle(_DASHES)
+    colours, dashes = iter(palette) if count <= len(palette) else ramp, cycle(_DASHES)
     return [
         Look(
-            _GREY if line in lone else next(colours), next(dashes) if line.style == "dashed" else ()
+            fixed.get(line) or next(colours),
+            next(dashes) if line.style == "dashed" else (),
+            _BAND_OPACITY * (1.8 if line.style == "points" else 1),  # no curve runs along that band
         )
         for line in lines
     ]
@@ -109,6 +122,9 @@ def _chart(axes: Axes, chart: Chart) -> list[LegendEntry]:
             entries.append(LegendEntry(handles, one_line(line.label)))
     if not chart.log and chart.y_range is not None and _is_range(*chart.y_range):
         axes.set_ylim(chart.y_range)
+    if chart.x_end is not None:
+        first = min(float(np.min(np.asarray(line.x))) for line in chart.lines)
+        axes.set_xlim(first - (chart.x_end - first) / 100, chart.x_end)
     return entries
 
 
@@ -154,7 +170,7 @@ def _line(axes: Axes, line: Line, look: Look, floor: float | None) -> tuple[Arti
         low, high = _finite(line.low, x.shape), _finite(line.high, x.shape)
         if floor is not None:
             low, high = np.maximum(low, floor / 2), np.maximum(high, floor / 2)
-        style: dict[str, Any] = {"color": look.colour, "alpha": _BAND_OPACITY, "linewidth": 0}
+        style: dict[str, Any] = {"color": look.colour, "alpha": look.band_opacity, "linewidth": 0}
         if len(x) == 1:
             handles.append(axes.vlines(x, low, high, **style | {"linewidth": 6}))
         else:
@@ -165,14 +181,16 @@ def _line(axes: Axes, line: Line, look: Look, floor: float | None) -> tuple[Arti
         if floor is not None:
             y = np.where(y > 0, y, np.nan)
         kind = "points" if np.isfinite(y).sum() == 1 else line.style
-        kept = _markers(len(x)) if kind == "points" and line.style == kind else _extremes(y)
+        most = _MOST_MARKERS if line.low is None else _MARKERS_ON_A_BAND
+        kept = _markers(y, most) if kind == "points" and line.style == kind else _extremes(y)
         pen = {"color": look.colour, "linestyle": (0, look.dashes) if look.dashes else "solid"}
-        handles += axes.plot(x[kept], y[kept], **pen | _STYLES[kind])
+        handles += axes.plot(x[kept], y[kept], **pen | _STYLES[kind] | _PENS.get(line.role, {}))
     return tuple(handles)
 
 
-def _markers(count: int) -> Ints:
-    return np.arange(0, count, 1 if count <= 2 * _MOST_MARKERS else -(-count // _MOST_MARKERS))
+def _markers(y: Floats, most: int) -> Ints:
+    drawn = np.flatnonzero(np.isfinite(y))
+    return drawn[:: 1 if len(drawn) <= 2 * most else -(-len(drawn) // most)]
 
 
 def _extremes(y: Floats) -> Ints:

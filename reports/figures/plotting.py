@@ -71,14 +71,18 @@ def inline_svg(drawing: Drawing, key: str) -> str:
     with _styled():
         figure = Figure(figsize=_INLINE_INCHES)
         width = 0.665 if isinstance(drawing, Heatmap) else 0.81
-        draw(figure.add_axes((0.155, 0.165, width, 0.765)), drawing)
+        axes = figure.add_axes((0.155, 0.165, width, 0.765))
+        draw(axes, drawing)
+        # With these placed, matplotlib need not measure the ticks' labels to find room for them.
+        axes.set_title("", y=1.0)
+        axes.xaxis.set_label_coords(0.5, -0.125)
         buffer = io.StringIO()
         figure.savefig(buffer, format="svg", transparent=True)
     svg = buffer.getvalue()
     body = re.sub(
         r"<metadata>.*?</style>\s*</defs>", "", svg[svg.index("<metadata>") :], flags=re.S
     )
-    body = re.sub(r"<[^>]+>", lambda tag: _compact(tag[0], key), body)
+    body = re.sub(r"<[^/>][^>]*>", lambda tag: _compact(tag[0], key), body)
     box = " ".join(f"{72 * inches:g}" for inches in _INLINE_INCHES)
     return f'<svg viewBox="0 0 {box}" aria-hidden="true">' + re.sub(r">\s+<", "><", body)
 
@@ -89,7 +93,7 @@ def _compact(tag: str, key: str) -> str:
     tag = re.sub(r'( id="|href="#|url\(#)', rf"\g<1>{key}-", tag)
     tag = re.sub(r"; font-family: [^;\"]*", "", tag)
     if tag.startswith(("<path", "<use")):
-        tag = re.sub(r"(\.\d\d)\d+", r"\1", re.sub(r"\s+", " ", tag))
+        tag = re.sub(r"(?<=\.\d\d)\d+", "", " ".join(tag.split()))
     return tag
 
 

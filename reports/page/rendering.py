@@ -21,7 +21,11 @@ from .reproduce import recipe
 _NUMBER_ROWS = (50, 200)
 _TEXT_ROWS = (31, 1000)
 _NOTEBOOK_ROWS = 20
+# The columns that are in the scenario's unit of time.
+_TIMES = ("t", "end", "time", "earliest", "since", "until", "simulation_time", "conflict_time")
+_TIMES_SPENT = ("mean_wait", "mean_sojourn")
 _CODE = re.compile(r"(`[^`]+`|(?<![\w-])--[a-z][a-z-]*)")
+_LETTER = re.compile(r"(?<![A-Za-z_'])([A-Za-z\u03b1-\u03c9])(?![A-Za-z_\d])")
 
 
 @cache
@@ -35,6 +39,7 @@ def _templates() -> Environment:
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
     environment.filters["prose"] = _prose
+    environment.filters["formula"] = _formula
     return environment
 
 
@@ -47,12 +52,26 @@ def _prose(text: str) -> Markup:
     )
 
 
+def _formula(text: str) -> Markup:
+    """Plain text, with single letters set as variables."""
+    parts = _LETTER.split(printable(text))
+    return Markup().join(
+        Markup("<var>{}</var>").format(part) if index % 2 else part
+        for index, part in enumerate(parts)
+    )
+
+
 def page(result: Report) -> str:
     """The report."""
-    layout = _Layout(common_clock(result.scenarios), len(result.figures))
-    views = [layout.section(section) for section in _with_all_tables(result)]
+    units = {scenario.unit for scenario in result.scenarios}
+    unit = units.pop() if len(units) == 1 else None
+    layout = _Layout(common_clock(result.scenarios), unit, len(result.figures))
+    views = [layout.section(section) for section in result.sections]
+    if rest := _other_tables(result):
+        views.append(layout.section(Section("Tables", tables=rest), fold=len(rest) > 1))
+    opening = views.pop(0) if result.sections and result.sections[0].model else None
     template = _templates().get_template("report.html")
-    return template.render(result=result, sections=views, recipe=recipe(result))
+    return template.render(result=result, opening=opening, sections=views, recipe=recipe(result))
 
 
 def fragment(result: Report) -> str:
@@ -61,15 +80,14 @@ def fragment(result: Report) -> str:
     return _templates().get_template("notebook.html").render(result=result, table=table)
 
 
-def _with_all_tables(result: Report) -> list[Section]:
-    """The result's sections, and one more for any tables that they leave out."""
+def _other_tables(result: Report) -> dict[str, pd.DataFrame]:
+    """The result's tables that its sections leave out, by their captions."""
     shown = [table for section in walk(result.sections) for table in section.tables.values()]
-    rest = {
+    return {
         name.replace("_", " ").capitalize(): table
         for name, table in result.tables.items()
         if not any(is_view(other, table) for other in shown)
     }
-    return [*result.sections, *([Section("Tables", tables=rest)] if rest else [])]
 
 
 def is_view(view: pd.DataFrame, table: pd.DataFrame) -> bool:
@@ -86,20 +104,26 @@ class _Layout:
     """Turns sections into what the template shows, numbering the figures and the anchors."""
 
     clock: Clock | None
+    unit: str | None
     figures: int
     drawn: int = 0
     anchors: set[str] = field(default_factory=set)
 
-    def section(self, section: Section) -> dict[str, object]:
+    def section(self, section: Section, fold: bool = False) -> dict[str, object]:
         anchor = unused("s-" + slug(section.heading, "section"), self.anchors)
         self.anchors.add(anchor)
         return {
             "content": section,
             "anchor": anchor,
             "figures": [self.figure(figure) for figure in section.figures],
-            "tables": [_table(name, table, self.clock) for name, table in section.tables.items()],
+            "tables": [self.table(name, table, fold) for name, table in section.tables.items()],
             "sections": [self.section(inner) for inner in section.sections],
         }
+
+    def table(self, caption: str, table: pd.DataFrame, fold: bool) -> dict[str, object]:
+        shown = _table(caption, table, self.clock)
+        units = dict.fromkeys(_TIMES + _TIMES_SPENT, f" ({self.unit}s)") if self.unit else {}
+        return shown | {"units": units} | ({"folded": True, "open": False} if fold else {})
 
     def figure(self, figure: Drawing) -> dict[str, object]:
         from ..figures.axes import looks  # a page without figures does without matplotlib
@@ -141,6 +165,7 @@ def _table(
         "open": "verdict" in table,
         "series": series,
         "cut": cut,
+        "units": {},
     }
 
 

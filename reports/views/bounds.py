@@ -1,34 +1,34 @@
 """What `bounds` shows, and `validate` with it: each bound beside the true distance."""
 
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from ...models.arrays import Floats
 from ...models.scenarios.scenario import Scenario
-from ...validation.bounds.checks import BoundCheck
-from ...validation.bounds.decay import Decay, decay_of
-from ...validation.bounds.distances import Distance
-from ...validation.bounds.verdict import ESTIMATE, HOLDS, INCONCLUSIVE, verdicts
-from ..content import Chart, Line, Section, Settings
+from ...validation.bounds.checks import BoundCheck, Method
+from ...validation.bounds.verdict import (
+    APPROXIMATION,
+    ESTIMATE,
+    HOLDS,
+    INCONCLUSIVE,
+    SIMULATION,
+    VIOLATED,
+    Judgement,
+    verdicts,
+)
+from ..content import Chart, Section, Settings
 from ..result import Result
-from .common import time_label
+from .common import duration, per_unit
+from .decay import decay_section
+from .distances import KEY, MET, distance_charts, hypotheses_of, is_doubted, key_of, named, resolved
+from .model import opening
 
-_MET = {True: "met", False: "unmet", None: "unknown"}
-_MEASURES = {"l1": "l1 distance", "mean": "distance of the means"}
-_BETWEEN = {
-    "convergence": "starts {start} and 0",
-    "limit": "start {start} and the limiting regime",
-    "perturbation": "the queue and the perturbed queue",
-    "truncation": "the queue and its truncation",
-}
+_BASES = {SIMULATION: "rigorous", APPROXIMATION: "approximate", ESTIMATE: "an estimate"}
 _ESTIMATED = (
     "Some distances are estimates: they rest on a Python function, or on a period that is not "
     "proven. An estimate never convicts a bound."
 )
-_KEY = ["bound", "subject", "measure", "start"]
 _METHODS = ["by_solver", "by_simulation", "simulation_time"]
 _SUMMARY = ["hypotheses", "verdict", "time", *_METHODS, "sharpness"]
 _SCOPE = ["reach", "checked_at", "rests_on"]
@@ -37,15 +37,6 @@ _DETAILS = ["bound_at_horizon", "distance_at_horizon", "constants", "source"]
 _CURVES = ["t", "value", "distance", "distance_low", "distance_high", "verdict"]
 _SIMULATED = ["simulated_low", "simulated_high", "simulated_verdict"]
 _SIMULATED += ["simulated_distance", "rigorous_low", "rigorous_high"]
-
-
-def _key(check: BoundCheck) -> list[object]:
-    return [check.bound.name, check.bound.subject, check.bound.measure, check.start]
-
-
-def _hypotheses(check: BoundCheck) -> str:
-    states = [item.met for item in check.bound.hypotheses]
-    return _MET[False if False in states else True if check.bound.applies else None]
 
 
 def _sharpness(check: BoundCheck) -> float:
@@ -61,13 +52,12 @@ def _sharpness(check: BoundCheck) -> float:
         return float((low[later] / values[later]).max(initial=0.0))
 
 
-def _resolved(distance: Distance) -> Floats:
-    """The distance where it stands above its error, and nan elsewhere."""
-    return np.where(distance.low > 0, distance.value, np.nan)
-
-
 def _number(time: float | None) -> float:
     return np.nan if time is None else time
+
+
+def _constants(check: BoundCheck) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in check.bound.constants.items())
 
 
 def _row(check: BoundCheck) -> list[object]:
@@ -75,8 +65,8 @@ def _row(check: BoundCheck) -> list[object]:
     (solved, proof), (simulated, sample) = check.solved, check.simulated
     measured = solved is not None and check.conflict is None
     return [
-        *_key(check),
-        _hypotheses(check),
+        *key_of(check),
+        hypotheses_of(check),
         judgement.verdict,
         _number(judgement.time),
         proof.verdict,
@@ -84,14 +74,15 @@ def _row(check: BoundCheck) -> list[object]:
         _number(sample.time),
         _sharpness(check),
         np.nan if check.values is None else check.values[-1],
-        np.nan if solved is None else _resolved(solved)[-1],
-        ", ".join(f"{name} = {value:.6g}" for name, value in bound.constants.items()),
+        np.nan if solved is None else resolved(solved)[-1],
+        _constants(check),
         bound.source,
         judgement.reach,
         judgement.checked_at,
         judgement.basis if judgement.time is not None or measured else "none",
         "none" if simulated is None else sample.basis,
         _number(check.conflict),
+        np.nan if solved is None else np.abs(np.subtract(solved, solved.value))[:, -1].max(),
     ]
 
 
@@ -101,41 +92,37 @@ def _curve(check: BoundCheck) -> pd.DataFrame:
     value, low, high = solved or (unknown,) * 3
     estimate, least, most = simulated or (unknown,) * 3
     _, *rigorous = check.rigorous.distance or (unknown,) * 3
-    columns = [*_key(check), check.times, check.values, value, low, high]
+    columns = [*key_of(check), check.times, check.values, value, low, high]
     columns += [verdicts(check.allowed, low, high, proof.basis), least, most]
     columns += [verdicts(check.allowed, least, most, sample.basis), estimate, *rigorous]
-    return pd.DataFrame(dict(zip(_KEY + _CURVES + _SIMULATED, columns, strict=True)))
+    return pd.DataFrame(dict(zip(KEY + _CURVES + _SIMULATED, columns, strict=True)))
+
+
+def _conditions(checks: Sequence[BoundCheck]) -> pd.DataFrame:
+    rows = [[*key_of(c), h.text, MET[h.met]] for c in checks for h in c.bound.hypotheses]
+    return pd.DataFrame(rows, columns=[*KEY, "hypothesis", "status"])
 
 
 def bound_tables(checks: Sequence[BoundCheck], *, simulated: bool) -> dict[str, pd.DataFrame]:
     """The tables `bounds`, `hypotheses` and `distances`."""
-    names = _KEY + _SUMMARY + _DETAILS + _SCOPE + _RIGOUR
+    names = KEY + _SUMMARY + _DETAILS + _SCOPE + _RIGOUR + ["distance_error"]
     summary = pd.DataFrame([_row(check) for check in checks], columns=names)
-    conditions = [[*_key(c), h.text, _MET[h.met]] for c in checks for h in c.bound.hypotheses]
     parts = [_curve(check) for check in checks if check.values is not None]
-    empty = pd.DataFrame(columns=_KEY + _CURVES + _SIMULATED)
+    empty = pd.DataFrame(columns=KEY + _CURVES + _SIMULATED)
     curves = pd.concat(parts, ignore_index=True) if parts else empty
     if not simulated:
         summary = summary.drop(columns=_METHODS + _RIGOUR)
         curves = curves.drop(columns=_SIMULATED)
-    hypotheses = pd.DataFrame(conditions, columns=[*_KEY, "hypothesis", "status"])
-    return {"bounds": summary, "hypotheses": hypotheses, "distances": curves}
+    return {"bounds": summary, "hypotheses": _conditions(checks), "distances": curves}
 
 
-def decay_table(scenario: Scenario, checks: Sequence[BoundCheck]) -> pd.DataFrame:
-    """The table `decay`: how fast each bound falls, and its distance by either method."""
-    found = [(check, decay_of(check, scenario.period)) for check in checks]
-    rows = [[*_key(check), *decay] for check, decay in found if decay is not None]
-    return pd.DataFrame(rows, columns=[*_KEY, *Decay._fields])
-
-
-def bounds_sentence(checks: Sequence[BoundCheck]) -> str:
+def bounds_sentence(scenario: Scenario, checks: Sequence[BoundCheck]) -> str:
     """The verdicts in one sentence: the first violation, or else the counts."""
     for check in checks:
         if not check.passed:
             return (
                 f"The bound '{check.bound.name}' is violated from start {check.start} "
-                f"at t = {check.judgement.time:.12g}."
+                f"at t = {duration(scenario, check.judgement.time or 0.0, 12)}."
             )
     found = [check.judgement for check in checks if check.bound.applies]
     if not found:
@@ -147,16 +134,16 @@ def bounds_sentence(checks: Sequence[BoundCheck]) -> str:
     }
     but = ", ".join(f"{count} {words}" for words, count in caveats.items() if count)
     counts = f"{len(held)} confirmed{f' ({but})' * bool(but)}, {len(found) - len(held)}"
-    return f"Bounds that apply: {counts} inconclusive, 0 violated.{_open_claim(checks)}"
+    return f"Bounds that apply: {counts} inconclusive, 0 violated.{_open_claim(scenario, checks)}"
 
 
-def _open_claim(checks: Sequence[BoundCheck]) -> str:
+def _open_claim(scenario: Scenario, checks: Sequence[BoundCheck]) -> str:
     """A sentence on the first of the user's claims that is not shown to hold at every time."""
     claims = [check for check in checks if check.claim is not None]
     for check in sorted(claims, key=lambda check: check.judgement.verdict == HOLDS):
         found = check.judgement
         if not (found.whole and found.between):
-            extent = [f"up to t = {found.confirmed:.4g}"] * (not found.whole)
+            extent = [f"up to t = {duration(scenario, found.confirmed, 4)}"] * (not found.whole)
             extent += ["at the output times"] * (not found.between)
             words = f"confirmed only {', '.join(extent)}" if found.confirmed else INCONCLUSIVE
             return f" The claim '{check.bound.name}' from start {check.start} is {words}."
@@ -175,69 +162,99 @@ def estimate_notes(checks: Sequence[BoundCheck]) -> list[str]:
     return [_ESTIMATED, *against[:1]] if estimated else []
 
 
-def distance_name(check: BoundCheck) -> str:
-    """In words, the distance that a bound is on."""
-    between = _BETWEEN[check.bound.subject].format(start=check.start)
-    return f"the {_MEASURES[check.bound.measure]} between {between}"
-
-
-def _chart(scenario: Scenario, checks: Sequence[BoundCheck]) -> Chart:
-    first, times = checks[0], checks[0].times
-    solved, simulated = first.solved.distance, first.simulated.distance
-    lines, floor = [], 1e-16
-    if solved is not None:
-        value, _, high = solved
-        resolved = _resolved(solved)
-        lines.append(
-            Line("true distance", times, resolved)
-            if np.isfinite(resolved).any()
-            else Line("true distance, at most", times, high)
-        )
-        floor = max(float(np.median(high - value)) / 10, floor)
-    lines += [Line(check.bound.name, times, check.values, style="dashed") for check in checks]
-    lines += [
-        Line(f"{check.bound.name}, where it fails", [at.time], [at.claimed], style="points")
+def doubt_notes(scenario: Scenario, checks: Sequence[BoundCheck]) -> list[str]:
+    """The first bound that the paths refute, but only by approximate limits."""
+    return [
+        f"Simulation puts the distance above '{check.bound.name}' from start {check.start} "
+        f"at t = {duration(scenario, check.simulated.judgement.time or 0.0)}. Its limits there are "
+        "approximate, so the bound does not fail."
         for check in checks
-        if (at := check.violation)
-    ]
-    if simulated is not None:
-        _, low, high = simulated
-        lines.append(Line("simulation's limits", times, None, np.maximum(low, floor), high))
-    shown = np.concatenate([np.asarray(line.y) for line in lines if line.y is not None])
-    shown = shown[np.isfinite(shown) & (shown > floor)]
-    top = min(3 * shown.max(), 1e3 if first.bound.measure == "l1" else 1e9) if len(shown) else 1.0
-    span = (min(max(floor, shown.min() / 3 if len(shown) else 0.0), top / 100), top)
-    measure = _MEASURES[first.bound.measure]
-    caption = "A true distance below the solver's error is left out, or drawn as an upper limit."
-    title = "T" + distance_name(first)[1:]
-    return Chart(title, time_label(scenario), measure, lines, True, span, scenario.clock, caption)
+        if is_doubted(check) and check.simulated.judgement.basis == APPROXIMATION
+        if check.simulated.judgement.verdict == VIOLATED
+    ][:1]
+
+
+def _reached(judgement: Judgement) -> str:
+    if judgement.time is None:
+        return ""
+    if judgement.whole:
+        return "throughout"
+    where = "at" if judgement.verdict == VIOLATED else "to"
+    return f"{where} t = {judgement.time:.6g}"
+
+
+def _said(method: Method) -> str:
+    judgement = method.judgement
+    said = f"{judgement.verdict} {_reached(judgement)}".strip()
+    return "" if method.distance is None else said
+
+
+def _rigour(check: BoundCheck) -> str:
+    """What the simulation's verdict rests on, and what its rigorous limits alone would say."""
+    basis, sure = check.simulated.judgement.basis, check.rigorous.judgement
+    if check.simulated.distance is None:
+        return ""
+    if basis == APPROXIMATION and sure.time is not None:
+        return f"rigorous only {_reached(sure)}"
+    return _BASES[basis]
+
+
+def _verdict_table(checks: Sequence[BoundCheck], simulated: bool) -> pd.DataFrame:
+    """The table `bounds` for reading."""
+
+    def row(check: BoundCheck) -> dict[str, object]:
+        estimated = " (an estimate)" * (check.solved.judgement.basis == ESTIMATE)
+        methods = {"by the solver": _said(check.solved) + estimated}
+        if simulated:
+            methods["by simulation"] = _said(check.simulated)
+            methods["simulation's limits"] = _rigour(check)
+        judged = {"hypotheses": hypotheses_of(check), "verdict": check.judgement.verdict}
+        return named(check) | judged | methods | {"sharpness": _sharpness(check)}
+
+    return pd.DataFrame(map(row, checks))
+
+
+def _verdict_text(checks: Sequence[BoundCheck], simulated: bool) -> list[str]:
+    meaning = (
+        "A theorem 'holds' if it is confirmed at each output time up to the one listed. Later, it "
+        "is smaller than the error of the method, which can then say nothing. A claim of the "
+        "scenario holds only if it is confirmed up to the horizon. Sharpness is the largest share "
+        "of a bound that the distance reaches."
+    )
+    rigour = (
+        "The simulation's rigorous limits are wrong with chance at most alpha, by proof. Its "
+        "approximate ones reach far smaller distances, but may miss a rare, slow state that no "
+        "path visits. Only the solver and the rigorous limits decide the column 'verdict'."
+    )
+    rough = simulated and any(c.rigorous.distance is not None for c in checks)
+    return [meaning, rigour * rough]
 
 
 def bounds_section(
     scenario: Scenario,
     checks: Sequence[BoundCheck],
-    tables: dict[str, pd.DataFrame],
-    remarks: Sequence[str],
+    charts: Sequence[Chart],
+    text: Sequence[str],
+    *,
+    simulated: bool,
 ) -> Section:
-    """A figure for each distance that has a bound, and the first two of `bound_tables`."""
-
-    def distance(check: BoundCheck) -> tuple[object, ...]:
-        bound = check.bound
-        return list(_BETWEEN).index(bound.subject), check.start, bound.measure
-
-    formed = [c for c in checks if c.values is not None and np.isfinite(c.values).any()]
-    groups = groupby(sorted(formed, key=distance), distance)
-    meaning = (
-        "A theorem 'holds' if it is confirmed at each output time up to the one listed. Later, it "
-        "is smaller than the error of the method, which can then say nothing. A claim of the "
-        "scenario holds only if it is confirmed up to the horizon."
-    )
+    """The verdicts, the `charts`, and what each bound rests on."""
+    sources = [named(c) | {"constants": _constants(c), "source": c.bound.source} for c in checks]
+    grounds = {"Sources and constants": pd.DataFrame(sources), "Hypotheses": _conditions(checks)}
+    parts = [
+        Section("The other distances", figures=charts),
+        *([decay_section(scenario, checks)] if simulated else []),
+        Section("What the bounds rest on", tables=grounds),
+    ]
+    caption = "Each bound" + f", with t in {scenario.unit}s" * bool(scenario.unit)
+    passed = all(check.passed for check in checks)
+    held = any(c.bound.applies and c.judgement.verdict == HOLDS for c in checks)
     return Section(
         "Bounds",
-        [bounds_sentence(checks), meaning, *remarks],
-        [_chart(scenario, list(group)) for _, group in groups],
-        {"Each bound": tables["bounds"], "Hypotheses": tables["hypotheses"]},
-        passed=all(check.passed for check in checks),
+        [*text, *_verdict_text(checks, simulated)],
+        tables={caption: _verdict_table(checks, simulated)},
+        passed=passed if held or not passed else None,
+        sections=[part for part in parts if part.figures or any(map(len, part.tables.values()))],
     )
 
 
@@ -246,8 +263,8 @@ def bound_remarks(perturbed: Scenario, rate: float | None) -> list[str]:
     remarks = [f"The perturbed queue: {perturbed.name}."]
     if rate is not None:
         remarks.append(
-            f"The true asymptotic rate of convergence is about {rate:.4g}. This is an estimate: "
-            "the Floquet exponent of a truncation."
+            f"The true asymptotic rate of convergence is about {rate:.4g}{per_unit(perturbed)}. "
+            "This is an estimate: the Floquet exponent of a truncation."
         )
     return remarks
 
@@ -261,13 +278,16 @@ def bounds_result(
     settings: Settings,
 ) -> Result:
     """`rate` is the estimated asymptotic rate of convergence, if there is one."""
-    tables = bound_tables(checks, simulated=False)
+    tables, charts = (
+        bound_tables(checks, simulated=False),
+        distance_charts(model, perturbed, checks),
+    )
     return Result(
         "bounds",
         model.name,
-        bounds_sentence(checks),
+        bounds_sentence(model, checks),
         tables,
-        [bounds_section(model, checks, tables, [])],
+        [opening(model, charts), bounds_section(model, checks, charts[1:], [], simulated=False)],
         passed=all(check.passed for check in checks),
         notes=[*bound_remarks(perturbed, rate), *notes, *estimate_notes(checks)],
         scenarios=[model],

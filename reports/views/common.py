@@ -6,8 +6,10 @@ import pandas as pd
 
 from ...models.scenarios.scenario import Scenario
 from ..content import Chart, Line
+from ..formats.text import number
 
 QUANTITIES = {"mean": "Mean number in the system", "p0": "Probability of an empty system"}
+AXES = {"mean": "customers", "sd": "customers", "p0": "probability"}
 INFINITE_MEAN = "The mean may be infinite. Where mean_error is inf, do not use mean or sd."
 
 
@@ -16,6 +18,17 @@ def time_label(scenario: Scenario) -> str:
     if scenario.clock:
         return "clock time"
     return f"time ({scenario.unit}s)" if scenario.unit else "time"
+
+
+def duration(scenario: Scenario, length: float, digits: int = 6) -> str:
+    """A time or a length of time, with the scenario's unit if it has one."""
+    shown = number(length, digits)
+    return f"{shown} {scenario.unit}{'s' * (shown != '1')}" if scenario.unit else shown
+
+
+def per_unit(scenario: Scenario) -> str:
+    """What follows a rate: " per minute", say, or nothing."""
+    return f" per {scenario.unit}" if scenario.unit else ""
 
 
 def time_chart(

@@ -14,7 +14,8 @@ from ...validation.statistics.finding import rounded
 from ...validation.statistics.wording import paths as in_words
 from ..content import Chart, Line, Section, Settings
 from ..result import Result
-from .common import confidence, time_chart
+from .common import AXES, confidence, time_chart
+from .model import opening
 
 _TITLES = {
     "mean": "Estimated mean",
@@ -32,7 +33,9 @@ def paths_table(model: Scenario, states: Ints) -> pd.DataFrame:
 
 def _chart(model: Scenario, table: pd.DataFrame, name: str) -> Chart:
     line = Line("simulation", table["t"], table[name], table[f"{name}_low"], table[f"{name}_high"])
-    return time_chart(model, _TITLES[name], name, [line], "The band holds at all times together.")
+    return time_chart(
+        model, _TITLES[name], AXES[name], [line], "The band holds at all times together."
+    )
 
 
 def simulate_result(
@@ -56,6 +59,7 @@ def simulate_result(
     reached = None if goal is None else width <= goal
     if reached is False:
         headline += f" The precision of {goal:g} was not reached; allow more replications."
+    figures = [_chart(model, table, name) for name in _TITLES]
     top = cap(counts.largest)
     note = (
         f"All limits hold together with confidence {confidence(alpha)}, whatever the shape "
@@ -67,7 +71,7 @@ def simulate_result(
         f"Simulation: {model.name}",
         headline,
         tables,
-        sections=[Section("Estimates", figures=[_chart(model, table, name) for name in _TITLES])],
+        sections=[opening(model, figures), Section("Estimates", figures=figures[1:])],
         passed=reached,
         notes=[note],
         scenarios=[model],

@@ -10,7 +10,8 @@ from ...models.scenarios.scenario import Scenario
 from ..content import Drawing, Heatmap, Line, Section
 from ..formats.tables import readable_bound
 from ..result import Result
-from .common import INFINITE_MEAN, QUANTITIES, time_chart, time_label
+from .common import AXES, INFINITE_MEAN, QUANTITIES, time_chart, time_label
+from .model import opening
 
 
 def error_sentence(solution: Solution) -> str:
@@ -25,17 +26,16 @@ def error_sentence(solution: Solution) -> str:
 def solution_figures(
     scenario: Scenario, solution: Solution, simulations: Mapping[str, pd.DataFrame]
 ) -> list[Drawing]:
-    """The mean and p0 with each simulation's confidence band, and the law over time."""
+    """The mean and p0 with each simulation's estimate and band, and the law over time."""
     exact, times, label = solution.table(), solution.times, time_label(scenario)
     figures: list[Drawing] = []
     for column, title in QUANTITIES.items():
-        lines = [Line("solver", times, exact[column])]
-        lines += [
-            Line(name, times, None, table[f"{column}_low"], table[f"{column}_high"])
-            for name, table in simulations.items()
-        ]
-        caption = "Each band holds at all times together." if simulations else ""
-        figures.append(time_chart(scenario, title, column, lines, caption))
+        lines = [Line("solver", times, exact[column], role="solved" if simulations else None)]
+        for place, (name, table) in enumerate(simulations.items()):
+            found = table[column], table[f"{column}_low"], table[f"{column}_high"]
+            lines.append(Line(name, times, *found, role=None if place else "simulated"))
+        caption = "Each estimate has a band that holds at all times together." * bool(simulations)
+        figures.append(time_chart(scenario, title, AXES[column], lines, caption))
     title = "Distribution of the number in the system"
     return [*figures, Heatmap(title, label, times, solution.probabilities, scenario.clock)]
 
@@ -80,7 +80,10 @@ def solve_result(model: Scenario, solution: Solution, limiting: bool, distributi
         model.name,
         error_sentence(solution),
         tables | {"solution": table},
-        [Section(heading, figures=figures, tables={heading: table})],
+        [
+            opening(model, figures, limiting),
+            Section(heading, figures=figures[1:], tables={heading: table}),
+        ],
         notes=notes,
         scenarios=[model],
         settings={"limiting": limiting, "distribution": distribution},

@@ -1,6 +1,7 @@
 """What `validate` shows: every check, and each scenario's figures."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,18 +13,21 @@ from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, NONE, PART, VIOLAT
 from ...validation.simulations import Simulation
 from ...validation.statistics.confidence import estimates, with_heavy_tails
 from ...validation.trial import Trial
-from ..content import Report, Section, Settings
+from ..content import Drawing, Report, Section, Settings
 from ..result import Result
 from .bounds import (
     bound_remarks,
     bound_tables,
     bounds_section,
     bounds_sentence,
-    decay_table,
-    distance_name,
+    doubt_notes,
     estimate_notes,
 )
 from .common import stacked
+from .decay import decay_sentence, decay_table
+from .distances import MET, by_interest, distance_charts, distance_name, hypotheses_of
+from .model import opening
+from .power import MEANING, Power, power_for_reading, power_table
 from .solve import error_sentence, solution_figures
 
 _NAMES = {"compiled": "compiled engine", "simpy": "SimPy model"}
@@ -59,7 +63,7 @@ def _conflict(check: BoundCheck) -> str:
     )
 
 
-def _bounds_check(checks: Sequence[BoundCheck]) -> _Check:
+def _bounds_check(scenario: Scenario, checks: Sequence[BoundCheck]) -> _Check:
     """The bounds hold if one is confirmed, none is violated and no user's claim is left open."""
     passed = all(check.passed for check in checks)
     held = any(c.bound.applies and c.judgement.verdict == HOLDS for c in checks)
@@ -67,7 +71,8 @@ def _bounds_check(checks: Sequence[BoundCheck]) -> _Check:
     verdict = VIOLATED if not passed else HOLDS if held and settled else INCONCLUSIVE
     reaches = {c.judgement.reach for c in checks if c.bound.applies and passed}
     reach = PART if PART in reaches else WHOLE if WHOLE in reaches else NONE
-    return _Check("bounds against the truth", verdict, passed, bounds_sentence(checks), reach)
+    finding = bounds_sentence(scenario, checks)
+    return _Check("bounds against the truth", verdict, passed, finding, reach)
 
 
 def _checks(trial: Trial) -> Iterator[_Check]:
@@ -82,8 +87,21 @@ def _checks(trial: Trial) -> Iterator[_Check]:
         yield row("waits against the solver", trial.customers.passed, trial.customers.diagnosis)
     if trial.conflicts:
         yield row("simulated distances against the solver", False, _conflict(trial.conflicts[0]))
-    yield _bounds_check(trial.bounds)
+    yield _bounds_check(trial.scenario, trial.bounds)
     yield row("formulas against their witness", *trial.witness)
+
+
+def _power(trial: Trial) -> dict[str, Power]:
+    """What each engine that passed would have caught."""
+    return {
+        engine: Power(
+            run.agreements[0].tally.replications,
+            run.steps.rate_errors,
+            run.agreements[0].mean_shift,
+        )
+        for engine, run in trial.simulations.items()
+        if run.passed
+    }
 
 
 def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
@@ -101,30 +119,45 @@ def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
         "tests": stacked("engine", tests),
         **bound_tables(trial.bounds, simulated=True),
         "decay": decay_table(trial.scenario, trial.bounds),
+        "power": power_table(_power(trial)),
     }
     return tables | ({} if trial.customers is None else {"waits": trial.customers.table})
+
+
+def _simulation_section(
+    trial: Trial, tables: dict[str, pd.DataFrame], figures: Sequence[Drawing]
+) -> Section:
+    text = [error_sentence(trial.solution)]
+    for engine, simulation in trial.simulations.items():
+        if notes := dict.fromkeys(note for found in simulation.agreements for note in found.notes):
+            text.append(" ".join([f"The {_NAMES[engine]}:", *notes]))
+    caught = {"Errors that would be caught": power_for_reading(tables["power"], _NAMES)}
+    power = [Section("Power", [MEANING], tables=caught)] if len(tables["power"]) else []
+    passed = all(simulation.passed for simulation in trial.simulations.values())
+    return Section("Simulation against the equations", text, figures, passed=passed, sections=power)
 
 
 def _sections(
     trial: Trial, tables: dict[str, pd.DataFrame], remarks: Sequence[str]
 ) -> list[Section]:
-    """Solver curves with simulation bands, the bounds, and the distribution."""
-    bands, text = {}, [error_sentence(trial.solution)]
+    """The first picture is the first of the distances, by `by_interest`.
+
+    It is the mean if no bound can apply, or if an engine fails and no bound does.
+    """
+    scenario, checks, bands = trial.scenario, trial.bounds, {}
     for engine, simulation in reversed(trial.simulations.items()):
         label = f"{_NAMES[engine]}, {simulation.agreements[0].tally.replications:,} paths"
         bands[label] = tables["simulation"][tables["simulation"]["engine"] == engine]
-    for engine, simulation in trial.simulations.items():
-        power = [simulation.steps.sensitivity] if simulation.passed else []
-        if power and simulation.laws is not None:
-            power.insert(0, "Some of the paths were also tested step by step.")
-        notes = dict.fromkeys(note for found in simulation.agreements for note in found.notes)
-        text.append(" ".join([f"The {_NAMES[engine]}:", _finding(simulation), *power, *notes]))
-    *curves, law = solution_figures(trial.scenario, trial.solution, bands)
-    passed = all(simulation.passed for simulation in trial.simulations.values())
+    *curves, law = solution_figures(scenario, trial.solution, bands)
+    charts = distance_charts(scenario, trial.perturbed, checks)
+    agreed = all(simulation.passed for simulation in trial.simulations.values())
+    bounded = any(hypotheses_of(check) != MET[False] for check in by_interest(checks))
+    broken = trial.conflicts or not all(check.passed for check in checks)
+    first = charts.pop(0) if charts and (broken or (agreed and bounded)) else curves.pop(0)
     return [
-        Section("Simulation against the equations", text, curves, passed=passed),
-        bounds_section(trial.scenario, trial.bounds, tables, remarks),
-        Section("The distribution over time", figures=[law]),
+        opening(scenario, [first]),
+        _simulation_section(trial, tables, [*curves, law]),
+        bounds_section(scenario, checks, charts, remarks, simulated=True),
     ]
 
 
@@ -158,37 +191,53 @@ def _headline(checks: pd.DataFrame, count: int) -> str:
 def trial_report(
     label: str, trial: Trial, alpha: float, rate: float | None, more: list[Section]
 ) -> Report:
-    """One scenario's part, with its asymptotic `rate` and `more` sections to end with."""
+    """One scenario's part, with its asymptotic `rate` and `more` sections to end with.
+
+    Its headline gives the rate of decay, and its first section is its opening.
+    """
     model, tables = trial.scenario, _tables(trial, alpha)
     sections = _sections(trial, tables, bound_remarks(trial.perturbed, rate)) + more
     warnings = model.demand.warnings if model.demand else ()
-    notes = [*trial.notes, *estimate_notes(trial.bounds), *warnings]
-    return Report("validate", label, "", tables, sections, trial.passed, notes, [model])
+    notes = [
+        *doubt_notes(model, trial.bounds),
+        *trial.notes,
+        *estimate_notes(trial.bounds),
+        *warnings,
+    ]
+    decay = decay_sentence(model, trial.bounds)
+    return Report("validate", label, decay, tables, sections, trial.passed, notes, [model])
+
+
+def _scenario_section(part: Report, leads: bool) -> Section:
+    """One of several scenarios. The page begins with the opening of the one that `leads`."""
+    above = "Its model and first figure are at the top of the page." * leads
+    text = [part.scenario.description, part.headline, above]
+    return Section(part.title, text, passed=part.passed, sections=part.sections[leads:])
 
 
 def validate_result(parts: Sequence[Report], settings: Settings) -> Result:
-    """Stack the parts' tables. If there are several, each part gets a section of its own."""
+    """Stack the parts' tables. Of several, each gets a section, and the first to fail leads."""
     tables = {
         key: stacked("scenario", [(p.title, p.tables[key]) for p in parts if key in p.tables])
         for key in dict.fromkeys(key for part in parts for key in part.tables)
     }
     checks, several = tables["checks"], len(parts) > 1
     shown = checks.drop(columns=["passed"] if several else ["passed", "scenario"])
-    sections = [
-        Section(p.title, [p.scenario.description], passed=p.passed, sections=p.sections)
-        for p in parts
-    ]
+    lead = next((part for part in parts if not part.passed), parts[0])
+    first, *rest = lead.sections
+    notes = [*filter(None, [lead.headline]), *lead.notes]
+    if several:
+        first = replace(first, heading=lead.title)
+        notes = [f"{part.title}: {note}" for part in parts for note in part.notes]
+        rest = [_scenario_section(part, part is lead) for part in parts]
     return Result(
         "validate",
         f"{len(parts)} scenarios" if several else parts[0].title,
         _headline(checks, len(parts)),
         tables,
-        [
-            Section("Overview", tables={"Each check": shown}),
-            *(sections if several else parts[0].sections),
-        ],
+        [first, Section("Overview", tables={"Each check": shown}), *rest],
         passed=bool(checks["passed"].all()),
-        notes=[f"{p.title}: {note}" if several else note for p in parts for note in p.notes],
+        notes=notes,
         scenarios=[part.scenario for part in parts],
         settings=settings,
     )

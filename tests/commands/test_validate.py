@@ -35,6 +35,10 @@ def test_the_examples_pass_with_all_three_answers(name):
     assert set(result.tables["simulation"].engine) == {"compiled", "simpy"}
     assert {"convergence", "limit", "perturbation"} <= set(result.tables["bounds"].subject)
     assert "holds" in set(result.tables["bounds"].by_simulation)
+    assert result.figures[0].title == "The l1 distance between starts 10 and 0"
+    assert "in simulation (approximately" in result.notes[0]
+    power = result.tables["power"]
+    assert set(power.engine) == {"compiled", "simpy"} and "service rate" in set(power.error_in)
 
 
 def test_a_rate_table_passes():
@@ -51,6 +55,9 @@ def test_a_simulator_with_a_wrong_rate_fails(scenario, monkeypatch):
     result = validate(scenario, **QUICK)
     assert failed(result) == ["SimPy model against the solver"]
     assert "do not agree" in result.headline
+    assert set(result.tables["power"].engine) == {"compiled"}
+    simpy = next(line for line in result.figures[0].lines if "SimPy" in line.label)
+    assert list(simpy.y) == list(result.tables["simulation"].query("engine == 'simpy'")["mean"])
 
 
 def test_a_generator_with_a_wrong_jump_fails(scenario, monkeypatch):

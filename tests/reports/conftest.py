@@ -5,7 +5,7 @@ from matplotlib import pyplot
 from scipy.stats import poisson
 
 from queuebounds.inputs.scenarios.files import load
-from queuebounds.reports.content import Chart, Heatmap, Line, Section
+from queuebounds.reports.content import Chart, Heatmap, Line, Model, Section, Transition
 from queuebounds.reports.result import Result
 
 HOSTILE = "<script>alert(1)</script> =cmd() $\\x$ 100% ../up [bold]b \x1b[31m Очередь 待ち行列"
@@ -41,13 +41,19 @@ def full_result():
         ),
         Heatmap("Law", "t", t, poisson.pmf(np.arange(40), mean[:, None])),
     ]
+    model = Model(HOSTILE, [Transition(*[HOSTILE] * 3)], [HOSTILE], HOSTILE)
+    first, *figures = figures
     inner = Section("Inner", [HOSTILE], figures, {HOSTILE: verdicts}, code=HOSTILE, passed=False)
     return Result(
         "validate",
         HOSTILE,
         f"Headline {HOSTILE}",
         {HOSTILE: verdicts, "solution": solution},
-        sections=[Section(HOSTILE, passed=False, sections=[inner]), Section("Other", passed=True)],
+        sections=[
+            Section(HOSTILE, figures=[first], model=model),
+            Section(HOSTILE, passed=False, sections=[inner]),
+            Section("Other", passed=True),
+        ],
         passed=False,
         notes=[HOSTILE],
         scenarios=[scenario],

@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+from queuebounds import bounds, load
+
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
 PRINTED_WIDTH = 688  # pixels between the margins of an A4 sheet
 
@@ -41,6 +43,7 @@ def test_users_text_is_text(opened, hostile):
     assert page.locator("script").count() == 0
     assert page.title() == page.inner_text("h1") == hostile.replace("\x1b", "\\x1b")
     assert "$\\x$" in page.locator(".plot text").all_text_contents()
+    assert page.inner_text(".definitions") == page.title()
 
 
 def test_verdicts_are_words(opened):
@@ -84,3 +87,12 @@ def test_it_says_how_to_reproduce(opened):
     text = opened[0].inner_text("#reproduce")
     assert "queuebounds validate scenario.toml --seed 7 --replications 100\n" in text
     assert 'arrival = "10 * (1 + sin(2*pi*t))"' in text and "numpy 2" in text
+
+
+def test_the_first_screen_has_the_verdict_the_model_and_the_picture(opened, tmp_path):
+    page = opened[0].context.browser.new_page(viewport={"width": 1280, "height": 720})
+    page.goto(bounds(load("catastrophe-1").replace(horizon=2, points=9)).save(tmp_path).as_uri())
+    for part in ("#verdict", ".model", ".opening figure"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] <= 720
+    assert "λ(t) = 1 + sin(2πt)" in page.inner_text(".model")
