@@ -38,7 +38,7 @@ class CatastropheStory(Station):
                 yield self.occupied
             yield self.next_event("catastrophe")
             if self.present:
-                self.events += 1
+                self.announce("catastrophe")
                 self.clear(CATASTROPHE)
 
     def batches(self, sizes: Sizes) -> Process:
@@ -48,7 +48,7 @@ class CatastropheStory(Station):
                 self.emptied = self.env.event()
                 yield self.emptied
             yield self.next_event("bulk")
-            self.events += 1
+            self.announce("bulk")
             self.join(self.newcomers(sizes.draw(self.chance)))
 
     def join(self, party: Party) -> None:

@@ -56,17 +56,17 @@ class CustomStory(Story):
         env, rates, chance = self.env, self.stage.rates, self.chance
         while True:
             now, state = env.now, self.present
-            first, winner = math.inf, None
+            first, cause, winner = math.inf, None, None
             for name, choices in self.terms().items():
                 weight = choices.totals.item(state)
                 if weight and (time := rates[name].next_time(now, chance, weight)) < first:
-                    first, winner = time, choices
+                    first, cause, winner = time, name, choices
             try:
                 yield env.timeout(first - now) if winner else env.event()
             except simpy.Interrupt:
                 continue
             assert winner
-            self.events += 1
+            self.announce(cause)
             self.move_to(self.target(winner))
 
     def target(self, choices: Choices) -> int:

@@ -27,7 +27,7 @@ class GroupServiceStory(Station):
         while len(self.serving) >= size:
             yield self.next_event("service", 1 / size)
             if len(self.serving) >= size:
-                self.events += 1
+                self.announce("service")
                 for _ in range(size):
                     self.leave(self.serving.popitem(last=False)[0], SERVED)
                 self.call_next()

@@ -1,6 +1,6 @@
 """The SimPy model of each kind of queue, and runs of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from ...models.scenarios.scenario import Scenario
 from .catastrophe import CatastropheStory
 from .custom import CustomStory
 from .group_service import GroupServiceStory
+from .history import Diary, Historian, History
 from .multiserver import MultiserverStory
 from .skipping import SkippingStory
 from .story import PRESENT, REASONS, Record, Stage, Story, watch
@@ -39,22 +40,44 @@ def has_story(scenario: Scenario) -> bool:
 
 
 def _tell(
-    stage: Stage, seed: int, replication: int, states: Ints, records: list[Record] | None = None
+    stage: Stage,
+    seed: int,
+    replication: int,
+    states: Ints,
+    records: list[Record] | None = None,
+    diary: Diary | None = None,
 ) -> Story:
     """Run one path to the horizon, filling `states[0, time]`."""
     kind = STORIES.get(stage.scenario.queue.kind, CustomStory)
-    story = kind(stage, simpy.Environment(), stream(seed, replication), records)
+    story = kind(stage, simpy.Environment(), stream(seed, replication), records, diary)
     story.begin(stage.scenario.start)
     watch([story], states)
     return story
 
 
-def run_paths(scenario: Scenario, seed: int, first: int, count: int) -> tuple[Ints, int]:
-    """The states [path, time] of `count` replications from `first` on, and their state changes."""
+def run_paths(
+    scenario: Scenario,
+    seed: int,
+    first: int,
+    count: int,
+    report: Callable[[History], None] | None = None,
+) -> tuple[Ints, int]:
+    """The states [path, time] of `count` replications from `first` on, and their state changes.
+
+    `report`, if given, is called with the events of these paths, a few whole paths at a time.
+    """
     stage = Stage(scenario, has_story(scenario))
     states = np.empty((count, len(scenario.times)), dtype=np.int64)
-    paths = (_tell(stage, seed, first + row, states[row : row + 1]) for row in range(count))
-    return states, sum(story.events for story in paths)
+    historian, events = Historian(first, scenario.horizon, tuple(stage.rates)), 0
+    diary = None if report is None else historian.diary
+    for row in range(count):
+        story = _tell(stage, seed, first + row, states[row : row + 1], None, diary)
+        events += story.events
+        if report is not None:
+            historian.end_path(story.present)
+            if historian.full or row == count - 1:
+                report(historian.take())
+    return states, events
 
 
 def _check_records(count: float) -> None:

@@ -39,5 +39,5 @@ class MultiserverStory(Station):
         except simpy.Interrupt:
             return
         del self.waiting[customer]
-        self.events += 1
+        self.announce("abandonment")
         self.leave(customer, ABANDONED)

@@ -38,7 +38,7 @@ class SkippingStory(Station):
         if size <= queue:
             self.record(batch, LOST)
             return size
-        self.events += 1
+        self.announce("arrival")
         self.clear(SKIPPED)
         self.join(batch)
         return queue

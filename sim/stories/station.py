@@ -49,7 +49,7 @@ class Station(Story):
 
     def arrive(self) -> None:
         """One customer comes in."""
-        self.events += 1
+        self.announce("arrival")
         self.join(self.newcomers())
 
     def join(self, party: Party) -> None:
@@ -95,7 +95,7 @@ class Station(Story):
         except simpy.Interrupt:
             return
         del self.serving[customer]
-        self.events += 1
+        self.announce("service")
         self.leave(customer, SERVED)
         self.call_next()
 

@@ -16,6 +16,7 @@ from ...models.patterns.batches import Batch
 from ...models.rates.forms import Steps
 from ...models.scenarios.scenario import Scenario
 from ..choices import Choices
+from .history import Diary
 from .thinning import MAX_DRAWS, Chance, Envelope, too_many_draws
 
 Process = Generator[simpy.Event, object, None]
@@ -110,7 +111,7 @@ class Story:
     """One path of one queue. A kind of queue starts its processes in `begin`.
 
     `present` is the number in the system, and `events` counts its changes. If `records` is a list,
-    each party that leaves is added to it.
+    each party that leaves is added to it. If `diary` is one, so is each event.
     """
 
     def __init__(
@@ -119,9 +120,10 @@ class Story:
         env: simpy.Environment,
         chance: Chance,
         records: list[Record] | None = None,
+        diary: Diary | None = None,
     ) -> None:
         self.stage, self.env, self.chance, self.records = stage, env, chance, records
-        self.queue = stage.scenario.queue
+        self.queue, self.diary = stage.scenario.queue, diary
         self.present = self.events = self.arrived = 0
 
     def begin(self, start: int) -> None:
@@ -131,6 +133,12 @@ class Story:
     def inside(self) -> list[Party]:
         """Everyone present."""
         raise NotImplementedError
+
+    def announce(self, cause: str | None = None) -> None:
+        """Say that `present` is about to change, and at which rate's bidding, if that is known."""
+        self.events += 1
+        if self.diary is not None:
+            self.diary += (self.env.now, cause, self.present)
 
     def next_event(self, rate: str, weight: float = 1.0) -> simpy.Event:
         """The next event at `weight` times the named rate."""

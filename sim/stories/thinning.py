@@ -108,7 +108,9 @@ class Envelope:
         origin = now - phase
         cell = bisect_right(edges, phase, 0, len(high)) - 1
         while True:
-            chance.spend()
+            chance.draws_left -= 1  # `spend`, without the cost of a call
+            if chance.draws_left < 0:
+                raise too_many_draws()
             area = -math.log(1.0 - uniform()) / weight
             room = (edges[cell + 1] - phase) * high[cell]
             if area < room:

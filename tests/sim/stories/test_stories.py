@@ -166,3 +166,16 @@ def test_enormous_runs_are_refused(monkeypatch):
 def test_bad_arguments_are_named(bad):
     with pytest.raises(InputError, match=list(bad)[-1]):
         customer_records(scenario_of("skipping"), **bad)
+
+
+@pytest.mark.parametrize("kind", QUEUES)
+def test_the_history_gives_the_states_of_the_same_paths(kind):
+    scenario, told = scenario_of(kind), []
+    states, events = run_paths(scenario, 5, 3, 40, told.append)
+    [history] = told
+    assert (states == run_paths(scenario, 5, 3, 40)[0]).all()
+    assert history.first == 3
+    assert (history.cause >= 0).sum() == events == len(history.cause) - 40
+    for path, row in enumerate(states):
+        own = history.path == path
+        assert (history.state[own][np.searchsorted(history.end[own], scenario.times)] == row).all()
