@@ -30,7 +30,6 @@ _SHARES = {
     "impossible jump": 0.0,  # a correct story never fails it
 }
 
-_FEW_PATHS = 10  # with fewer, a covariance over paths is mostly noise
 _WIDTHS = (1, 2, 3, 4, 6, 8, 12, 16, 20)  # of the windows of parts that are bet on
 
 
@@ -192,14 +191,14 @@ def _rate_errors(chain: Chain, sums: EventSums, level: float) -> Iterator[tuple[
     """A wrong rate also moves the states, and so its own compensator A.
 
     The score of a factor on the rate is the surplus of events, so dA / dlog(factor) is the
-    covariance of the two.
+    covariance of the two. Over few paths that is noisy, which more often raises the quote.
     """
     for name, terms, share, is_rate in _subjects(chain):
         own = terms, View.TIME
         count, expected, error = (x[own].sum() for x in (sums.counts, sums.expected, sums.errors))
         if is_rate:
             slope = sums.feedback[terms].sum() - expected * (count - expected) / sums.paths
-            slope /= 1 + (_FEW_PATHS / sums.paths) ** 2
+            slope *= sums.paths / max(sums.paths - 1, 1)
             yield name, error_caught(expected, slope, error, level * share)
 
 
