@@ -44,6 +44,7 @@ calibration: $(VENV)/installed $(VENV)/group-test
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/power.py
 	$(BIN)/python benchmarks/faults.py
+	$(BIN)/python benchmarks/events.py
 	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/splitting.py
 	$(BIN)/python benchmarks/fit_coverage.py
