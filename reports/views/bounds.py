@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.checks import BoundCheck, Method
+from ...validation.bounds.distances import Distance
 from ...validation.bounds.verdict import (
     APPROXIMATION,
     ESTIMATE,
@@ -56,6 +57,11 @@ def _number(time: float | None) -> float:
     return np.nan if time is None else time
 
 
+def _last_error(distance: Distance) -> float:
+    value, low, high = (float(part[-1]) for part in distance)
+    return high if high == np.inf else max(high - value, value - low)
+
+
 def _constants(check: BoundCheck) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in check.bound.constants.items())
 
@@ -82,7 +88,7 @@ def _row(check: BoundCheck) -> list[object]:
         judgement.basis if judgement.time is not None or measured else "none",
         "none" if simulated is None else sample.basis,
         _number(check.conflict),
-        np.nan if solved is None else np.abs(np.subtract(solved, solved.value))[:, -1].max(),
+        np.nan if solved is None else _last_error(solved),
     ]
 
 

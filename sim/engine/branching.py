@@ -22,7 +22,7 @@ from .rows import Cache, find_row, gap_of
 from .streams import Words, logarithm, next_word, open_stream, reduced, uniform, word_at
 from .timetable import Timetable, locate, phase_of, rate_at, term_at
 
-_BLIND_COPIES, _MOST_COPIES = 4.0, 64.0
+_BLIND_COPIES, _MOST_COPIES = 8.0, 64.0
 _WAIT, _PICK, _SIZE, _SIGHT, _DRAWS = range(5)  # the draws of one candidate
 # Steps from copy to copy for the first draws: the golden ratio, and then square roots.
 _STEPS = np.r_[(1 + 5**0.5) / 2, np.sqrt([2, 7, 13, 3, 11, 17, 19, 6, 23, 29, 31, 10, 37, 41, 43])]

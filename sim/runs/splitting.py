@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,8 @@ from .workers import spread
 
 _RUNS = 16  # in a squad
 _FEWEST_SQUADS, _ENOUGH_SQUADS = 2, 8
-_SMALLEST, _FAIR, _LARGEST = 64, 128, 4096  # pairs in a run
+_SMALLEST, _FAIR, _LARGEST = 64, 256, 4096  # pairs in a run
+_CELLS = 2e6  # of the sheets of one run from each squad; past these, the squads are fewer
 _ALLOWED, _LEAST_ALLOWED = 8000.0, 1000.0  # candidates a pair; later times are left out
 
 
@@ -45,23 +45,19 @@ class _Order(NamedTuple):
     seed: np.random.SeedSequence
 
 
-def regime_of(contrast: Contrast) -> Contrast:
-    """For a warm contrast, the one that shows what its warm-up leaves; often it is the same."""
-    return replace(contrast, chain=contrast.other, until=0.0)
+def _kind(contrast: Contrast) -> tuple[bool, bool]:
+    return contrast.warm, contrast.has_sources(0.0)
 
 
-def _kind(contrast: Contrast) -> tuple[bool, bool, bool]:
-    return contrast.warm, contrast.deep, contrast.has_sources(0.0)
-
-
-def _order(contrast: Contrast, times: Floats, effort: float, seed: int, warm_up: float) -> _Order:
+def _order(contrast: Contrast, times: Floats, effort: float, seed: int) -> _Order:
     budget = _OTHERS if any(_kind(contrast)) else _STARTS
     allowed = max(effort * _ALLOWED, _LEAST_ALLOWED)
-    key = contrast.start, *map(int, _kind(contrast))
+    key = contrast.start, contrast.other.top or 0, *map(int, _kind(contrast))
     pilot, runs = np.random.SeedSequence(seed, spawn_key=key).spawn(2)
-    plan = plan_of(contrast, times, allowed, pilot, warm_up)
+    plan = plan_of(contrast, times, allowed, pilot)
     each = effort * min(budget.candidates / max(plan.cost, 1.0), budget.pairs) / _RUNS
-    squads = max(min(each // _FAIR, _ENOUGH_SQUADS), each // _LARGEST, _FEWEST_SQUADS)
+    afforded = min(each // _FAIR, _CELLS // max(plan.cells, 1), _ENOUGH_SQUADS)
+    squads = max(afforded, each // _LARGEST, _FEWEST_SQUADS)
     return _Order(plan, int(squads), max(int(each / squads), _SMALLEST), runs)
 
 
@@ -83,22 +79,16 @@ class _Squads:
 def split_all(
     contrasts: Sequence[Contrast], times: Floats, run: Run, effort: float
 ) -> dict[Contrast, Split | str]:
-    """Each contrast's runs, or why there are none. A warm one brings its `regime_of` with it.
+    """Each contrast's runs, or why there are none.
 
     `effort` scales the work, which rests on counts of candidates and never on the clock.
     """
-    wanted = list(dict.fromkeys([*(regime_of(c) for c in contrasts if c.warm), *contrasts]))
     found: dict[Contrast, Split | str] = {}
     orders: dict[Contrast, _Order] = {}
-    for contrast in wanted:
-        regime = regime_of(contrast) if contrast.warm else contrast
-        share = min(2 / sum(_kind(other) == _kind(contrast) for other in wanted), 1.0)
-        warm_up = orders[regime].plan.warm_up if regime in orders else 0.0
+    for contrast in dict.fromkeys(contrasts):
+        share = min(2 / sum(_kind(other) == _kind(contrast) for other in contrasts), 1.0)
         try:
-            if regime in found:
-                found[contrast] = found[regime]
-            else:
-                orders[contrast] = _order(contrast, times, effort * share, run.seed, warm_up)
+            orders[contrast] = _order(contrast, times, effort * share, run.seed)
         except InputError as error:
             found[contrast] = str(error)
     job = _Squads(list(orders.values()))

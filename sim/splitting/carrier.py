@@ -19,6 +19,7 @@ from .pairing import Measure, Pairs
 
 MAX_CELLS = 2**24  # runs times states times output times, in one stage
 _BRANCHES = 0.5  # the candidates in slots that a pair meets in a stage
+_MOST_HEIGHTS = 2**14
 _SPARE = 16  # copies that a stage may make, for each path that it begins with
 _FIRST_SIZES = 64, 64, 1024  # columns, room for branches, and sightings; each grows as needed
 _DEEPEST, _FAR_SIZE = 36.0, 256
@@ -29,8 +30,9 @@ class Leg(NamedTuple):
 
     begin: float
     times: Floats
-    sighting: float  # the share of a single path's candidates at which it is sighted
     most: float  # candidates for each pair, past which the work is given up
+    sighting: float = 0.0  # the share of a single path's candidates at which it is sighted
+    deep: bool = False  # whether single paths are to reach states that are very rare
     strength: float = 1.0  # the share of a run's pairs that it is worth
 
     @property
@@ -95,7 +97,7 @@ class Carrier:
         return Sheet(times, np.zeros(shape), states, slots)
 
     def _windows(self, paths: Pairs, counts: Ints, heights: int) -> Windows:
-        """Each state keeps the weight that its paths begin with."""
+        """Each state below `heights` keeps the weight that its paths begin with."""
         runs, low = self._words.shape[1], paths.where(paths.state < heights)
         weights = np.zeros((runs, heights))
         weights[low.run, low.state] = low.weight
@@ -122,13 +124,9 @@ class Carrier:
             return False
         return True
 
-    def carry(
-        self, pairs: Pairs, counts: Ints, leg: Leg, *, alone: bool = False, heights: int = 0
-    ) -> Carried:
-        """Follow `counts` copies of the pairs, or of single paths, to the end of the leg.
-
-        Below the state `heights`, paths are split on the way so that no state runs short of them.
-        """
+    def carry(self, pairs: Pairs, counts: Ints, leg: Leg, *, alone: bool = False) -> Carried:
+        """Follow `counts` copies of the pairs, or of single paths, to the end of the leg."""
+        heights = min(2 * pairs.state.max() + 16, _MOST_HEIGHTS) if alone and leg.deep else 0
         before = self._words.copy()
         while True:
             stage, stack = Stage.zeros(1)[0], self._bunches(pairs, counts, self._room)

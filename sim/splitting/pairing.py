@@ -15,10 +15,6 @@ class Measure(NamedTuple):
     states: Ints
     masses: Floats
 
-    @classmethod
-    def at(cls, state: int, runs: int) -> "Measure":
-        return cls(np.array([state]), np.ones((runs, 1)))
-
     def less(self, other: "Measure") -> "Measure":
         states = np.union1d(self.states, other.states)
         masses = np.zeros((len(self.masses), len(states)))

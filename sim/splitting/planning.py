@@ -1,166 +1,139 @@
-"""Where the stages end, and how long the warm-up is. A pilot run decides, and is then dropped.
+"""The stages and the warm-up. A pilot run decides them, and is then dropped.
 
 Runs that chose their own stages together would no longer be independent.
 """
 
 import math
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import pairwise
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
-from ...models.arrays import Floats
+from ...models.arrays import Bools, Floats
 from ...models.errors import LimitError
-from ..engine.driver import Engine, engine_of
-from .carrier import Carried, Leg
-from .pairing import Measure
-from .squad import RESOLUTION, Contrast, Plan, Squad, Step
+from ..engine.driver import engine_of
+from .carrier import Leg
+from .pilot import Pilot
+from .squad import RESOLUTION, Contrast, Plan
 
 MAX_LEGS = 400  # besides those that many output times call for
-_FEWEST_LEGS, _MANY_LEGS, _WARMING_LEGS = 12, 80, 16
-_LEG_TIMES = 64
-_PILOT = 256  # pairs
-_CELL = 0.25  # the cost of a cell of the sheet, in candidates
-_OVERRUN = 10  # how much more than the pilot was allowed a stage of the runs may cost
-
-# What a stage should not pass, unless the stages would be many
-_LOSS = 1.0  # the log of the factor by which it thins the pairs; this one holds regardless
-_MOVES = 2.0  # candidates for a pair
-_CLIMB, _LONG_CLIMB = 4.0, 12.0  # candidates for a path that is to climb, and the most in any case
-
-_FAINT, _FAINT_STRENGTH = 1e-11, 0.25  # a distance that is worth only this share of the pairs
 _FORGOTTEN, _FORGOTTEN_LATE = 0.02, 0.25  # the share of the distance that a warm-up may leave
 _DOUBLINGS = 40
+# The stages of a warm-up; the second where the start is so near the regime that rare states count.
+_WARMING_LEGS, _FINE_WARMING_LEGS, _NEAR = 16, 160, 1e-3
+_SUMMED, _ROUGHLY_SUMMED = 1e-8, 0.02  # a last stretch this small beside the sum ends it
+_SAFETY = 4.0  # for the noise of the one run that sums
 
 
-def _l1(gap: Measure) -> float:
-    return float(np.abs(gap.masses).sum())
+class _WarmUp(NamedTuple):
+    """`leaves[l1 or mean, time]` is how far from the regime the law may still be."""
+
+    length: float
+    legs: int
+    leaves: Floats
 
 
-def _cost(part: Carried) -> float:
-    """The work for each of the pilot's pairs, in candidates."""
-    return (part.candidates + _CELL * part.masses.size) / _PILOT
+def _pilot(
+    contrast: Contrast,
+    horizon: float,
+    warm_up: float,
+    legs: int,
+    allowed: float,
+    seed: np.random.SeedSequence,
+) -> tuple[Pilot, list[Leg]]:
+    """A pilot that is warmed up, and the stages of that."""
+    starts = contrast.start, contrast.other_start
+    other = engine_of(contrast.other, max(horizon, warm_up), starts)
+    own = other if contrast.chain == contrast.other else engine_of(contrast.chain, horizon, starts)
+    pilot = Pilot(contrast, (own, other), allowed, seed)
+    return pilot, pilot.warming(warm_up, legs)
 
 
-def _moves(part: Carried) -> float:
-    """The candidates that each of the pilot's pairs met, but for the one that ended its stage."""
-    return max(part.candidates / _PILOT - 1, 0.0)
+class _Descent:
+    """E(t), the distance between the laws at t and one warm-up later, as a pilot follows it.
+
+    The law at t + W is then at most E(t + W) + E(t + 2 W) + ... from the regime.
+    """
+
+    def __init__(self, pilot: Pilot, warm_up: float) -> None:
+        self.pilot, self.warm_up = pilot, warm_up
+        self.times, self.sizes = [0.0], [pilot.sizes()]
+
+    def follow(self, end: float) -> None:
+        for _ in self.pilot.legs(np.array([end])) if self.pilot.time < end else ():
+            self.times.append(self.pilot.time)
+            self.sizes.append(self.pilot.sizes())
+            if len(self.times) > 2 * MAX_LEGS:
+                raise LimitError("the start is forgotten too slowly")
+            if self.pilot.faded:
+                return
+
+    def _at(self, values: Floats, times: Floats) -> Floats:
+        logs = np.log(np.maximum(values, 1e-300))
+        return np.exp([np.interp(times, self.times, row, right=-700.0) for row in logs])
+
+    def forgets(self, since: float, share: float) -> bool:
+        """Whether one warm-up from this time leaves at most that share of the distance."""
+        self.follow(since + self.warm_up)
+        before, after = self._at(np.transpose(self.sizes), np.r_[since, since + self.warm_up])[0]
+        return bool(after <= max(share * before, RESOLUTION))
+
+    def left(self, times: Floats) -> Floats:
+        """The sum at each time. It is inf where the work is spent before its terms are small."""
+
+        def later(since: Floats) -> Floats:
+            values, ends = np.transpose(self.sizes), np.array(self.times)
+            areas = -cumulative_trapezoid(values[:, ::-1], ends[::-1], initial=0)[:, ::-1]
+            terms = self._at(values, since + self.warm_up)
+            return terms + self._at(values + areas / self.warm_up, since + 2 * self.warm_up)
+
+        def is_summed(since: Floats, share: float) -> Bools:
+            last = np.multiply(self.sizes[-1], self.times[-1] / self.warm_up)
+            return np.logical_or(self.pilot.faded, last[:, None] <= share * later(since))
+
+        with suppress(LimitError):
+            while not is_summed(times[-1:], _SUMMED).all():
+                self.follow(2 * max(self.pilot.time, times[-1]))
+        return np.where(is_summed(times, _ROUGHLY_SUMMED), _SAFETY * later(times), np.inf)
 
 
-class _Pilot:
-    """One run that repeats a stage until its length is right. It may cost `allowed` a pair."""
-
-    def __init__(
-        self,
-        contrast: Contrast,
-        engines: tuple[Engine, Engine],
-        allowed: float,
-        seed: np.random.SeedSequence,
-    ) -> None:
-        self.squad = Squad(contrast, engines, 1, _PILOT, seed)
-        self.allowed, self.cost = allowed, 0.0
-
-    def warming(self, length: float) -> list[Leg]:
-        legs = []
-        for begin, end in pairwise(np.linspace(0, length, _WARMING_LEGS + 1)):
-            leg = Leg(begin, np.array([end]), 0.0, self.allowed - self.cost)
-            self.squad.warmed(base := self.squad.follow_base(leg))
-            self.cost += _cost(base)
-            legs.append(leg._replace(most=_OVERRUN * self.allowed))
-        return legs
-
-    def _strain(self, step: Step, crowding: float) -> float:
-        """How many times too long a stage is. `crowding` is that for _MANY_LEGS equal ones."""
-        squad = self.squad
-        kept = 1 - step.gap.met / step.weight if step.weight else 1.0
-        if before := _l1(squad.gap):
-            kept = min(kept, _l1(step.gap.end) / before)
-        strain = -math.log(max(kept, 1e-3)) / _LOSS
-        if step.base is None:
-            return max(strain, min(_moves(step.gap) / _MOVES, crowding))
-        if squad.contrast.deep:
-            moves = _moves(step.base)
-            return max(strain, min(moves / _CLIMB, crowding), moves / _LONG_CLIMB)
-        return strain
-
-    def legs(self, times: Floats) -> Iterator[Leg]:
-        """Raises LimitError where the allowed work is spent."""
-        squad, begin, done, sighting = self.squad, 0.0, 0, 1.0
-        length = times[-1] / _MANY_LEGS / 2
-        while done < len(times):
-            ahead = times[done : done + _LEG_TIMES]
-            end = min(begin + length, ahead[-1] if len(ahead) == _LEG_TIMES else times[-1])
-            within = ahead[ahead <= end]
-            leg = Leg(begin, np.union1d(within, end), sighting, self.allowed - self.cost)
-            step = squad.step(leg)
-            strain = self._strain(step, leg.length * _MANY_LEGS / times[-1])
-            length = min(leg.length / max(strain, 0.5), times[-1] / _FEWEST_LEGS)
-            strength, base_cost = 1.0, 0.0
-            if step.base is not None:
-                sighting, base_cost = 1 / max(_moves(step.base), 1.0), _cost(step.base)
-            elif _l1(squad.gap) < _FAINT:
-                strength = _FAINT_STRENGTH
-            if strain > 1.6 and length > 1e-9 * end:
-                continue
-            squad.taken(step)
-            self.cost += strength * _cost(step.gap) + base_cost
-            begin, done = end, done + len(within)
-            yield Leg(leg.begin, leg.times, sighting, _OVERRUN * self.allowed, strength)
-
-    def has_faded(self, time: float) -> bool:
-        gap = self.squad.gap
-        spread = np.abs(gap.masses) @ (1 + gap.states - gap.states[-1:].sum())
-        return not self.squad.contrast.has_sources(time) and spread.sum() < RESOLUTION / 100
-
-
-def _attempt(
-    contrast: Contrast, times: Floats, warm_up: float, allowed: float, seed: np.random.SeedSequence
-) -> Plan | None:
-    """None if the warm-up proves too short."""
-    alike = not len(contrast.terms.own)
-    wanted = np.union1d(times, times + warm_up) if alike else times
-    starts, horizon = (contrast.start, contrast.other_start), float(times[-1])
-    own = engine_of(contrast.chain, float(wanted[-1]), starts)
-    engines = own, own if alike else engine_of(contrast.other, max(horizon, warm_up), starts)
-    pilot, legs, faded = _Pilot(contrast, engines, allowed, seed), list[Leg](), False
-    warming = pilot.warming(warm_up) if warm_up else []
-    ends, sizes = [0.0], [_l1(pilot.squad.gap)]
-    with suppress(LimitError):
-        for leg in pilot.legs(wanted):
-            legs.append(leg)
-            ends.append(leg.end)
-            sizes.append(_l1(pilot.squad.gap))
-            if alike and leg.begin < warm_up <= leg.end and sizes[-1] > _FORGOTTEN * sizes[0]:
-                return None
-            faded = pilot.has_faded(leg.end)
-            if faded or len(legs) > MAX_LEGS + len(wanted) / _LEG_TIMES:
+def _warm_up(
+    contrast: Contrast, times: Floats, allowed: float, seed: np.random.SeedSequence
+) -> _WarmUp:
+    """Whole periods in which most of the start is forgotten."""
+    regime, horizon = replace(contrast, chain=contrast.other), float(times[-1])
+    unit = regime.chain.period or horizon / 8
+    for length in unit * math.ceil(horizon / 8 / unit) * 2.0 ** np.arange(_DOUBLINGS):
+        for legs in _WARMING_LEGS, _FINE_WARMING_LEGS:
+            descent = _Descent(_pilot(regime, horizon, length, legs, allowed, seed)[0], length)
+            if descent.pilot.sizes()[0] > _NEAR:
                 break
-    if not faded and ends[-1] <= (warm_up if alike else 0.0):
-        raise LimitError("the pairs take too long to follow")
-    slow = sizes[-1] > _FORGOTTEN_LATE * np.interp(ends[-1] - warm_up, ends, sizes)
-    if alike and 0 < warm_up < horizon and slow and not faded:
-        return None
-    return Plan(contrast, engines, wanted, warming, legs, faded, pilot.cost)
+        if not descent.forgets(0.0, _FORGOTTEN):
+            continue
+        with suppress(LimitError):  # the runs will then not reach the horizon either
+            if length < horizon and not descent.forgets(horizon, _FORGOTTEN_LATE):
+                continue
+        return _WarmUp(length, legs, descent.left(times))
+    raise LimitError("no warm-up forgets the start")
 
 
 def plan_of(
-    contrast: Contrast,
-    times: Floats,
-    allowed: float,
-    seed: np.random.SeedSequence,
-    warm_up: float,
+    contrast: Contrast, times: Floats, allowed: float, seed: np.random.SeedSequence
 ) -> Plan:
-    """Stages over as many of the times as `allowed` candidates a pair can reach.
-
-    A warm contrast is given a `warm_up` if its chains differ. If they do not, a whole number of
-    periods is found in which most of the start is forgotten, and the plan's times gain their own
-    sums with it, at which the distance shows what the warm-up leaves.
-    """
-    if contrast.warm and not warm_up:
-        unit = contrast.other.period or times[-1] / 8
-        warm_up = unit * math.ceil(times[-1] / 8 / unit)
-    for doublings in range(_DOUBLINGS):
-        if plan := _attempt(contrast, times, warm_up * 2**doublings, allowed, seed):
-            return plan
-    raise LimitError("no warm-up forgets the start")
+    """Stages over as many of the times as `allowed` candidates a pair can reach."""
+    warm_up, legs = _WarmUp(0.0, 0, np.zeros((2, len(times)))), []
+    if contrast.warm:
+        warm_up = _warm_up(contrast, times, allowed, seed)
+    pilot, warming = _pilot(contrast, float(times[-1]), warm_up.length, warm_up.legs, allowed, seed)
+    with suppress(LimitError):
+        for leg in islice(pilot.legs(times), MAX_LEGS + len(times) // 16):
+            legs.append(leg)
+            if pilot.faded:
+                break
+    if not legs:
+        raise LimitError("the pairs make too many jumps")
+    engines = pilot.squad.engines
+    return Plan(contrast, engines, times, warming, legs, warm_up.leaves, pilot.cost, pilot.cells)

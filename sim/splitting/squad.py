@@ -20,7 +20,6 @@ from .sources import Terms, sources
 
 RESOLUTION = 1e-14  # lighter states are not kept in view
 _RESERVE, _DEEP_RESERVE = Reserve(0.35, RESOLUTION), Reserve(0.8, 1e-22)
-_MOST_HEIGHTS = 2**14
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Contrast:
     """The law of `chain` from `start`, less that of `other` from `other_start`.
 
     With `warm`, the other chain repeats itself and has already run for a long time. The two differ
-    only `until` some time, and if `deep` only in states that are seldom reached.
+    only `until` some time.
     """
 
     chain: Chain
@@ -37,7 +36,6 @@ class Contrast:
     other_start: int
     warm: bool = False
     until: float = np.inf
-    deep: bool = False
 
     @cached_property
     def terms(self) -> Terms:
@@ -50,7 +48,8 @@ class Contrast:
 class Plan(NamedTuple):
     """The stages, fixed before any run: first those of the warm-up, then those of the distance.
 
-    They may end before the `times` do. If the distance has then `faded`, it is below RESOLUTION.
+    They may end before the `times` do. `left[l1 or mean, time]` is how far the warm-up may leave
+    the other law from its limiting regime.
     """
 
     contrast: Contrast
@@ -58,12 +57,9 @@ class Plan(NamedTuple):
     times: Floats
     warming: list[Leg]
     legs: list[Leg]
-    faded: bool
+    left: Floats
     cost: float  # in candidates, of one pair through all stages
-
-    @property
-    def warm_up(self) -> float:
-        return self.warming[-1].end if self.warming else 0.0
+    cells: int  # of the sheets of one run
 
 
 class Step(NamedTuple):
@@ -86,27 +82,25 @@ class Squad:
         size: int,
         seed: np.random.SeedSequence,
     ) -> None:
-        self.contrast, self.size, self._random = contrast, size, np.random.default_rng(seed)
+        self.contrast, self.engines, self.size = contrast, engines, size
+        self._random = np.random.default_rng(seed)
         self._own, self._other = (Carrier(engine, runs, self._random) for engine in engines)
-        self._start, self.base = (
-            Measure.at(contrast.start, runs),
-            Measure.at(contrast.other_start, runs),
-        )
-        self.gap = self._start.less(self.base)
+        self._begin(Measure(np.array([contrast.other_start]), np.ones((runs, 1))))
+
+    def _begin(self, base: Measure) -> None:
+        """A run's law has the mass 1 only in the mean, and the start must balance it."""
+        start = Measure(np.array([self.contrast.start]), base.masses.sum(axis=1, keepdims=True))
+        self.base, self.gap = base, start.less(base)
 
     def follow_base(self, leg: Leg) -> Carried:
         """The other law at the end of a leg."""
-        deep, top = self.contrast.deep, self.contrast.other.top or 0
-        reserve, heights = (_DEEP_RESERVE, min(top + 1, _MOST_HEIGHTS)) if deep else (_RESERVE, 0)
+        reserve = _DEEP_RESERVE if leg.deep else _RESERVE
         paths = split(single(self.base, leg.begin), self.size, reserve, self._random)
-        return self._other.carry(
-            *paths, leg._replace(times=leg.times[-1:]), alone=True, heights=heights
-        )
+        return self._other.carry(*paths, leg._replace(times=leg.times[-1:]), alone=True)
 
     def warmed(self, base: Carried) -> None:
         """Take up a leg of the warm-up."""
-        self.base = base.end
-        self.gap = self._start.less(self.base)
+        self._begin(base.end)
 
     def step(self, leg: Leg) -> Step:
         """Try a leg. The squad stays where it is until it has `taken` the step."""
@@ -128,7 +122,7 @@ class Readings(NamedTuple):
     `signed` sums a run's measure with the signs that the earlier runs of its squad found, and
     `tail` is twice its mass from the state where their tails differ most. So the means of both are
     at most the l1 distance, given those runs. `pooled` is the l1 norm of the squad's average, whose
-    mean is at least that distance. The grains are the most that one pair began a stage with.
+    mean is at least that distance. The grains are the most that one pair weighed of late.
     """
 
     signed: Floats
@@ -137,6 +131,9 @@ class Readings(NamedTuple):
     mean: Floats
     l1_grain: Floats
     mean_grain: Floats
+
+
+_GRAINS, _DEEP_GRAIN = slice(-2, None), 10.0
 
 
 def _read(step: Step) -> Floats:
@@ -157,11 +154,18 @@ def _read(step: Step) -> Floats:
 
 
 def run_squad(plan: Plan, runs: int, size: int, seed: np.random.SeedSequence) -> Readings:
-    """The readings at those of the plan's times that its legs reach."""
-    squad, parts = Squad(plan.contrast, plan.engines, runs, size, seed), []
+    """The readings at those of the plan's times that its legs reach, and then at their end."""
+    squad, parts = Squad(plan.contrast, plan.engines, runs, size, seed), list[Floats]()
     for leg in plan.warming:
         squad.warmed(squad.follow_base(leg))
     for leg in plan.legs:
         squad.taken(step := squad.step(leg))
-        parts.append(_read(step)[:, :, np.isin(leg.times, plan.times)])
-    return Readings(*np.concatenate(parts, axis=2))
+        found = _read(step)
+        if step.base is not None:  # a stage may see none of the sources, above all of rare ones
+            found[_GRAINS] *= _DEEP_GRAIN if leg.deep else 1.0
+            found[_GRAINS] = np.maximum(
+                found[_GRAINS], 0.7 * parts[-1][_GRAINS, :, -1:] if parts else 0
+            )
+        parts.append(found)
+    wanted = np.isin(np.concatenate([leg.times for leg in plan.legs]), plan.times)
+    return Readings(*np.concatenate(parts, axis=2)[:, :, np.r_[np.flatnonzero(wanted), -1]])

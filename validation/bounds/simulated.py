@@ -22,13 +22,13 @@ from ...models.errors import InputError
 from ...models.scenarios.scenario import Scenario
 from ...sim.engine.structure import keeps_order, resets_of
 from ...sim.runs.replicate import Run, coupled_paths, sample_paths
-from ...sim.runs.splitting import Split, regime_of, split_all
+from ...sim.runs.splitting import Split, split_all
 from ...sim.runs.work import expected_events
 from ...sim.splitting.squad import Contrast
 from .checks import BoundCheck, Method
 from .distances import TRIVIAL, Distance, exclude
 from .sampled_distances import sampled_distance
-from .split_distances import approximate, left_by_warm_up, rigorous_low
+from .split_distances import approximate, has_faded, reach_of, rigorous_low
 from .verdict import APPROXIMATION, ESTIMATE, SIMULATION, VIOLATED
 
 _HELD_STATES = 2_000_000
@@ -53,7 +53,7 @@ def _laws(check: BoundCheck, scenario: Scenario, perturbed: Scenario) -> _Laws |
         contrast = Contrast(wider, start, other, start)
     elif subject == "truncation":
         truncated = truncated_chain(chain, int(check.bound.constants["top"]))
-        contrast = Contrast(chain, start, truncated, start, deep=True)
+        contrast = Contrast(chain, start, truncated, start)
     elif late := repetition(chain, scenario.period):
         contrast = Contrast(chain, start, late.chain, start, warm=True, until=late.since)
         proven = late.proven
@@ -98,7 +98,7 @@ class _Paths:
     scenario: Scenario
     perturbed: Scenario
     run: Run
-    splits: dict[Contrast, Split | str]
+    split: Split | str
     level: float
     alpha: float
 
@@ -136,20 +136,8 @@ class _Paths:
         found = sampled_distance(self.scenario.times, first, second, measure, alpha, self._top)
         return Distance(found.value * most, found.low * least, found.high * most)
 
-    def _split(self, measure: Measure) -> Distance | None:
-        contrast, times = self.laws.contrast, self.scenario.times
-        if isinstance(split := self.splits[contrast], str):
-            return None
-        found = approximate(split, times, measure, self.alpha)
-        if not contrast.warm:
-            return found
-        if isinstance(regime := self.splits[regime_of(contrast)], str):
-            return None
-        left = left_by_warm_up(regime, times, measure, self.alpha)
-        return found._replace(low=np.maximum(found.low - left, 0.0), high=found.high + left)
-
     def limits(self, measure: Measure) -> _Limits | None:
-        times, split = self.scenario.times, self.splits[self.laws.contrast]
+        times, split = self.scenario.times, self.split
         if isinstance(split, str) and self._pairs is None:
             return None
         sure = Distance(*(np.full(len(times), x) for x in (np.nan, 0.0, TRIVIAL[measure])))
@@ -157,9 +145,9 @@ class _Paths:
         if bounded and (sampled := self._sampled(measure, self.level / 2)):
             sure = _closest(sampled, sure)
         if not isinstance(split, str) and self._is_ordered:
-            low = rigorous_low(split, times, measure, self.level / 2)
+            low = rigorous_low(split, measure, self.level / 2)
             sure = sure._replace(low=np.maximum(sure.low, np.minimum(low, sure.high)))
-        found = self._split(measure)
+        found = None if isinstance(split, str) else approximate(split, measure, self.alpha)
         missing = found is None or np.isnan(found.high).any()
         if missing and not bounded and (sampled := self._sampled(measure, self.alpha)):
             found = sampled if found is None else _closest(sampled, found)
@@ -178,6 +166,16 @@ def _judged(check: BoundCheck, limits: _Limits | None, exact: bool) -> BoundChec
     return replace(check, simulated=Method(closest, said), rigorous=rigorous)
 
 
+def _shortfall(subject: str, split: Split | str) -> str | None:
+    """A note if splitting did not reach the horizon."""
+    begins = f"Small distances were not simulated for the {subject} bounds"
+    if isinstance(split, str):
+        return f"{begins}: {split}."
+    if reach_of(split) < len(split.plan.times) and not has_faded(split):
+        return f"{begins} after t = {split.plan.legs[-1].end:.3g}, to limit the work."
+    return None
+
+
 def _miss(check: BoundCheck) -> str | None:
     """A note if approximate limits contradict the solver's. That shows no fault of either."""
     solved, simulated = check.solved.distance, check.simulated.distance
@@ -186,7 +184,7 @@ def _miss(check: BoundCheck) -> str | None:
     return next(
         (
             f"From t = {time:g} the approximate limits of the simulated {check.bound.subject} "
-            "distance miss the solver's, as they may where a rare, slow state goes unvisited. "
+            "distance miss the solver's, as they may where a slow state is too rare to be seen. "
             "No verdict but the simulation's own rests on them."
             for time in check.times[exclude(solved, simulated)]
         ),
@@ -219,16 +217,13 @@ def with_simulation(
         share * alpha / max(len({(laws, check.bound.measure) for check, laws in wanted.items()}), 1)
     )
     paths = {
-        laws: _Paths(laws, scenario, perturbed, run, splits, level, alpha) for laws in distinct
+        laws: _Paths(laws, scenario, perturbed, run, splits[laws.contrast], level, alpha)
+        for laws in distinct
     }
     limits = cache(lambda laws, measure: paths[laws].limits(measure))
     judged = [
         _judged(c, limits(wanted[c], c.bound.measure), wanted[c].exact) if c in wanted else c
         for c in checks
     ]
-    notes = [
-        f"Small distances were not simulated for the {laws.subject} bounds: {reason}."
-        for laws in distinct
-        if isinstance(reason := splits[laws.contrast], str)
-    ]
-    return judged, [*dict.fromkeys(notes), *islice(filter(None, map(_miss, judged)), 1)]
+    notes = dict.fromkeys(_shortfall(laws.subject, splits[laws.contrast]) for laws in distinct)
+    return judged, [*filter(None, notes), *islice(filter(None, map(_miss, judged)), 1)]

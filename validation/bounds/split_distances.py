@@ -8,21 +8,28 @@ import math
 
 import numpy as np
 
-from ...analytic.bounds.bound import Measure
+from ...analytic.bounds.bound import MEASURES, Measure
 from ...models.arrays import Floats
 from ...sim.runs.splitting import Split
-from ...sim.splitting.squad import RESOLUTION
+from ...sim.splitting.squad import RESOLUTION, Contrast
 from ..statistics.confidence import least_mean
 from .distances import TRIVIAL, Distance
 from .verdict import AGREEMENT
 
-_SLOWEST = 0.5  # the most of a distance that may outlast a warm-up, if the rest is to be summed
+
+def reach_of(split: Split) -> int:
+    """How many of the times the runs reached."""
+    return split.readings.mean.shape[1] - 1
 
 
-def _at(split: Split, values: Floats, times: Floats, faded: float) -> Floats:
-    """The values at some of the plan's times. Past its legs they are `faded`, or else unknown."""
-    rows = np.minimum(np.searchsorted(split.plan.times, times), len(values))
-    return np.r_[values, faded if split.plan.faded else np.nan][rows]
+def has_faded(split: Split) -> bool:
+    """Whether the runs ended with next to no distance, and nothing can add to it."""
+    plan, last = split.plan, split.readings.pooled[:, -1].mean()
+    return bool(last < RESOLUTION and not plan.contrast.has_sources(plan.legs[-1].end))
+
+
+def _completed(split: Split, values: Floats, later: float) -> Floats:
+    return np.r_[values[:-1], np.full(len(split.plan.times) - reach_of(split), later)]
 
 
 def _margins(values: Floats, grain: Floats, level: float) -> tuple[Floats, Floats]:
@@ -35,9 +42,16 @@ def _margins(values: Floats, grain: Floats, level: float) -> tuple[Floats, Float
     return spread - log * gaps.min(axis=0) / runs, spread + log * gaps.max(axis=0) / runs
 
 
-def approximate(split: Split, times: Floats, measure: Measure, alpha: float) -> Distance:
+def _may_lack_mean(contrast: Contrast) -> bool:
+    """No sample shows an infinite mean. A regime may have one if its batches have no variance."""
+    modes = contrast.chain.modes + contrast.other.modes
+    laws = [pattern.size_law for mode in modes for pattern in mode if pattern.size_law]
+    return any(not law.finite_variance if contrast.warm else law.mean == np.inf for law in laws)
+
+
+def approximate(split: Split, measure: Measure, alpha: float) -> Distance:
     """Limits that are meant to hold at all the times together with chance 1 - alpha."""
-    found, level = split.readings, alpha / (2 * len(times))
+    found, level = split.readings, alpha / (2 * len(split.plan.times))
     if measure == "l1":
         value, floor = found.pooled.mean(axis=0), RESOLUTION
         below, above = _margins(found.signed, found.l1_grain, level)
@@ -47,29 +61,24 @@ def approximate(split: Split, times: Floats, measure: Measure, alpha: float) -> 
         value, floor = values.mean(axis=0), 100 * RESOLUTION
         below, above = _margins(values, found.mean_grain, level)
         low, above = value - below, np.maximum(above, below - 2 * value)
-    value, low, high = (_at(split, part, times, 0.0) for part in (value, low, value + above))
-    low = np.maximum(low * (1 - AGREEMENT) - floor, 0.0)
-    return Distance(value, low, np.minimum(high * (1 + AGREEMENT) + floor, TRIVIAL[measure]))
+    plan, high = split.plan, value + above
+    # Without sources l1 never grows, and a distance that has faded is taken to stay so.
+    lasts = has_faded(split) or (
+        measure == "l1" and not plan.contrast.has_sources(plan.legs[-1].end)
+    )
+    left = plan.left[MEASURES.index(measure)] + floor
+    if measure == "mean" and _may_lack_mean(plan.contrast):
+        left += np.inf
+    low = _completed(split, low, 0.0) * (1 - AGREEMENT) - left
+    high = _completed(split, high, high[-1] if lasts else np.nan) * (1 + AGREEMENT) + left
+    value = _completed(split, value, 0.0 if has_faded(split) else np.nan)
+    return Distance(value, np.maximum(low, 0.0), np.minimum(high, TRIVIAL[measure]))
 
 
-def rigorous_low(split: Split, times: Floats, measure: Measure, alpha: float) -> Floats:
+def rigorous_low(split: Split, measure: Measure, alpha: float) -> Floats:
     """Lower limits that hold at all times together with chance 1 - alpha, if pairs keep order."""
     found = split.readings
     values = np.maximum(found.tail, 0.0) if measure == "l1" else np.abs(found.mean)
     rows = np.repeat(np.arange(values.shape[1]), len(values))
-    low = least_mean(rows, np.ones_like(rows), values.T.ravel(), alpha / len(times))
-    return np.fmax(_at(split, low, times, 0.0) * (1 - AGREEMENT) - RESOLUTION, 0.0)
-
-
-def left_by_warm_up(regime: Split, times: Floats, measure: Measure, alpha: float) -> Floats:
-    """How far the warmed law may still be from the limiting regime.
-
-    That is at most the sum of the regime's own distance after one warm-up, two, and so on. The
-    first term is measured, and the rest taken to fall as slowly as the later ones were seen to.
-    """
-    later = times + regime.plan.warm_up
-    now, then = (approximate(regime, part, "l1", alpha).value for part in (times, later))
-    seen = np.flatnonzero((now > RESOLUTION) & np.isfinite(then))
-    ratio = (then[seen] / now[seen])[len(seen) // 2 :].max(initial=0.0)
-    first = approximate(regime, later, measure, alpha).high
-    return first / (1 - ratio) if ratio <= _SLOWEST else np.full(len(times), np.inf)
+    low = least_mean(rows, np.ones_like(rows), values.T.ravel(), alpha / len(split.plan.times))
+    return np.fmax(_completed(split, low, 0.0) * (1 - AGREEMENT) - RESOLUTION, 0.0)

@@ -41,7 +41,7 @@ def least_mean(rows: Ints, counts: Ints, values: Floats, level: float) -> Floats
     mean = average(values)
     ratios = values / np.where(mean > 0, mean, 1.0)[rows] + (mean == 0)[rows]
     target = math.log(len(_STAKES) / level) / total
-    ideal = np.sqrt(2 * target / np.maximum(average((ratios - 1) ** 2), 1e-300))
+    ideal = np.sqrt(2 * target / np.clip(average((ratios - 1) ** 2), 1e-300, 1e300))
     nearest = np.clip(np.round(np.log2(_STAKES[0] / ideal)), 0, len(_STAKES) - 2).astype(int)
     best = np.zeros(len(mean))
     for stake in _STAKES[nearest], _STAKES[nearest + 1]:

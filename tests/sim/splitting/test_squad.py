@@ -63,7 +63,7 @@ def contrast_of(name):
 
 def readings(contrast, runs=400, size=40):
     pilot, seed = np.random.SeedSequence(0).spawn(2)
-    return run_squad(plan_of(contrast, TIMES, 1e4, pilot, 0.0), runs, size, seed)
+    return run_squad(plan_of(contrast, TIMES, 1e4, pilot), runs, size, seed)
 
 
 @pytest.mark.parametrize("name", CONTRASTS)
@@ -71,7 +71,7 @@ def test_the_mean_of_the_runs_is_the_true_difference(name):
     contrast = contrast_of(name)
     sides = (contrast.chain, contrast.start), (contrast.other, contrast.other_start)
     first, second = ([expm(c.generator(0, SIZE) * t)[n] for t in TIMES] for c, n in sides)
-    gaps, found = np.subtract(first, second), readings(contrast)
+    gaps, found = np.subtract([*first, first[-1]], [*second, second[-1]]), readings(contrast)
     errors = found.mean.std(axis=0) / len(found.mean) ** 0.5
     assert (np.abs(found.mean.mean(axis=0) - gaps @ np.arange(SIZE)) <= 4 * errors + 1e-12).all()
     assert errors[-1] < 0.1 * abs(gaps[-1] @ np.arange(SIZE))

@@ -55,6 +55,43 @@ def test_a_warm_up_that_cannot_forget_gives_no_upper_limit():
     assert (check.simulated.distance.high == 2).all()  # in the end all the mass is in the state 2
 
 
+def test_a_pulse_in_one_chain_alone_is_not_missed():
+    queue = Multiserver(arrival="1 + 1e4 * (50 <= t < 50.0001)", service=1, servers="inf")
+    check = simulated(Scenario(queue, times=[51, 61, 100]), ["limit"], 0.1)["limit", "mean"]
+    assert_covers(check, 1e4 * np.expm1(1e-4) * np.exp(50 - check.times))
+    assert check.simulated.distance.high[1] < 1e-3
+
+
+def test_queues_that_differ_only_in_rare_states():
+    small, large = (
+        Scenario(Multiserver(arrival=1, service=2, servers=1, capacity=room), times=[0, 30, 60])
+        for room in (20, 25)
+    )
+    for (_, measure), check in simulated(small, ["perturbation"], 0.2, perturbed=large).items():
+        assert_covers(check, true_distances(small, "perturbation", perturbed=large)[measure])
+
+
+def test_a_start_that_is_all_but_the_regime():
+    queue = Multiserver(arrival={"steps": [[0, 1], [8, 0]], "period": 24}, service=1, servers="inf")
+    check = simulated(Scenario(queue, times=[0, 2, 1440]), ["limit"], 0.1)["limit", "mean"]
+    assert_covers(check, -np.expm1(-8) / -np.expm1(-24) * np.exp(-16 - check.times))
+    assert check.simulated.distance.high[1] < 1e-6
+
+
+def test_a_slow_part_that_outlasts_the_horizon_is_allowed_for():
+    jumps = [
+        {"to": "0", "rate": 1, "weight": "n == 1"},
+        {"to": "0", "rate": 0.01, "weight": "n == 2"},
+    ]
+    jumps += [
+        {"to": "1", "rate": 1, "weight": "n == 0"},
+        {"to": "2", "rate": 1e-3, "weight": "n == 0"},
+    ]
+    check = simulated(Scenario(Custom(jumps=jumps), times=[0, 4]), ["limit"], 0.2)["limit", "l1"]
+    # The regime has 1/21 of its mass in the state 2, which gains at most 1e-3 in a unit of time.
+    assert 2 * (1 / 21 - 4e-3) < check.simulated.distance.high[-1] < 2
+
+
 def too_fast(name, rate, factor, horizon):
     claim = {"name": "mine", "bound": f"{factor} * exp(-1.1 * {rate} * t)", "starts": [10]}
     return load(name).replace(horizon=horizon, points=horizon + 1, claims=[claim])
