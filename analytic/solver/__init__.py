@@ -1,5 +1,6 @@
 """The forward equations, with a guaranteed error. Start at `evolve` in `forward.py`.
 
 Below it, `integrator.py` finds the memory, `march.py` chooses the steps, `series.py` takes one, and
-`flows.py` applies a term of the generator, from the tables of `operators.py`.
+`flows.py` applies a term of the generator, from the tables of `operators.py`. `bundle.py` carries
+many starts over one short stretch.
 """

@@ -26,7 +26,7 @@ _CHEAP_WORK = 2e7  # until this is spent, more cycles cost little and keep the m
 _RESET_STATES = 256
 
 
-def _legs(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -> Legs:
+def legs_between(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -> Legs:
     """Legs from `start` to `end` that stop at each edge and record at each phase."""
     inner = edges[np.searchsorted(edges, start, "right") : np.searchsorted(edges, end)]
     ends = np.concatenate([phases, inner, [end]])
@@ -92,7 +92,9 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         rows = np.arange(row, np.searchsorted(cycles, cycle, "right"))
         inherited[:, rows] = np.array(errors)[:, None]
         row += len(rows)
-        legs = _legs(edges, start, length if row < len(times) else phases[-1], phases[rows], rows)
+        legs = legs_between(
+            edges, start, length if row < len(times) else phases[-1], phases[rows], rows
+        )
         before, whole = solver.law.copy(), start == 0
         solver.run(legs, start, cycle * length if cycle else 0.0)
         own = solver.take_errors()
@@ -111,7 +113,7 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
             own.l1_error += moves
             rows = np.arange(row, len(times))
             inherited[:, rows] = _repeated(*errors, own, shrink, cycles[rows] - cycle)
-            legs = _legs(edges, 0.0, phases[rows].max(), phases[rows], rows)
+            legs = legs_between(edges, 0.0, phases[rows].max(), phases[rows], rows)
             solver.run(legs, 0.0, solver.end - length)
             break
     return inherited[0], inherited[1]
