@@ -1,1 +1,6 @@
-"""Tests of paths against the solver (start at `agreement.py`), and confidence limits."""
+"""Tests of paths against the solver (start at `agreement.py`), and confidence limits.
+
+`transitions.py` solves the laws of steps, `scores.py` scores them and `outcomes.py` looks steps up.
+`cells.py` has laws for the counts of all paths, on which `rates.py` bets. `steps.py` has laws for
+whole paths, for `dependence.py` and `anomalies.py`.
+"""

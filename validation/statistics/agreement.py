@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,17 +18,22 @@ from ...models.errors import GuaranteeError, InputError
 from ...models.scenarios.scenario import Scenario
 from ...sim.tally import Tally
 from .anomalies import impossible_step, repeated_paths, swapped_customers
-from .dependence import dependence_findings, detectable_errors
+from .cells import Cells
+from .dependence import cued_findings, score_findings
 from .finding import POWER, Finding
 from .levels import as_chance, divided
 from .marginals import detectable_shift, marginal_findings, mean_departure
-from .steps import TakenSteps, follow
-from .transitions import SCORES, Transitions
+from .outcomes import Index, look_up, tally_of
+from .rates import RateBets
+from .records import events_of, parts_wanted, states_at
+from .steps import follow
+from .transitions import Transitions
 from .wording import diagnosis, sensitivity
 
 MAX_TESTED_TIMES = 1_001
 MAX_RATES_NAMED = 6
 LOOSE_TOLERANCE = 1e-4
+_REFINED_STATES, _REFINED_EFFORT = 10_000_000, 4  # the second in budgets of `Transitions`
 _CHEAP_STATES, _HEAVY_TOLERANCES = 10_000, (2e-3, 1e-2)
 
 
@@ -45,7 +51,7 @@ class Agreement:
     notes: tuple[str, ...]
     solution: Solution = field(repr=False)
     tally: Tally = field(repr=False)
-    _steps: TakenSteps | None = field(default=None, repr=False)
+    _bets: RateBets | None = field(default=None, repr=False)
 
     @cached_property
     def _levels(self) -> Mapping[str, float]:
@@ -94,19 +100,19 @@ class Agreement:
 
     @cached_property
     def rate_errors(self) -> Mapping[str, float]:
-        """The lasting relative error in each rate that would be caught with POWER, to first order.
+        """The lasting relative error in each rate that would be caught with POWER.
 
         Empty for counts, which do not show the steps of a path.
         """
-        count = 0 if self._steps is None else len(self._steps.transitions.chain.rates)
+        count = 0 if self._bets is None else len(self._bets.names)
         return self.errors_caught(range(min(count, MAX_RATES_NAMED)), POWER)
 
     def errors_caught(self, terms: Sequence[int], power: float) -> Mapping[str, float]:
         """Like `rate_errors`, for chosen terms of the chain and any power."""
-        if self._steps is None:
+        if (bets := self._bets) is None:
             return {}
-        levels = np.array([self._levels[f"step {score}"] for score in SCORES])
-        return detectable_errors(self._steps, levels, terms, power)
+        paths, level = self.tally.replications, self._levels["rates"]
+        return {bets.names[m]: bets.caught(bets.names[m], paths, level, power) for m in terms}
 
     @property
     def sensitivity(self) -> str:
@@ -171,6 +177,30 @@ def solved(scenario: Scenario) -> tuple[Scenario, Solution]:
     return at(loose)
 
 
+class Counts(NamedTuple):
+    """All that most tests need of some paths: their states by time, and their steps by outcome."""
+
+    states: Tally
+    steps: Ints
+
+    def plus(self, other: "Counts") -> "Counts":
+        """The counts of both sets of paths. They are whole numbers, so order does not matter."""
+        return Counts(self.states + other.states, self.steps + other.steps)
+
+
+class Counter(NamedTuple):
+    """Counts paths for a `Reference`. It is small enough to send to other machines."""
+
+    times: Floats
+    start: int
+    columns: Ints
+    cells: Index
+
+    def __call__(self, states: Ints) -> Counts:
+        steps = look_up(self.cells, states, self.start, self.columns)[1]
+        return Counts(tally_of(self.times, states), steps)
+
+
 class Reference:
     """A scenario's exact laws, kept so that many sets of paths can be compared with them."""
 
@@ -183,42 +213,106 @@ class Reference:
         self._later = chosen[scenario.times[chosen] > 0]
         times = np.r_[0.0, scenario.times[self._later]]
         self._transitions = Transitions.of(scenario, times, self.solution)
+        self._finer: dict[int, Reference] = {}
 
-    def compare(self, states: Ints, alpha: float, stays: Stays | None = None) -> Agreement:
-        """Test states [replication, time], and the customers' `stays` behind them if known."""
-        states = np.asarray(states, dtype=np.int64)
+    @cached_property
+    def bets(self) -> RateBets:
+        """The bets on the rates, with the laws of all steps."""
+        start, laws = self.scenario.start, self.solution.probabilities[self._later]
+        return RateBets(Cells.of(self._transitions, start, laws), start)
+
+    @property
+    def counter(self) -> Counter:
+        """What counts the paths that are too many to keep."""
+        index = self.bets.cells.table.index
+        return Counter(self.scenario.times, self.scenario.start, self._later, index)
+
+    def compare(
+        self, states: Ints, alpha: float, stays: Stays | None = None, more: Counts | None = None
+    ) -> Agreement:
+        """Test states [replication, time], and the customers' `stays` behind them if known.
+
+        In place of stays there may be `more` paths, of which `counter` has kept only the counts.
+        """
+        states = np.ascontiguousarray(states, dtype=np.int64)
         if states.ndim != 2 or states.shape[1] != len(self.scenario.times) or not len(states):
             raise InputError(f"give one row a path, each of {len(self.scenario.times):,} states")
-        tally = Tally.of(self.scenario.times, states)
-        marginals = compare_counts(self.solution, tally, alpha=alpha)
-        walks = np.vstack([np.full(len(states), self.scenario.start), states.T[self._later]])
-        centres = np.r_[self.scenario.start, self.solution.mean[self._later]]
-        steps = follow(self._transitions, walks, centres)
-        findings = [
-            *marginals.findings,
-            *dependence_findings(steps),
-            impossible_step(walks, steps, self._chances(walks[1:])),
-            repeated_paths(walks, steps),
-        ]
-        notes = list(marginals.notes)
-        if steps.tested.sum() < 0.99 * steps.law.size:
-            notes.append(
-                f"Dependence over time was tested on {steps.tested.sum():,} of the "
-                f"{steps.law.size:,} steps, those from the commonest states, to limit the work."
-            )
+        own = tally_of(self.scenario.times, states)
+        marginals = compare_counts(self.solution, own + more.states if more else own, alpha=alpha)
+        finer = self if stays is None else self._for_records(stays, len(states))
+        if stays is not None and finer is not self:
+            states = states_at(stays, len(states), finer.scenario.times)
+            own = tally_of(finer.scenario.times, states)
+        findings, notes = finer._test_steps(states, own, more)
+        findings, notes = [*marginals.findings, *findings], [*marginals.notes, *notes]
         if stays is not None and self._replaces_customers():
             swaps = swapped_customers(stays, self.scenario.horizon)
             if swaps is None:
                 notes.append("The times look rounded, so ties between batches were not tested.")
             else:
                 findings.append(swaps)
-        return Agreement(marginals.alpha, findings, tuple(notes), self.solution, tally, steps)
+        return replace(marginals, findings=findings, notes=tuple(notes), _bets=finer.bets)
+
+    def _for_records(self, stays: Stays, paths: int) -> "Reference":
+        """Records give the states at all times, so take shorter steps where that can show more."""
+        times, chain = self._transitions.times, self.scenario.chain
+        steps, step = len(times) - 1, float(np.diff(times).mean())
+        laws = len(self._transitions.models) * self._transitions.reach * (len(chain.rates) + 2)
+        parts = min(
+            parts_wanted(self.scenario, step),
+            (MAX_TESTED_TIMES - 1) // steps,
+            _REFINED_STATES // (paths * steps),
+            _REFINED_EFFORT * self._transitions.budget // laws,
+        )
+        if parts < 2 or not events_of(stays, self.scenario.horizon).resolve(step / parts):
+            return self
+        if parts not in self._finer:
+            finer = np.interp(np.arange(steps * parts + 1) / parts, np.arange(steps + 1), times)
+            self._finer[parts] = Reference(self.scenario.replace(times=finer))
+        return self._finer[parts]
+
+    def _test_steps(
+        self, states: Ints, tally: Tally, more: Counts | None
+    ) -> tuple[list[Finding], list[str]]:
+        """The findings on how the paths move, and notes on what was left out."""
+        start, later, cells = self.scenario.start, self._later, self.bets.cells
+        taken, counts = look_up(cells.table.index, states, start, later)
+        whole = Counts(tally, counts).plus(more) if more else Counts(tally, counts)
+        table, paths = (
+            cells.mixed(whole.steps, whole.states, start, later),
+            whole.states.replications,
+        )
+        steps = follow(self._transitions, states, start, later, tally)
+        centres = np.r_[start, self.solution.mean[later[:-1]]]
+        findings = [
+            *score_findings(steps, table, whole.steps, paths),
+            *cued_findings(steps, cells.table, taken, centres),
+            impossible_step(steps, self._chances(steps.walks[:, 1:])),
+            repeated_paths(steps),
+            self.bets.finding(table, whole.steps, taken, paths),
+        ]
+        notes = []
+        if more:
+            notes.append(
+                f"All {paths:,} paths were tested at each time and step by step; the first "
+                f"{len(states):,} were also kept whole, for the tests of dependence."
+            )
+        if steps.tested.sum() < 0.99 * taken.size:
+            notes.append(
+                f"Dependence was tested on {steps.tested.sum():,} of the {taken.size:,} steps, "
+                "those from the commonest states, to limit the work."
+            )
+        if cells.coarse > 0.1:
+            notes.append(
+                "The chain is large, so neighbouring states share the law of a step, at some cost "
+                "in power that the errors quoted allow for."
+            )
+        return findings, notes
 
     def _chances(self, walks: Ints) -> Floats:
-        """The probability of each state [time, path] after t = 0."""
-        law = self.solution.probabilities
-        listed = np.minimum(walks, law.shape[1] - 1)
-        return np.where(walks == listed, law[self._later[:, None], listed], 0.0)
+        """The probability of each state [path, time] after t = 0."""
+        law = np.pad(self.solution.probabilities[self._later], ((0, 0), (0, 1)))
+        return np.asarray(law[np.arange(len(law)), np.minimum(walks, law.shape[1] - 1)])
 
     def _replaces_customers(self) -> bool:
         return any(p.replaces_customers for p in self.scenario.chain.modes[0])

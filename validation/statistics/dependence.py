@@ -1,23 +1,29 @@
 """Tests of how paths move between times, by betting against the exact law of each step.
 
-Given all that came before it, a step's exp(tilt * score - log_mgf) has mean at most 1. So has the
-product over any paths and intervals, and any fixed mixture of such products. By Markov's
-inequality the mixture reaches 1/x with chance at most x: its reciprocal is a p-value.
+Take the steps interval by interval, and within an interval path by path. Given all that came before
+it, a step's exp(tilt * score - log_mgf) has mean at most 1, even if the tilt depends on a *signal*
+from those earlier steps. So has the product over any steps, and any fixed mixture of such products.
+By Markov's inequality the mixture reaches 1/x with chance at most x: its reciprocal is a p-value.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats
-from .finding import Finding, sigmas, stretch, strongest_stretch
-from .steps import TESTS, TakenSteps
-from .transitions import SCORES, TILTS, Transitions
+from ...models.arrays import Floats, Ints
+from ...models.compiled import kernel
+from .finding import Finding, stretch, strongest_stretch
+from .outcomes import Outcomes, Taken
+from .scores import LEVEL, SCORES, TILTS
+from .steps import Signal, TakenSteps
+from .transitions import Transitions
 
 _WHOLE = 0.6  # the weight of the bet on all intervals; the rest goes to parts of the run
-_SAMPLED_STEPS = 40
-_MARGIN = 1.15  # for the way in which a wrong rate also changes the states that steps start from
+_NOTABLE = 0.5  # a level score below this says too little to follow
+_MEMORIES = {0.0: 0.5, 0.7: 0.3, 0.93: 0.2}  # how slowly a path's levels fade, and the weight
+_LAGS = (2, 3, 4, 8, 16)  # besides 1, and a half, a third and a quarter of the paths
 
 # What it means when a score is high, and when it is low.
 _MEANINGS = {
@@ -30,21 +36,39 @@ _MEANINGS = {
         "steps end in an empty system too seldom",
     ),
     "surprise": ("unlikely steps are too common", "unlikely steps are too rare"),
-    "pull": (
-        "paths return to the mean too slowly (too much dependence over time)",
-        "paths return to the mean too fast (too little dependence over time)",
-    ),
-    "memory": (
-        "each step tends to repeat the one before (paths have a memory that the chain lacks)",
-        "each step tends to undo the one before (paths have a memory that the chain lacks)",
-    ),
 }
 
 
-def _parts(transitions: Transitions) -> tuple[Floats, Floats]:
-    """Sets of intervals [part, interval] to bet on, and their weights. The first set has all.
+class _Bet(NamedTuple):
+    """On a score, tilted by `up` where the signal is 1 and by `down` where it is -1."""
 
-    The others are halves, quarters and so on of the run and, if the rates repeat, of their period.
+    score: str
+    up: int
+    down: int
+    weight: float
+
+
+_FOLLOWING = _Bet("level", 1, -1, 0.4)
+_BETS = (
+    _FOLLOWING,
+    *(_Bet(score, *on, 0.1) for score in ("level", "rises", "falls") for on in ((1, 0), (0, 1))),
+)
+
+
+class _Cue(NamedTuple):
+    """A signal with its weight, and words for steps that follow it, undo it, or come after it."""
+
+    signal: Signal
+    weight: float
+    following: tuple[str, str]
+    after: tuple[str, str] = ("", "")
+    hint: str = ""
+
+
+def _parts(transitions: Transitions) -> tuple[Floats, Floats]:
+    """Sets of intervals [part, interval] to bet on, and their weights.
+
+    They are halves, quarters and eighths of the run and, if the rates repeat, of their period.
     """
     times, period = transitions.times, transitions.chain.period
     middles = (times[:-1] + times[1:]) / 2
@@ -57,9 +81,8 @@ def _parts(transitions: Transitions) -> tuple[Floats, Floats]:
         for pieces in (2, 4, 8)
         for piece in range(pieces)
     ]
-    members = np.array([np.ones(len(middles)), *(part for part in parts if part.any())])
-    others = len(members) - 1
-    return members, np.r_[_WHOLE, np.full(others, (1 - _WHOLE) / others)]
+    members = np.array([part for part in parts if part.any()], dtype=float)
+    return members, np.full(len(members), (1 - _WHOLE) / len(members))
 
 
 def _log_prior(steps: Floats) -> Floats:
@@ -74,76 +97,113 @@ def _log_prior(steps: Floats) -> Floats:
     return np.log(weights / (2 * weights.sum(axis=1, keepdims=True)))
 
 
-def dependence_findings(steps: TakenSteps) -> list[Finding]:
-    """One finding for each of TESTS."""
+def _finding(test: str, capital: Floats, text: str, sign: int) -> Finding:
+    evidence = max(float(np.logaddexp.reduce(capital, axis=None)), 0.0)
+    return Finding(f"step {test}", math.exp(-evidence), text, sign, evidence)
+
+
+def _when(steps: TakenSteps, sums: Floats) -> str:
+    first, last = strongest_stretch(sums / np.sqrt(np.maximum(steps.tested, 1)))
+    return stretch(steps.transitions.times, first, last + 1)
+
+
+def score_findings(steps: TakenSteps, cells: Outcomes, counts: Ints, paths: int) -> list[Finding]:
+    """One finding for each of SCORES.
+
+    The bets on the whole run take the `counts` of all `paths`, in the table from `Cells.mixed`.
+    """
     members, weights = _parts(steps.transitions)
-    prior = _log_prior(members.sum(axis=1) * steps.law.shape[1]) + np.log(weights)[:, None]
-    gains = steps.sums[:, :, None, None] * TILTS - steps.log_mgf
-    capital = np.tensordot(members, gains, 1) + prior[:, None, None, :]  # [part, test, sign, size]
+    kinds, groups = np.unique(members, axis=1, return_inverse=True)
+    sums, bounds = steps.totals(np.ones(steps.taken.shape, np.int8), groups.ravel())
+    totals = np.vstack([counts @ cells.scores, members @ sums[:, 0]])
+    whole = np.tensordot(cells.by_law(counts), cells.log_mgf, 1)
+    bounds = np.concatenate([[whole], np.tensordot(kinds, bounds[:, 0], 1)])
+    sizes = np.r_[paths * members.shape[1], len(steps.taken) * members.sum(axis=1)]
+    prior = _log_prior(sizes) + np.log(np.r_[_WHOLE, weights])[:, None]
+    capital = totals[:, :, None, None] * TILTS - bounds + prior[:, None, None, :]
     findings = []
-    for k, name in enumerate(TESTS):
+    for k, name in enumerate(SCORES):  # capital is [part, score, sign, size]
         low = int(capital[:, k].max(axis=(0, 2)).argmax())
-        scores = (-1) ** low * steps.sums[:, k] / np.sqrt(np.maximum(steps.tested, 1))
-        first, last = strongest_stretch(scores)
-        text = f"{_MEANINGS[name][low]} {stretch(steps.transitions.times, first, last + 1)}"
-        evidence = max(float(np.logaddexp.reduce(capital[:, k], axis=None)), 0.0)
-        findings.append(Finding(f"step {name}", math.exp(-evidence), text, (-1) ** low, evidence))
+        text = f"{_MEANINGS[name][low]} {_when(steps, (-1) ** low * sums[:, 0, k])}"
+        findings.append(_finding(name, capital[:, k], text, (-1) ** low))
     return findings
 
 
-def _activity(steps: TakenSteps, term: int) -> Floats:
-    """How fast one term acts at the start state of each law, in the middle of its interval."""
-    chain, times = steps.transitions.chain, steps.transitions.times
-    intervals, sources = np.transpose(steps.origins)
-    middles = (times[intervals] + times[intervals + 1]) / 2
-    modes, weights = chain.mode_at(middles), np.zeros(len(sources))
-    for mode in np.unique(modes):
-        outflow = chain.modes[mode][term].outflow(int(sources.max()) + 1)
-        weights[modes == mode] = outflow[sources[modes == mode]]
-    return np.maximum(chain.rates[term](middles) * weights, 0.0)
+def _cued(test: str, steps: TakenSteps, cues: Iterable[_Cue], bets: Iterable[_Bet]) -> Finding:
+    """The mixture of all the bets on all the cues, described by the one that wins most."""
+    capitals, weights, best = [], [], (-math.inf, "", 0, np.zeros(steps.taken.shape[1]), "")
+    prior = _log_prior(np.array([steps.taken.size]))
+    for cue in cues:
+        sums, bounds = steps.totals(cue.signal)
+        for bet in bets:
+            k, ways = SCORES.index(bet.score), (bet.up, bet.down)
+            each = sums[:, :, k] @ ways
+            fair = sum(bounds[0, context, k, ::way] for context, way in enumerate(ways) if way)
+            weights.append(cue.weight * bet.weight)
+            capitals.append(each.sum() * TILTS - fair + prior + math.log(weights[-1]))
+            low = int(capitals[-1].max(axis=1).argmax())
+            text = f"{_MEANINGS[bet.score][low]} {cue.after[bet.down]}"
+            if capitals[-1].max() > best[0]:
+                text = cue.following[low] if bet == _FOLLOWING else text
+                best = capitals[-1].max(), text, (-1) ** low, each, cue.hint
+    _, text, sign, each, hint = best
+    capital = np.array(capitals) - math.log(sum(weights))
+    return _finding(test, capital, f"{text} {_when(steps, sign * each)}{hint}", sign)
 
 
-def _response(steps: TakenSteps, term: int, sample: int) -> Floats:
-    """A cautious estimate of how fast each total score grows with a relative error in one rate.
+@kernel(_nrt=False)
+def _recent(taken: Taken, levels: Floats, fading: float, signal: Signal) -> None:
+    """The side on which a path's steps so far have notably ended, the latest counting most."""
+    for path in range(len(taken)):
+        level = 0.0
+        for interval in range(taken.shape[1]):
+            outcome = taken[path, interval]
+            level = fading * level + (levels[outcome] if outcome >= 0 else 0.0)
+            signal[path, interval] = (level > _NOTABLE) - (level < -_NOTABLE)
 
-    A `sample` of the steps is solved with the wrong rate; those on which it acts most come first.
+
+def _sides(cells: Outcomes, taken: Taken, fading: float) -> Signal:
+    signal = np.empty(taken.shape, np.int8)
+    _recent(taken, np.ascontiguousarray(cells.scores[:, LEVEL]), fading, signal)
+    return signal
+
+
+def _memories(cells: Outcomes, taken: Taken) -> Iterator[_Cue]:
+    why = " (paths have a memory that the chain lacks: are all times exponential?)"
+    following = "each step tends to repeat those before", "each step tends to undo those before"
+    for fading, weight in _MEMORIES.items():
+        signal = np.pad(_sides(cells, taken, fading)[:, :-1], ((0, 0), (1, 0)))
+        yield _Cue(signal, weight, following, ("after a rise", "after a fall"), why)
+
+
+def _neighbours(cells: Outcomes, taken: Taken) -> Iterator[_Cue]:
+    paths, sides = len(taken), _sides(cells, taken, 0.0)
+    lags = {1, *_LAGS, *(math.ceil(paths / parts) for parts in (2, 3, 4))}
+    lags = {lag for lag in lags if lag == 1 or 2 * lag <= paths + 1}
+    for lag in sorted(lags):
+        which = "neighbouring paths" if lag == 1 else f"paths {lag:,} apart"
+        why = " (do replications share random numbers, such as their arrivals?)"
+        following = f"{which} move together", f"{which} move against each other"
+        after = f"when one of two {which} rises", f"when one of two {which} falls"
+        weight = 2 * len(lags) if lag == 1 else 1
+        yield _Cue(np.pad(sides[:-lag], ((lag, 0), (0, 0))), weight, following, after, why)
+
+
+def cued_findings(
+    steps: TakenSteps, cells: Outcomes, taken: Taken, centres: Floats
+) -> list[Finding]:
+    """Bet on steps given the state, the same path's earlier steps, and other paths' steps.
+
+    `taken` are the same steps' outcomes in `cells`, and `centres` the true means at their starts.
     """
-    transitions, activity = steps.transitions, _activity(steps, term)
-    importance = activity + (0.2 * np.average(activity, weights=steps.uses) or 1.0)
-    ladder = np.cumsum(steps.uses * importance)
-    places = (np.arange(1, sample + 1) * (math.sqrt(5) - 1) / 2) % 1 * ladder[-1]
-    picked, repeats = np.unique(np.searchsorted(ladder, places), return_counts=True)
-    change = 0.2 / math.sqrt(100 + transitions.fastest * float(np.diff(transitions.times).max()))
-    wrong, slopes = transitions.scaled(term, 1 + change), np.zeros((len(picked), len(SCORES)))
-    for slope, index in zip(slopes, picked, strict=True):
-        solved = wrong.law(*steps.origins[index])
-        if solved is not None:
-            slope[:] = steps.laws[index].expected(solved[0]) / (change * importance[index])
-    slopes = np.repeat(slopes, repeats, axis=0)
-    with np.errstate(over="ignore"):  # a rate that is all but 0 leaves only noise, and no response
-        sure = np.abs(slopes.mean(axis=0)) - slopes.std(axis=0) / math.sqrt(sample)
-    return np.asarray(ladder[-1] * np.maximum(sure, 0.0))
-
-
-def detectable_errors(
-    steps: TakenSteps, levels: Floats, terms: Sequence[int], power: float
-) -> dict[str, float]:
-    """For each of `terms`, about the least relative error in its rate that `power` catches.
-
-    The error lasts the whole run and has either sign; `levels` are those of the tests of SCORES.
-    The figure is to first order in the error. It is inf where no score responds, and the result is
-    empty if the budget is too small to tell.
-    """
-    sample = min(_SAMPLED_STEPS, steps.transitions.budget // (4 * len(terms)))
-    if sample < 8 or not steps.laws:
-        return {}
-    log_mgf = steps.log_mgf.sum(axis=0)[: len(SCORES)]
-    sd = np.sqrt(steps.uses @ np.array([step.chances @ step.scores**2 for step in steps.laws]))
-    hurdle = -np.log(levels * _WHOLE)[:, None, None] - _log_prior(np.array([steps.law.size]))
-    needed = ((hurdle + log_mgf) / TILTS[0]).min(axis=2).max(axis=1) + sigmas(power) * sd
-    errors = {}
-    for term in terms:
-        with np.errstate(divide="ignore"):
-            least = (needed / _response(steps, term, sample)).min()
-        errors[steps.transitions.chain.names[term]] = _MARGIN * float(least)
-    return errors
+    before = steps.walks[:, :-1]
+    side = (before > centres).view(np.int8) - (before < centres).view(np.int8)
+    pulled = (
+        "paths return to the mean too slowly (too much dependence over time)",
+        "paths return to the mean too fast (too little dependence over time)",
+    )
+    return [
+        _cued("pull", steps, [_Cue(side, 1.0, pulled)], [_FOLLOWING]),
+        _cued("memory", steps, _memories(cells, taken), _BETS),
+        _cued("neighbours", steps, _neighbours(cells, taken), _BETS),
+    ]

@@ -9,21 +9,23 @@ LEAST_ALPHA = 1e-12
 
 # Fixed before any data are seen. The tests that run share alpha in these proportions.
 _WEIGHTS = {
-    "mean": 15,
-    "spread": 5,
-    "p0": 5,
-    "distribution": 10,
-    "states": 5,
-    "step level": 25,
-    "step spread": 5,
-    "step rises": 4,
-    "step falls": 4,
-    "step empties": 4,
-    "step surprise": 4,
-    "step pull": 5,
-    "step memory": 3,
-    "impossible step": 5,
-    "repeated paths": 1,
+    "mean": 6,
+    "spread": 2,
+    "p0": 2,
+    "distribution": 4,
+    "states": 2,
+    "step level": 5,
+    "step spread": 2,
+    "step rises": 1,
+    "step falls": 1,
+    "step empties": 1,
+    "step surprise": 1,
+    "step pull": 2,
+    "step memory": 4,
+    "step neighbours": 2,
+    "impossible step": 3,
+    "repeated paths": 2,
+    "rates": 60,  # each of its bets has only a part, and its power is what a pass quotes
     "swaps": 0,  # a correct simulator never fails it
 }
 
@@ -46,3 +48,8 @@ def divided(alpha: float, tests: Iterable[str]) -> dict[str, float]:
     """The level of each of the tests. They sum to `alpha`."""
     weights = {test: _WEIGHTS[test] for test in tests}
     return {test: alpha * (weight / sum(weights.values())) for test, weight in weights.items()}
+
+
+def level_of(test: str, alpha: float) -> float:
+    """The level of one test where all of them run."""
+    return divided(alpha, _WEIGHTS)[test]

@@ -218,6 +218,15 @@ def mean_departure(solution: Solution, tally: Tally, chosen: Ints, sign: int) ->
     return texts
 
 
+def _before_clipping(block: Block, sign: int, rise: Floats) -> Floats:
+    """How far each law must move, up or down by the `sign`, for its clipped mean to move `rise`."""
+    room, shift = (sign * block.clipped).max(axis=1, keepdims=True) - sign * block.clipped, rise
+    for _ in range(3):
+        lost = (block.law * (room > 0) * np.maximum(shift[:, None] - room, 0)).sum(axis=1)
+        shift = rise + 2 * lost  # twice, since a law that moves often widens too
+    return shift
+
+
 def detectable_shift(solution: Solution, tally: Tally, chosen: Ints, level: float) -> float:
     """The shift in the mean, at any one time, that the mean test at `level` catches with POWER.
 
@@ -233,5 +242,5 @@ def detectable_shift(solution: Solution, tally: Tally, chosen: Ints, level: floa
         for sign in (1, -1):
             score = Score(block.law, sign * values, block.error)
             rise = score.detectable(block.paths, log_level, sigmas(POWER))
-            shift = max(shift, float((rise * scale).max()))
+            shift = max(shift, float(_before_clipping(block, sign, rise * scale).max()))
     return shift

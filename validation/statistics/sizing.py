@@ -9,17 +9,17 @@ from ...analytic.solver.solution import Solution
 from ...models.errors import GuaranteeError, InputError, LimitError, quoted, suggestion
 from ...models.rounding import rounded_up
 from ...models.scenarios.scenario import Scenario
-from ...sim.runs.replicate import MAX_REPLICATIONS, Run, sample_paths
+from ...sim.runs.replicate import MAX_REPLICATIONS
 from ...sim.tally import Tally
 from .agreement import Reference, solved
 from .confidence import cap, precision_of
 from .finding import rounded
+from .levels import level_of
 from .wording import LARGEST_RATE_ERROR
 
 MAX_PRECISION_EVENTS = 1e12
 _FIRST_LOOK, _GROWTH = 256, 1.2  # a run may stop at _FIRST_LOOK * _GROWTH**k paths, for any k
 _FARTHEST_LEAP = 16
-_PILOT_PATHS, _PILOT_STATES = 200, 2_000_000
 
 
 def _size(look: int) -> int:
@@ -102,20 +102,22 @@ def paths_for_power(
 ) -> int:
     """About the number of paths with which a lasting relative `error` in a rate is caught.
 
-    The sensitivity of a pilot run is scaled by the root of the number of paths. A second pilot of
-    about the right size allows for the share of the steps that the budget covers there.
+    The error that is caught falls about as the root of the paths, which guides the search.
     """
     if error > LARGEST_RATE_ERROR:
         raise InputError(f"error: {error:g} is above {LARGEST_RATE_ERROR}; write 1% as 0.01")
-    term, reference = _term(scenario, rate), Reference(scenario)
-    name, most = scenario.chain.names[term], max(_PILOT_STATES // len(scenario.times), 1)
-    first_order = (math.sqrt(1 + 4 * error) - 1) / 2  # undoes the enlargement in `stated_error`
-    needed = float(_PILOT_PATHS)
-    for _ in range(2):
-        paths = math.ceil(min(max(needed, 10), most))
-        pilot = reference.compare(sample_paths(scenario, Run.of(replications=paths)), alpha)
-        caught = pilot.errors_caught([term], power).get(name, math.inf)
-        needed = paths * min(caught / first_order, 1e100) ** 2
+    name, bets = scenario.chain.names[_term(scenario, rate)], Reference(scenario).bets
+    needed = max(30 / max(bets.information[name] * error**2, 1e-100), 1.0)
+    for _ in range(8):
+        if needed > MAX_REPLICATIONS:
+            break
+        caught = min(bets.caught(name, needed, level_of("rates", alpha), power), 10.0)
+        factor = (math.log1p(caught) / math.log1p(error)) ** 2
+        needed = max(needed * factor, 1.0)
+        if abs(factor - 1) < 0.01:
+            break
+    else:
+        needed = needed if needed == 1 or factor < 1.05 else math.inf
     if needed > MAX_REPLICATIONS:
         raise GuaranteeError(
             f"no number of paths up to {MAX_REPLICATIONS:.0e} is known to catch this error in the "

@@ -1,152 +1,121 @@
-"""The steps that the paths took, each matched with its exact law as far as the budget goes."""
+"""The steps of whole paths, each matched with the exact law from its own state if budget allows."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
+from ...models.compiled import kernel
 from ...models.progress import progress
-from .transitions import SCORES, TILTS, StepLaw, Transitions
+from ...sim.tally import Tally
+from .outcomes import Outcomes, Taken, look_up
+from .scores import SCORES, TILTS, StepLaw
+from .transitions import Transitions
 
-# Two more tests bet on the level of a step, with a sign that is known before it is taken.
-TESTS = (*SCORES, "pull", "memory")
-_LEVEL = SCORES.index("level")
-_NOTABLE = 0.5  # a level score below this says too little to follow
+Signal = NDArray[np.int8]  # [path, interval]: 1, -1 or 0, known before the step is looked at
 _TASK = "Testing the steps between times"
+
+
+class Totals(NamedTuple):
+    """Over the steps at which a signal is 1 (context 0), and those at which it is -1 (context 1).
+
+    `sums[interval, context, k]` is the total of score k, and `log_mgf[group, context, k]` bounds
+    its cumulant function at TILTS, for groups of intervals.
+    """
+
+    sums: Floats
+    log_mgf: Floats
+
+
+@kernel(_nrt=False)
+def _add_up(
+    taken: Taken,
+    signal: Signal,
+    groups: Ints,
+    owners: Ints,
+    scores: Floats,
+    sums: Floats,
+    uses: Floats,
+) -> None:
+    for path in range(len(taken)):
+        for interval in range(len(groups)):
+            if signal[path, interval] != 0 and taken[path, interval] >= 0:
+                outcome, context = taken[path, interval], int(signal[path, interval] < 0)
+                uses[groups[interval], context, owners[outcome]] += 1
+                for k in range(scores.shape[1]):
+                    sums[interval, context, k] += scores[outcome, k]
 
 
 @dataclass(frozen=True, eq=False)
 class TakenSteps:
-    """What the tested steps between the times of `transitions` add up to.
-
-    `law[i, path]` indexes `laws`, or is -1 for a step left untested; `origins` has the interval
-    and the source of each law. For interval i and test k, `sums[i, k]` is the total score and
-    `log_mgf[i, k]` bounds its cumulant function at TILTS. `log_chance[path]` bounds the log
-    probability of a whole path. `unlikely` lists (interval, path) of some steps to unlisted states.
-    """
+    """Paths `walks[path, time]` on the times of `transitions`, and their outcomes in `table`."""
 
     transitions: Transitions
-    law: Ints
-    laws: list[StepLaw]
-    origins: list[tuple[int, int]]
-    sums: Floats
-    log_mgf: Floats
-    log_chance: Floats
-    unlikely: list[tuple[int, int]]
-
-    @cached_property
-    def uses(self) -> Ints:
-        """The number of steps that each law was used for."""
-        return np.bincount(self.law[self.law >= 0], minlength=len(self.laws))
+    walks: Ints
+    table: Outcomes
+    taken: Taken
 
     @cached_property
     def tested(self) -> Ints:
         """The number of tested steps in each interval."""
-        return np.asarray((self.law >= 0).sum(axis=1))
+        return np.asarray(np.count_nonzero(self.taken >= 0, axis=0))
+
+    def totals(self, signal: Signal, groups: Ints | None = None) -> Totals:
+        """Add up the scores by the signal. `groups` numbers the intervals; by default all are 0."""
+        table, intervals = self.table, self.taken.shape[1]
+        groups = np.zeros(intervals, np.int64) if groups is None else groups
+        sums = np.zeros((intervals, 2, len(SCORES)))
+        uses = np.zeros((groups.max() + 1, 2, len(table.models)))
+        _add_up(self.taken, signal, groups, table.owners, table.scores, sums, uses)
+        bounds = uses @ table.log_mgf.reshape(len(table.models), len(SCORES) * TILTS.size)
+        return Totals(sums, bounds.reshape(-1, 2, len(SCORES), *TILTS.shape))
+
+    def log_chances(self, paths: Ints) -> Floats:
+        """Upper bounds [path, interval] on the log chances of these paths' steps; 0 if untested."""
+        table = self.table
+        bounds = np.log(np.minimum(table.chances + table.errors[table.owners], 1.0))
+        return np.append(bounds, 0.0)[self.taken[paths]]
 
 
 def _choose(
-    transitions: Transitions, states: Ints
-) -> tuple[Ints, list[StepLaw], list[tuple[int, int]]]:
+    transitions: Transitions, start: int, columns: Ints, tally: Tally
+) -> dict[tuple[int, int], int]:
     """Spend the budget evenly over time, on the states that most paths are about to leave.
 
-    The choice for an interval looks at no later state, so it cannot bias the steps it selects.
+    Returns the first interval for which each (model, state) is chosen. The choice for an interval
+    looks at no later state, so it cannot bias the steps it selects.
     """
-    intervals = len(states) - 1
-    law = np.empty((intervals, states.shape[1]), dtype=np.int64)
-    index: dict[tuple[int, int], int] = {}
-    laws: list[StepLaw] = []
-    origins: list[tuple[int, int]] = []
+    intervals = len(transitions.model)
+    since: dict[tuple[int, int], int] = {}
     # An interval whose laws later ones share may spend their part of the budget as well.
     shares = np.bincount(transitions.model, minlength=intervals)
     earned = np.cumsum(shares) + np.arange(1, intervals + 1)
-    allowed = transitions.budget * earned / (2 * intervals)
+    allowed = (transitions.budget * earned / (2 * intervals) + 1e-6).tolist()
     for interval, model in enumerate(transitions.model.tolist()):
-        progress(_TASK, interval, intervals)
-        before = states[interval]
-        sources, place, counts = np.unique(before, return_inverse=True, return_counts=True)
+        sources, counts = tally.at(columns[interval - 1]) if interval else np.array([[start], [1]])
         for source in sources[np.argsort(-counts, kind="stable")].tolist():
-            if len(index) + 1 > allowed[interval] + 1e-6:
+            if len(since) + 1 > allowed[interval]:
                 break
-            if (model, source) not in index:
-                step = transitions.step(interval, source)
-                index[model, source] = -1 if step is None else len(laws)
-                if step is not None:
-                    laws.append(step)
-                    origins.append((interval, source))
-        law[interval] = np.array([index.get((model, n), -1) for n in sources.tolist()])[place]
-    progress(_TASK, intervals, intervals)
-    return law, laws, origins
+            if source < transitions.reach:
+                since.setdefault((model, source), interval)
+    return since
 
 
-@dataclass(frozen=True, eq=False)
-class _Table:
-    """The outcomes of many laws in one list, sorted by the key law * `width` + state.
-
-    `rest[law]` is the place of the outcome that stands for all of a law's unlisted states.
-    """
-
-    width: int
-    keys: Ints
-    rest: Ints
-    scores: Floats
-    log_chance: Floats
-    log_mgf: Floats
-
-    @classmethod
-    def of(cls, laws: list[StepLaw]) -> "_Table":
-        width = max(int(step.states.max(initial=0)) for step in laws) + 2
-        keys = [k * width + np.append(step.states, width - 1) for k, step in enumerate(laws)]
-        return cls(
-            width,
-            np.concatenate(keys),
-            np.cumsum([len(step.chances) for step in laws]) - 1,
-            np.concatenate([step.scores for step in laws]),
-            np.minimum(np.log(np.concatenate([step.chances + step.error for step in laws])), 0.0),
-            np.array([step.log_mgf for step in laws]),
-        )
-
-    def outcomes(self, law: Ints, targets: Ints) -> Ints:
-        keys = law * self.width + np.minimum(targets, self.width - 1)
-        place = np.searchsorted(self.keys, keys)
-        return np.where(self.keys[place] == keys, place, self.rest[law])
-
-    def total_log_mgf(self, law: Ints, signs: Floats | None = None) -> Floats:
-        """The sum over steps for every score, or for the level score times `signs`."""
-        if signs is None:
-            counts = np.bincount(law)
-            used = np.flatnonzero(counts)
-            return np.tensordot(counts[used], self.log_mgf[used], 1)
-        level = self.log_mgf[:, _LEVEL].reshape(len(self.rest), -1)
-        up, down = (
-            (np.bincount(law[signs == sign], minlength=len(level)) @ level).reshape(TILTS.shape)
-            for sign in (1, -1)
-        )
-        return up + down[::-1]
-
-
-def follow(transitions: Transitions, states: Ints, centres: Floats) -> TakenSteps:
-    """Score states [time, path] on the times of `transitions`; `centres` are the true means."""
-    law, laws, origins = _choose(transitions, states)
-    sums = np.zeros((len(law), len(TESTS)))
-    log_mgf = np.zeros(sums.shape + TILTS.shape)
-    log_chance, before = np.zeros((2, states.shape[1]))
-    unlikely: list[tuple[int, int]] = []
-    if not laws:
-        return TakenSteps(transitions, law, laws, origins, sums, log_mgf, log_chance, unlikely)
-    table = _Table.of(laws)
-    for interval, each in enumerate(law):
-        paths = np.flatnonzero(each >= 0)
-        used = each[paths]
-        outcomes = table.outcomes(used, states[interval + 1, paths])
-        level = table.scores[outcomes, _LEVEL]
-        signs = [np.sign(states[interval, paths] - centres[interval]), before[paths]]
-        sums[interval] = [*table.scores[outcomes].sum(axis=0), *(level @ sign for sign in signs)]
-        signed = [table.total_log_mgf(used, sign) for sign in signs]
-        log_mgf[interval] = [*table.total_log_mgf(used), *signed]
-        log_chance[paths] += table.log_chance[outcomes]
-        before = np.zeros(len(each))
-        before[paths] = np.sign(level) * (np.abs(level) > _NOTABLE)
-        unlikely += [(interval, int(path)) for path in paths[outcomes == table.rest[used]][:2]]
-    return TakenSteps(transitions, law, laws, origins, sums, log_mgf, log_chance, unlikely)
+def follow(
+    transitions: Transitions, states: Ints, start: int, columns: Ints, tally: Tally
+) -> TakenSteps:
+    """Find laws for the steps from `start` through `states[path, columns]`, counted in `tally`."""
+    since = dict(sorted(_choose(transitions, start, columns, tally).items()))
+    laws: list[StepLaw] = []
+    for model, chosen in groupby(since, lambda key: key[0]):
+        progress(_TASK, len(laws), len(since))
+        laws += transitions.steps(model, [source for _, source in chosen])
+    progress(_TASK, 1, 1)
+    table = Outcomes.of(laws, transitions.model, list(since.values()))
+    walks = states.take(np.insert(columns, 0, 0), axis=1)
+    walks[:, 0] = start
+    return TakenSteps(transitions, walks, table, look_up(table.index, states, start, columns)[0])

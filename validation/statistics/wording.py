@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from ...models.rounding import rounded_up
 from .finding import POWER, Finding, percent, rounded
 
-LARGEST_RATE_ERROR = 0.5  # past this, a first-order figure says nothing
+LARGEST_RATE_ERROR = 0.5  # past this, the estimate of power is too rough to quote
 _DEPENDENCE = ("step pull", "step memory", "step spread")
+_CUED = ("step memory", "step neighbours")
 _SHOWN = 3
 
 Departure = Callable[[int], list[str]]
@@ -21,25 +22,35 @@ def paths(count: int) -> str:
 def _about_the_mean(failed: Mapping[str, Finding], departure: Departure) -> list[str]:
     """Wrong dependence upsets the level of the steps as well, so the stronger sign is believed."""
     shift = failed.get("mean")
-    if shift is None and "step level" in failed:
-        rivals = [failed[test].evidence for test in _DEPENDENCE if test in failed]
-        if failed["step level"].evidence > max(rivals, default=0.0):
-            shift = failed["step level"]
+    rivals = [failed[test].evidence for test in _DEPENDENCE if test in failed]
+    for test in "step level", "rates":
+        if shift is None and test in failed and failed[test].evidence > max(rivals, default=0.0):
+            shift = failed[test]
     return [] if shift is None else departure(shift.sign) or [shift.text]
+
+
+def _echoes(failed: Mapping[str, Finding]) -> set[str]:
+    """The failures that may be mere echoes of a stronger one, and would point the wrong way."""
+    plain = max((f.evidence for test, f in failed.items() if test not in _CUED), default=0.0)
+    cued = max((failed[test].evidence for test in _CUED if test in failed), default=0.0)
+    weaker = {test for test in _CUED if test in failed and failed[test].evidence < max(plain, cued)}
+    return weaker | ({"rates"} if cued > plain else set())
 
 
 def diagnosis(failures: Sequence[Finding], departure: Departure, count: int, alpha: float) -> str:
     """Say where and which way the paths are off. `departure` describes the mean, given a sign."""
     if not failures:
         return f"No disagreement with the equations in {paths(count)}, at alpha = {alpha:g}."
-    failed = {finding.test: finding for finding in failures}
+    echoes = _echoes({finding.test: finding for finding in failures})
+    failed = {finding.test: finding for finding in failures if finding.test not in echoes}
 
     def texts(*tests: str) -> list[str]:
         return [failed[test].text for test in tests if test in failed]
 
     mean = _about_the_mean(failed, departure)
-    parts = [*texts("swaps", "repeated paths"), *mean, *texts("step pull", "impossible step")]
-    ranked = sorted(failures, key=lambda finding: (finding.p_value, -finding.evidence))
+    parts = [*texts("swaps", "repeated paths"), *mean]
+    parts += texts("step neighbours", "step pull", "impossible step", "step memory")
+    ranked = sorted(failed.values(), key=lambda finding: (finding.p_value, -finding.evidence))
     parts += [f.text for f in ranked if not (mean and f.test in ("mean", "step level"))]
     return (
         f"Disagreement with the equations in {paths(count)}, at alpha = {alpha:g}: "
@@ -47,9 +58,8 @@ def diagnosis(failures: Sequence[Finding], departure: Departure, count: int, alp
     )
 
 
-def stated_error(first_order: float) -> float | None:
-    """The error in a rate to quote, enlarged for curvature and rounded up; None if too large."""
-    error = first_order * (1 + first_order)
+def stated_error(error: float) -> float | None:
+    """The error in a rate to quote, rounded up; None if it is too large."""
     return rounded_up(error, 2) if 0 < error <= LARGEST_RATE_ERROR else None
 
 

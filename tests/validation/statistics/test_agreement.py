@@ -13,7 +13,8 @@ from queuebounds.sim.runs.replicate import Run, sample_paths
 from queuebounds.sim.tally import Tally
 from queuebounds.validation.statistics import agreement
 from queuebounds.validation.statistics.agreement import Reference, compare, compare_counts
-from queuebounds.validation.statistics.transitions import TILTS, Transitions
+from queuebounds.validation.statistics.scores import TILTS
+from queuebounds.validation.statistics.transitions import Transitions
 from queuebounds.validation.statistics.wording import stated_error
 from support import reference_laws
 
@@ -149,7 +150,7 @@ def test_no_bet_is_favourable_under_the_true_law_of_a_step(interval):
     }
     true = reference_laws(scenario.queue.replace(**rates).chain(), 4, [0.1], 40)[0]
     step = transitions.step(interval, 4)
-    chances = np.r_[true[step.states], np.delete(true, step.states).sum()]
+    chances = np.r_[true[step.states[:-1]], np.delete(true, step.states[:-1]).sum()]
     payoff = np.tensordot(chances, np.exp(step.scores[:, :, None, None] * TILTS - step.log_mgf), 1)
     assert payoff.max() <= 1 + 1e-10
     assert payoff[:, :, :12].min() >= 1 - 1e-7
@@ -226,6 +227,27 @@ def test_one_repeated_path_fails_unless_repeats_are_natural(exact):
     assert "paths 6 and 10 are identical" in exact.compare(states, 0.01).diagnosis
     times = np.array([0.1, 0.2])
     assert compare(UNLIMITED.replace(times=times), unlimited(1000, 0, times=times)).passed
+
+
+def test_several_copies_fail_where_one_could_be_chance():
+    """Each of these paths has a probability of about 1e-7, and there are 500,000 pairs."""
+    times = np.arange(1, 7) * 3.0
+    exact, states = Reference(UNLIMITED.replace(times=times)), unlimited(1000, 0, times=times)
+    assert exact.compare(states, 0.01).passed
+    states[-10:] = states[:10]
+    assert "990 of 1,000 are distinct" in exact.compare(states, 0.01).diagnosis
+
+
+@pytest.mark.parametrize(
+    ("order", "words"),
+    [(np.arange(40), "neighbouring paths"), (np.arange(40).reshape(-1, 2).T.ravel(), "20 apart")],
+)
+def test_paths_that_share_their_newcomers_fail(exact, order, words):
+    rng, states = np.random.default_rng(0), np.zeros((40, 101), dtype=int)
+    for time in range(100):
+        shared = rng.poisson(10 * (1 - np.exp(-1)), 20).repeat(2)
+        states[:, time + 1] = rng.binomial(states[:, time], np.exp(-1)) + shared
+    assert f"{words} move together" in exact.compare(states[order], 0.01).diagnosis
 
 
 def test_the_levels_sum_to_alpha_and_the_p_value_decides(exact):

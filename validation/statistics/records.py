@@ -1,0 +1,59 @@
+"""What one row a customer shows beyond the states at the scenario's times."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...inputs.samples.paths import Stays
+from ...models.arrays import Floats, Ints
+from ...models.rounding import significant
+from ...models.scenarios.scenario import Scenario
+
+_SHORT = 0.125  # of a lone customer's stay: a step that can show how its end depends on its age
+_FINELY_ROUNDED = 1e-3  # of a step
+
+
+class Events(NamedTuple):
+    """The comings (1) and goings (-1) of customers within the horizon, in order of time."""
+
+    times: Floats
+    paths: Ints
+    changes: Ints
+
+    @property
+    def are_exact(self) -> bool:
+        """False if the times look rounded: they have few digits, or two paths share one."""
+        tied = (np.diff(self.times) == 0) & (np.diff(self.paths) != 0)
+        sample = self.times[:: 1 + len(self.times) // 100].tolist()
+        return not (tied.any() or all(significant(t, 12) == t for t in sample))
+
+    def resolve(self, step: float) -> bool:
+        """Whether any rounding of the times is far finer than the step."""
+        gaps = np.diff(np.unique(self.times))
+        return not len(gaps) or self.are_exact or bool(gaps.min() < _FINELY_ROUNDED * step)
+
+
+def events_of(stays: Stays, horizon: float) -> Events:
+    """The events of all paths together."""
+    path, arrival, leaving = (column[stays.exit > stays.arrival] for column in stays)
+    times, paths = np.r_[arrival, leaving], np.r_[path, path]
+    order = np.lexsort((paths, times))
+    order = order[(times[order] > 0) & (times[order] < horizon)]
+    return Events(times[order], paths[order], np.repeat([1, -1], len(path))[order])
+
+
+def parts_wanted(scenario: Scenario, step: float) -> int:
+    """Into how many parts to cut a step, so that a lone customer seldom leaves within one."""
+    chain = scenario.chain
+    rates = chain.pieces(scenario.horizon).integral(scenario.horizon)[0][0] / scenario.horizon
+    leaving = [[p.outflow(2)[1] * (p.entering(2)[1] == 0) for p in mode] for mode in chain.modes]
+    return max(math.floor(min(float((leaving @ rates).max()) * step / _SHORT, 1e9)), 1)
+
+
+def states_at(stays: Stays, paths: int, times: Floats) -> Ints:
+    """The states [path, time]."""
+    changes = np.zeros((paths, len(times) + 1), np.int64)
+    np.add.at(changes, (stays.path, np.searchsorted(times, stays.arrival)), 1)
+    np.add.at(changes, (stays.path, np.searchsorted(times, stays.exit)), -1)
+    return np.cumsum(changes[:, :-1], axis=1)
