@@ -1,5 +1,6 @@
 """False alarms of `check` on a correct simulator. Exits 1 if they are too many for alpha."""
 
+import math
 import sys
 from functools import cache
 
@@ -7,11 +8,19 @@ import numpy as np
 from scipy.stats import binom
 from trials import ALPHA, each, options, print_table, scenario
 
-from queuebounds.sim.runs.replicate import Run, sample_paths
+from queuebounds.sim.runs.replicate import Run
+from queuebounds.validation.simulations import simulation_of
 from queuebounds.validation.statistics.agreement import Reference
 
-NAMES = ("catastrophe-5", "DSMTS 00003", "catastrophe-1")
-PATHS = (30, 1_000, 10_000)
+# The scenario, the paths, and how many times fewer seeds it gets.
+CASES = (
+    ("catastrophe-1", 2, 1),
+    ("catastrophe-1", 30, 1),
+    ("catastrophe-1", 1_000, 1),
+    ("catastrophe-1", 20_000, 4),  # more than are kept whole
+    ("DSMTS 00003", 30, 1),
+    ("thousands", 30, 4),  # neighbouring states share their cells
+)
 ALPHAS = (ALPHA, 0.1, 0.5)
 PARTS = 4
 
@@ -24,25 +33,23 @@ def reference(name: str) -> Reference:
 def p_values(name: str, paths: int, seeds: range) -> list[float]:
     """For each seed, the least alpha at which the compiled engine's paths would fail."""
     exact = reference(name)
-    runs = (
-        sample_paths(exact.scenario, Run.of(replications=paths, seed=seed, first=paths, workers=1))
-        for seed in seeds
-    )
-    return [exact.compare(states, ALPHA).p_value for states in runs]
+    runs = (Run.of(replications=paths, seed=seed, first=paths, workers=1) for seed in seeds)
+    return [simulation_of(exact, run, ALPHA).steps.p_value for run in runs]
 
 
 def main() -> int:
     given = options(__doc__, seeds=1_000)
-    cases = [(name, paths) for name in NAMES for paths in PATHS]
-    parts = [(*case, range(k, given.seeds, PARTS)) for case in cases for k in range(PARTS)]
-    found = np.concatenate(each(p_values, parts, given.workers)).reshape(len(cases), -1)
-    alarms = (found[:, :, None] <= ALPHAS).sum(axis=1)
-    print(f"False alarms in {given.seeds:,} seeds.\n")
+    cases = [(name, paths, math.ceil(given.seeds / fewer)) for name, paths, fewer in CASES]
+    parts = [(name, paths, range(k, n, PARTS)) for name, paths, n in cases for k in range(PARTS)]
+    found = each(p_values, parts, given.workers)
+    by_case = [np.concatenate(found[k : k + PARTS]) for k in range(0, len(found), PARTS)]
+    alarms = np.array([(values[:, None] <= ALPHAS).sum(axis=0) for values in by_case])
     print_table(
-        ["scenario", "paths", *(f"alpha = {alpha}" for alpha in ALPHAS)],
+        ["scenario", "paths", "seeds", *(f"alpha = {alpha}" for alpha in ALPHAS)],
         [(*case, *counts) for case, counts in zip(cases, alarms.tolist(), strict=True)],
     )
-    return int((binom.sf(alarms - 1, given.seeds, ALPHAS) < 0.001 / alarms.size).any())
+    seeds = np.array([case[2:] for case in cases])
+    return int((binom.sf(alarms - 1, seeds, ALPHAS) < 0.001 / alarms.size).any())
 
 
 if __name__ == "__main__":

@@ -15,6 +15,12 @@ def scenario(name: str) -> Scenario:
     """A scenario of the trials. Horizons are short, so that ten million paths stay affordable."""
     if name == "unlimited servers":
         return Scenario(Multiserver(arrival=10, service=1, servers="inf"), horizon=100)
+    if name == "100 servers":
+        queue = Multiserver(arrival="90 + 30*sin(t)", service=1, servers=100, abandonment=0.5)
+        return Scenario(queue, start=90, horizon=10, points=41)
+    if name == "thousands":
+        queue = Multiserver(arrival="2000 + 900*sin(t)", service=1, servers="inf")
+        return Scenario(queue, horizon=2, points=9)
     if name == "DSMTS 00003":
         births, deaths = {"to": "n + 1", "rate": 1.0}, {"to": "n - 1", "rate": 1.1}
         jumps = [jump | {"weight": "n"} for jump in (births, deaths)]

@@ -9,6 +9,7 @@ import math
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,8 +34,19 @@ CRASHES = Scenario(
     Catastrophe(arrival="3 * (1 + sin(pi*t))", service=2, servers=1, catastrophe=0.5), times=TIMES
 )
 SKIPPING = Scenario(Skipping(arrival=1, service=1, batch={"geometric": 0.5}), times=TIMES)
+SELF_SERVICE = Scenario(
+    Multiserver(arrival="3 * (1 + sin(pi*t))", service=1, servers="inf"), times=TIMES
+)
+COUNTER = Scenario(Multiserver(arrival="3 * (1 + sin(pi*t))", service=4, servers=1), times=TIMES)
 
 Stays = list[tuple[float, float]]  # each customer's arrival and exit
+
+
+class Streams(NamedTuple):
+    """The random numbers of one replication."""
+
+    arrivals: random.Random
+    rest: random.Random
 
 
 def arrival_rate(t: float) -> float:
@@ -80,11 +92,31 @@ def service_end(rng: random.Random, start: float, fault: str) -> float:
     return next_event(rng, start, service_rate, 1.5)
 
 
-def desk(rng: random.Random, fault: str) -> Stays:
+def service_time(rng: random.Random, mean: float, fault: str) -> float:
+    if fault == "lognormal":  # with the mean and the variance of the exponential
+        return mean * rng.lognormvariate(-math.log(2) / 2, math.sqrt(math.log(2)))
+    return rng.expovariate(1 / mean)
+
+
+def self_service(rng: Streams, fault: str) -> Stays:
+    """A server for everyone."""
+    return [(t, t + service_time(rng.rest, 1, fault)) for t in arrivals(rng.arrivals, fault)]
+
+
+def counter(rng: Streams, fault: str) -> Stays:
+    """One server, and a waiting room without limit."""
+    free, stays = 0.0, []
+    for t in arrivals(rng.arrivals, fault):
+        free = max(t, free) + service_time(rng.rest, 1 / 4, fault)
+        stays.append((t, free))
+    return stays
+
+
+def desk(streams: Streams, fault: str) -> Stays:
     """Several servers, a waiting room of limited size, and customers who give up."""
-    free, stays = [0.0] * SERVERS, []
+    free, stays, rng = [0.0] * SERVERS, [], streams.rest
     room = CAPACITY + 1 if fault == "capacity" else CAPACITY
-    for t in arrivals(rng, fault):
+    for t in arrivals(streams.arrivals, fault):
         if sum(end > t for _, end in stays) >= room:
             continue
         start, deadline = max(t, free[0]), t + rng.expovariate(1 / PATIENCE)
@@ -99,10 +131,10 @@ def desk(rng: random.Random, fault: str) -> Stays:
     return stays
 
 
-def crashes(rng: random.Random, fault: str) -> Stays:
+def crashes(streams: Streams, fault: str) -> Stays:
     """One server, and catastrophes that remove everyone."""
     present: list[float] = []
-    stays, t = [], 0.0
+    stays, t, rng = [], 0.0, streams.rest
     while (t := t + rng.expovariate(8.5)) < HORIZON:
         draw = 8.5 * rng.random()
         if draw < 0.5:
@@ -117,10 +149,10 @@ def crashes(rng: random.Random, fault: str) -> Stays:
     return stays + [(came, math.nan) for came in present]
 
 
-def skipping(rng: random.Random, fault: str) -> Stays:
+def skipping(streams: Streams, fault: str) -> Stays:
     """One server, and batches that replace those present if they outnumber them."""
     present: list[float] = []
-    stays, t = [], 0.0
+    stays, t, rng = [], 0.0, streams.rest
     while (t := t + rng.expovariate(2)) < HORIZON:
         if rng.random() < 0.5:
             if present:
@@ -153,16 +185,24 @@ class Fault:
 
     key: str
     scenario: Scenario = DESK
-    simulator: Callable[[random.Random, str], Stays] = desk
+    simulator: Callable[[Streams, str], Stays] = desk
     records: bool = False
+    group: int = 1  # of neighbouring replications that share their arrivals
+
+    def streams(self, path: int, paths: int, seed: int, fault: str) -> Streams:
+        """Each path should have its own."""
+        path %= {"one seed": 1, "worker seeds": math.ceil(paths / 4)}.get(fault, paths)
+        if fault == "few copies" and path >= max(paths - 3, paths / 2):
+            path = paths - 1 - path  # a restarted job runs its first replications again
+        rest = random.Random(f"{seed} {path}")
+        if fault == "shared arrivals":
+            return Streams(random.Random(f"{seed} arrivals {path // self.group}"), rest)
+        return Streams(rest, rest)
 
     def samples(self, paths: int, seed: int, faulty: bool = True) -> np.ndarray | pd.DataFrame:
         """States [path, time], or else one row a customer."""
         fault = self.key if faulty else ""
-        distinct = {"one seed": 1, "worker seeds": math.ceil(paths / 4)}.get(fault, paths)
-        runs = [
-            self.simulator(random.Random(f"{seed} {k % distinct}"), fault) for k in range(paths)
-        ]
+        runs = [self.simulator(self.streams(k, paths, seed, fault), fault) for k in range(paths)]
         if self.records:
             # A path that nobody entered is listed by a customer who leaves at once.
             rows = [(k, *stay) for k, run in enumerate(runs) for stay in run or [(0.0, 0.0)]]
@@ -188,6 +228,19 @@ FAULTS = {
     "last observation repeats the one before": Fault("last missed"),
     "one seed for every replication": Fault("one seed"),
     "four workers share their seeds": Fault("worker seeds"),
+    "three duplicated paths among distinct ones": Fault("few copies"),
+    "neighbours share their arrivals in twos": Fault("shared arrivals", group=2),
+    "neighbours share their arrivals in threes": Fault("shared arrivals", group=3),
+    "neighbours share their arrivals in fours": Fault("shared arrivals", group=4),
+    "neighbours share their arrivals in twos, one server": Fault(
+        "shared arrivals", COUNTER, counter, group=2
+    ),
+    "lognormal service, one server": Fault("lognormal", COUNTER, counter),
+    "lognormal service, one server, from records": Fault("lognormal", COUNTER, counter, True),
+    "lognormal service, unlimited servers": Fault("lognormal", SELF_SERVICE, self_service),
+    "lognormal service, unlimited servers, from records": Fault(
+        "lognormal", SELF_SERVICE, self_service, True
+    ),
     "right marginals drawn independently at each time": Fault("independent"),
     "catastrophe spares the customer in service": Fault("spared", CRASHES, crashes),
     "batch sizes counted from 0": Fault("batch from zero", SKIPPING, skipping),

@@ -2,6 +2,7 @@
 
 import runpy
 
+import numpy as np
 import pytest
 
 from queuebounds import check
@@ -25,6 +26,9 @@ EXPECTED = {
     "last missed": (1000, "t = 9.75"),
     "one seed": (10, "1 of 10 are distinct"),
     "worker seeds": (20, "5 of 20 are distinct"),
+    "few copies": (300, "297 of 300 are distinct"),
+    "shared arrivals": (60, "neighbouring paths"),
+    "lognormal": (1000, "Disagreement"),
     "independent": (50, "too little dependence"),
     "spared": (200, "empty|P\\(n = 0\\)"),
     "batch from zero": (200, r"mean \d+% low"),
@@ -43,6 +47,21 @@ def test_a_faulty_simulator_is_caught(name):
 @pytest.mark.parametrize("fault", {(f.simulator, f.records): f for f in FAULTS.values()}.values())
 def test_the_same_simulators_pass_without_their_faults(fault):
     assert_matches(fault.scenario, fault.samples(3000, seed=0, faulty=False))
+
+
+@pytest.mark.parametrize("digits", [15, 6])
+def test_records_show_lognormal_service_with_few_paths(digits):
+    fault = FAULTS["lognormal service, one server, from records"]
+    with pytest.raises(AssertionError, match="are all times exponential"):
+        assert_matches(fault.scenario, fault.samples(150, seed=0).round(digits))
+
+
+def test_coarsely_rounded_records_are_read_only_at_the_scenarios_times():
+    """Rounding up to a time of the grid changes no state there, but all those in between."""
+    fault = FAULTS["lognormal service, one server, from records"]
+    records = fault.samples(300, seed=0, faulty=False)
+    records[["arrival", "exit"]] = np.ceil(4 * records[["arrival", "exit"]]) / 4
+    assert check(fault.scenario, records).passed
 
 
 def test_ties_in_rounded_records_are_no_evidence():
