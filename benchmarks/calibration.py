@@ -34,7 +34,7 @@ def p_values(name: str, paths: int, seeds: range) -> list[float]:
     """For each seed, the least alpha at which the compiled engine's paths would fail."""
     exact = reference(name)
     runs = (Run.of(replications=paths, seed=seed, first=paths, workers=1) for seed in seeds)
-    return [simulation_of(exact, run, ALPHA).steps.p_value for run in runs]
+    return [simulation_of(exact, run, ALPHA).states.p_value for run in runs]
 
 
 def main() -> int:

@@ -1,56 +1,124 @@
-"""One engine's paths, held against the solver."""
+"""One engine's paths, held against the solver; and SimPy's events, held against the chain."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from ..models.arrays import Ints
 from ..models.progress import progress
-from ..sim.runs.replicate import Run, Simulator, sample_paths
+from ..sim.runs.replicate import Run, Simulator
 from .statistics.agreement import Agreement, Counter, Counts, Reference
+from .statistics.event_sums import EventJob, EventSums
+from .statistics.events import EventCheck, compare_events
+from .statistics.levels import share_of
 
 _HELD_STATES, _HELD_PATHS = 2_000_000, 10_000
 _BLOCK = 2**20  # states that a job holds at once
+_EVENTS = 0.625  # their share of SimPy's level
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """An engine's paths against the solver. `steps` holds the tests of all of them."""
+    """The tests of an engine's `states`, and of its `events` if it shows them."""
 
-    steps: Agreement
+    states: Agreement
+    events: EventCheck | None = None
 
     @property
-    def agreements(self) -> list[Agreement]:
-        """Each set of tests."""
-        return [self.steps]
+    def paths(self) -> int:
+        return self.states.tally.replications
 
     @property
     def passed(self) -> bool:
-        return all(agreement.passed for agreement in self.agreements)
+        return self.states.passed and (self.events is None or self.events.passed)
+
+    @property
+    def diagnosis(self) -> str:
+        """One sentence. Events name a wrong rate more surely than states do, so they go first."""
+        for part in self.events, self.states:
+            if part is not None and not part.passed:
+                return part.diagnosis
+        seen = f" and their {self.events.events:,} events" if self.events else ""
+        return f"No disagreement in {self.paths:,} paths{seen}."
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """As `Agreement.tests`, with those of the events last."""
+        tests = self.states.tests
+        rows = [*tests.itertuples(index=False), *(self.events.findings if self.events else ())]
+        return pd.DataFrame(map(tuple, rows), columns=tests.columns)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.states.notes + (self.events.notes if self.events else ())
+
+    @property
+    def rate_errors(self) -> dict[str, float]:
+        """The least error in each rate that either set of tests would catch."""
+        by_events = self.events.rate_errors if self.events else {}
+        errors = self.states.rate_errors
+        return {name: min(error, by_events.get(name, error)) for name, error in errors.items()}
+
+
+class _Part(NamedTuple):
+    """Of some paths in order: the `states` of those that are kept, and `counts` of the others."""
+
+    states: Ints
+    counts: Counts | None
+    events: EventSums | None
+
+    def plus(self, later: "_Part") -> "_Part":
+        states = np.concatenate([self.states, later.states]) if len(later.states) else self.states
+        counts, events = self.counts or later.counts, self.events or later.events
+        if self.counts and later.counts:
+            counts = self.counts.plus(later.counts)
+        if self.events and later.events:
+            events = self.events + later.events
+        return _Part(states, counts, events)
 
 
 @dataclass(frozen=True, eq=False)
-class _Counting:
-    """A job that simulates paths and keeps only their counts."""
+class _Job:
+    """Simulates paths, and keeps those before the number `held` whole."""
 
-    simulator: Simulator
+    source: Simulator | EventJob
     counter: Counter
+    held: int
 
-    def __call__(self, item: int, paths: range) -> Counts:
+    def _block(self, paths: range) -> _Part:
+        if isinstance(self.source, EventJob):
+            states, events = self.source(0, paths)
+        else:
+            states, events = self.source.states(0, paths)[0], None
+        kept, rest = np.split(states, [max(self.held - paths.start, 0)])
+        return _Part(kept.copy(), self.counter(rest) if len(rest) else None, events)
+
+    def __call__(self, _: int, paths: range) -> _Part:
         size = max(_BLOCK // len(self.counter.times), 1)
 
-        def counted(first: int) -> Counts:
+        def block(first: int) -> _Part:
             progress("Simulating", first, len(paths))
-            return self.counter(self.simulator.states(item, paths[first : first + size])[0])
+            return self._block(paths[first : first + size])
 
-        return reduce(Counts.plus, map(counted, range(0, len(paths), size)))
+        return reduce(_Part.plus, map(block, range(0, len(paths), size)))
 
 
 def simulation_of(reference: Reference, run: Run, alpha: float) -> Simulation:
     """Run the paths and test them. A correct engine fails with chance at most `alpha`."""
-    scenario, more = reference.scenario, None
+    scenario, told = reference.scenario, run.engine == "simpy"
     held = min(_HELD_PATHS, max(_HELD_STATES // len(scenario.times), 2))
-    states = sample_paths(scenario, replace(run, paths=run.paths[:held]))
-    if others := run.paths[held:]:
-        job = _Counting(Simulator(scenario, run.engine, run.seed), reference.counter)
-        with run.spread(job, [others]) as results:
-            more = reduce(Counts.plus, (counts for _, counts in results))
-    return Simulation(reference.compare(states, alpha, more=more))
+    source = EventJob(scenario, run.seed) if told else Simulator(scenario, run.engine, run.seed)
+    job, kept = _Job(source, reference.counter, run.paths.start + held), {}
+    total = _Part(np.empty(0, np.int64), None, None)
+    with run.spread(job, [run.paths]) as results:
+        for chunk, part in results:  # in any order, which only the whole paths mind
+            kept[chunk.paths.start] = part.states
+            total = total.plus(part._replace(states=part.states[:0]))
+    states = np.concatenate([kept[first] for first in sorted(kept)])
+    if total.events is None:
+        return Simulation(reference.compare(states, alpha, more=total.counts))
+    agreement = reference.compare(states, share_of(alpha, 1 - _EVENTS), more=total.counts)
+    return Simulation(agreement, compare_events(scenario, total.events, share_of(alpha, _EVENTS)))

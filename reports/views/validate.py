@@ -10,7 +10,6 @@ import pandas as pd
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.checks import BoundCheck
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, NONE, PART, VIOLATED, WHOLE
-from ...validation.simulations import Simulation
 from ...validation.statistics.confidence import estimates, with_heavy_tails
 from ...validation.trial import Trial
 from ..content import Drawing, Report, Section, Settings
@@ -31,13 +30,6 @@ from .power import MEANING, Power, power_for_reading, power_table
 from .solve import error_sentence, solution_figures
 
 _NAMES = {"compiled": "compiled engine", "simpy": "SimPy model"}
-
-
-def _finding(simulation: Simulation) -> str:
-    for agreement in simulation.agreements:
-        if not agreement.passed:
-            return agreement.diagnosis
-    return f"No disagreement in {simulation.agreements[0].tally.replications:,} paths."
 
 
 class _Check(NamedTuple):
@@ -82,7 +74,7 @@ def _checks(trial: Trial) -> Iterator[_Check]:
         )
 
     for engine, simulation in trial.simulations.items():
-        yield row(f"{_NAMES[engine]} against the solver", simulation.passed, _finding(simulation))
+        yield row(f"{_NAMES[engine]} against the solver", simulation.passed, simulation.diagnosis)
     if trial.customers is not None:
         yield row("waits against the solver", trial.customers.passed, trial.customers.diagnosis)
     if trial.conflicts:
@@ -94,11 +86,7 @@ def _checks(trial: Trial) -> Iterator[_Check]:
 def _power(trial: Trial) -> dict[str, Power]:
     """What each engine that passed would have caught."""
     return {
-        engine: Power(
-            run.agreements[0].tally.replications,
-            run.steps.rate_errors,
-            run.agreements[0].mean_shift,
-        )
+        engine: Power(run.paths, run.rate_errors, run.states.mean_shift)
         for engine, run in trial.simulations.items()
         if run.passed
     }
@@ -107,11 +95,8 @@ def _power(trial: Trial) -> dict[str, Power]:
 def _tables(trial: Trial, alpha: float) -> dict[str, pd.DataFrame]:
     """The tables of one scenario, `checks` first."""
     runs = trial.simulations.items()
-    tests = [
-        (engine, stacked("paths", [(a.tally.replications, a.tests) for a in run.agreements]))
-        for engine, run in runs
-    ]
-    limits = [(engine, estimates(run.agreements[0].tally, alpha)) for engine, run in runs]
+    tests = [(engine, stacked("paths", [(run.paths, run.tests)])) for engine, run in runs]
+    limits = [(engine, estimates(run.states.tally, alpha)) for engine, run in runs]
     tables = {
         "checks": pd.DataFrame(_checks(trial)),
         "solution": trial.solution.table(),
@@ -129,7 +114,7 @@ def _simulation_section(
 ) -> Section:
     text = [error_sentence(trial.solution)]
     for engine, simulation in trial.simulations.items():
-        if notes := dict.fromkeys(note for found in simulation.agreements for note in found.notes):
+        if notes := simulation.notes:
             text.append(" ".join([f"The {_NAMES[engine]}:", *notes]))
     caught = {"Errors that would be caught": power_for_reading(tables["power"], _NAMES)}
     power = [Section("Power", [MEANING], tables=caught)] if len(tables["power"]) else []
@@ -146,7 +131,7 @@ def _sections(
     """
     scenario, checks, bands = trial.scenario, trial.bounds, {}
     for engine, simulation in reversed(trial.simulations.items()):
-        label = f"{_NAMES[engine]}, {simulation.agreements[0].tally.replications:,} paths"
+        label = f"{_NAMES[engine]}, {simulation.paths:,} paths"
         bands[label] = tables["simulation"][tables["simulation"]["engine"] == engine]
     *curves, law = solution_figures(scenario, trial.solution, bands)
     charts = distance_charts(scenario, trial.perturbed, checks)

@@ -54,7 +54,7 @@ def test_a_simulator_with_a_wrong_rate_fails(scenario, monkeypatch):
     monkeypatch.setattr(stories, "run_paths", lambda _, *rest: honest(fast, *rest))
     result = validate(scenario, **QUICK)
     assert failed(result) == ["SimPy model against the solver"]
-    assert "do not agree" in result.headline
+    assert "do not agree" in result.headline and "the service rate is about" in result.headline
     assert set(result.tables["power"].engine) == {"compiled"}
     simpy = next(line for line in result.figures[0].lines if "SimPy" in line.label)
     assert list(simpy.y) == list(result.tables["simulation"].query("engine == 'simpy'")["mean"])
