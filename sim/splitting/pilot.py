@@ -24,7 +24,7 @@ _MOVES = 2.0  # candidates for a pair
 _CLIMB, _LONG_CLIMB = 4.0, 12.0  # candidates for a path that is to climb, and the most in any case
 _UNEVEN = 8.0  # the variance that a pulse may add to the sources
 
-_DEEP = 1e-6  # two chains that are closer than this may differ only in rare states
+_NARROW = 0.01  # sources of less breadth lie in rare states
 _FAINT, _FAINT_STRENGTH = 1e-11, 0.25  # a distance that is worth only this share of the pairs
 
 
@@ -53,7 +53,7 @@ class Pilot:
         self.squad = Squad(contrast, engines, 1, _PAIRS, seed)
         self.allowed, self.cost, self.cells, self.time = allowed, 0.0, 0, 0.0
         self._pieces = [engine.chain.pieces(engine.timetable.cycle) for engine in engines]
-        self._length, self._sighting = math.inf, 1.0
+        self._length, self._sighting, self._breadth = math.inf, 1.0, 0.0
 
     def sizes(self) -> tuple[float, float]:
         """The l1 distance now, and the most that the means can differ by."""
@@ -88,7 +88,7 @@ class Pilot:
         edges = np.unique(np.concatenate([*inner, [leg.begin, leg.end]]))
         own, other = (
             np.diff(pieces.integral(edges)[0], axis=0)[:, places] * (places >= 0)
-            for pieces, places in zip(self._pieces, terms, strict=True)
+            for pieces, places in zip(self._pieces, terms[:2], strict=True)
         )
         excess = np.maximum(own - 2 * other, 0.0) / np.maximum(own.sum(axis=0), 1e-9)
         return float((leg.length / np.diff(edges) @ excess**2).max())
@@ -115,11 +115,14 @@ class Pilot:
             ahead, before = times[done : done + 16 + _LEG_CELLS // states], self.sizes()[0]
             end = min(self.time + self._length, ahead[-1])
             within, most = ahead[ahead <= end], self.allowed - self.cost
-            leg = Leg(self.time, np.union1d(within, end), most, self._sighting, before < _DEEP)
+            leg = Leg(
+                self.time, np.union1d(within, end), most, self._sighting, self._breadth < _NARROW
+            )
             step = squad.step(leg)
             strain = self._strain(leg, step, before, leg.length * _MANY_LEGS / span)
             self._length = min(leg.length / max(strain, 0.5), span / _FEWEST_LEGS)
             if step.base is not None:
+                self._breadth = max(step.breadth, self._breadth / 2)
                 self._sighting = 1 / max(_moves(step.base), 1.0)
             if strain > 1.6 and self._length > 1e-12 * span:
                 continue

@@ -8,31 +8,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats, Ints
+from ...models.arrays import EPS, Bools, Floats, Ints
 from ...models.chain import Chain
 from .carrier import Carrier
 from .pairing import Pairs
 
 
+class _Term(NamedTuple):
+    place: int = -1
+    rate: object = None
+    jumps: object = None
+
+
+def _term(chain: Chain, name: str) -> _Term:
+    if name not in chain.names:
+        return _Term()
+    place = chain.names.index(name)
+    patterns = [mode[place] for mode in chain.modes]
+    jumps = (chain.schedule, patterns) if len(set(patterns)) > 1 else patterns[0]
+    return _Term(place, chain.rates[place], jumps)
+
+
 class Terms(NamedTuple):
-    """The places, in each of two chains, of the terms that differ; -1 where a chain lacks one."""
+    """The places, in each of two chains, of the terms that differ; -1 where a chain lacks one.
+
+    Those that are `retimed` have different rates.
+    """
 
     own: Ints
     other: Ints
+    retimed: Bools
 
     @classmethod
     def between(cls, chain: Chain, other: Chain) -> "Terms":
-        def term(of: Chain, name: str) -> tuple[int, object]:
-            if name not in of.names:
-                return -1, None
-            place = of.names.index(name)
-            patterns = [mode[place] for mode in of.modes]
-            schedule = (of.schedule, patterns) if len(set(patterns)) > 1 else patterns[0]
-            return place, (of.rates[place], schedule)
+        both = [
+            (_term(chain, n), _term(other, n)) for n in dict.fromkeys(chain.names + other.names)
+        ]
+        rows = [(x.place, y.place, x.rate != y.rate) for x, y in both if x[1:] != y[1:]]
+        own, its, retimed = np.array(rows, dtype=np.int64).reshape(-1, 3).T
+        return cls(own, its, retimed > 0)
 
-        both = [(term(chain, n), term(other, n)) for n in dict.fromkeys(chain.names + other.names)]
-        places = [(first[0], second[0]) for first, second in both if first[1] != second[1]]
-        return cls(*np.array(places, dtype=np.int64).reshape(-1, 2).T)
+
+class Sources(NamedTuple):
+    """New `pairs`. Their `breadth` is the share of the paths that were where the chains differ."""
+
+    pairs: Pairs
+    breadth: float
 
 
 def _shares(count: int, depth: float, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -44,7 +65,7 @@ def _shares(count: int, depth: float, random: np.random.Generator) -> tuple[Floa
 
 def sources(
     sightings: Pairs, terms: Terms, own: Carrier, other: Carrier, random: np.random.Generator
-) -> Pairs:
+) -> Sources:
     """Pairs whose mean is the integral of q (A - B), from sightings of q."""
     shares, stretch = _shares(len(sightings.run), own.depth, random)
 
@@ -65,6 +86,11 @@ def sources(
 
     ahead = np.where(excess > 0, targets, sightings.state)
     behind = np.where(excess > 0, sightings.state, its_targets)
-    return Pairs.joined(
-        [born(targets, its_targets, common, stretch), born(ahead, behind, np.abs(excess), stretch)]
+    pairs = (
+        born(targets, its_targets, common, stretch),
+        born(ahead, behind, np.abs(excess), stretch),
     )
+    active = (flows + its_flows > 0) & (terms.retimed[:, None] | (targets != its_targets))
+    weights = sightings.weight * stretch
+    breadth = weights[(active | (excess != 0)).any(axis=0)].sum() / (weights.sum() or 1.0)
+    return Sources(Pairs.joined([*pairs]), float(breadth))

@@ -69,6 +69,7 @@ class Step(NamedTuple):
     weight: float  # of them all
     gap: Carried
     base: Carried | None
+    breadth: float  # of the sources
 
 
 class Squad:
@@ -104,13 +105,15 @@ class Squad:
 
     def step(self, leg: Leg) -> Step:
         """Try a leg. The squad stays where it is until it has `taken` the step."""
-        pairs, base = paired(self.gap, leg.begin), None
+        pairs, base, breadth = paired(self.gap, leg.begin), None, 0.0
         if self.contrast.has_sources(leg.begin):
             base, carriers = self.follow_base(leg), (self._own, self._other)
-            born = sources(base.sightings, self.contrast.terms, *carriers, self._random)
+            born, breadth = sources(base.sightings, self.contrast.terms, *carriers, self._random)
             pairs = Pairs.joined([pairs, born])
         pairs, counts = split(pairs, self.size * leg.strength, _RESERVE, self._random)
-        return Step(pairs, float(pairs.weight @ counts), self._own.carry(pairs, counts, leg), base)
+        return Step(
+            pairs, float(pairs.weight @ counts), self._own.carry(pairs, counts, leg), base, breadth
+        )
 
     def taken(self, step: Step) -> None:
         self.gap, self.base = step.gap.end, self.base if step.base is None else step.base.end

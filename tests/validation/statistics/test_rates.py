@@ -81,7 +81,7 @@ def test_paths_that_are_only_counted_weigh_as_much_as_those_kept(exact, monkeypa
     assert "With 20,000 paths" in part.sensitivity
     monkeypatch.setattr(simulations, "_HELD_PATHS", 50)
     one, two = (
-        simulations.simulation_of(exact, Run.of(replications=30_000, workers=n), 0.01).steps
+        simulations.simulation_of(exact, Run.of(replications=30_000, workers=n), 0.01).states
         for n in (1, 2)
     )
     assert one.passed
