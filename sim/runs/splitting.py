@@ -28,7 +28,7 @@ class _Budget(NamedTuple):
     candidates: float
 
 
-_STARTS, _OTHERS = _Budget(60_000, 4.2e7), _Budget(16_000, 5e6)
+_STARTS, _OTHERS = _Budget(60_000, 3.6e7), _Budget(12_000, 4e6)
 
 
 class Split(NamedTuple):

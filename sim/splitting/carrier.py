@@ -20,7 +20,7 @@ from .pairing import Measure, Pairs
 MAX_CELLS = 2**24  # runs times states times output times, in one stage
 _BRANCHES = 0.5  # the candidates in slots that a pair meets in a stage
 _MOST_HEIGHTS = 2**14
-_SPARE = 16  # copies that a stage may make, for each path that it begins with
+_SPARE = 32  # copies that a stage may make, for each path that it begins with
 _FIRST_SIZES = 64, 64, 1024  # columns, room for branches, and sightings; each grows as needed
 _DEEPEST, _FAR_SIZE = 36.0, 256
 

@@ -19,7 +19,7 @@ from .pairing import Measure, Pairs, Reserve, paired, single, split
 from .sources import Terms, sources
 
 RESOLUTION = 1e-14  # lighter states are not kept in view
-_RESERVE, _DEEP_RESERVE = Reserve(0.35, RESOLUTION), Reserve(0.8, 1e-22)
+_RESERVE, _DEEP_RESERVE = Reserve(0.35, RESOLUTION), Reserve(0.8, 1e-18)
 
 
 @dataclass(frozen=True)

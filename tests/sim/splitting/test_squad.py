@@ -75,7 +75,8 @@ def test_the_mean_of_the_runs_is_the_true_difference(name):
     errors = found.mean.std(axis=0) / len(found.mean) ** 0.5
     assert (np.abs(found.mean.mean(axis=0) - gaps @ np.arange(SIZE)) <= 4 * errors + 1e-12).all()
     assert errors[-1] < 0.1 * abs(gaps[-1] @ np.arange(SIZE))
-    assert found.pooled[0] == pytest.approx(np.abs(gaps).sum(axis=1), rel=0.25, abs=1e-14)
+    errors = found.signed.std(axis=0) / len(found.signed) ** 0.5
+    assert (np.abs(found.pooled[0] - np.abs(gaps).sum(axis=1)) <= 4 * errors + 1e-12).all()
 
 
 @pytest.mark.parametrize("name", ["batches", "another kind"])
