@@ -1,5 +1,6 @@
-"""How often the limits of a simulated distance miss the truth. Exits 1 if a rigorous one does so
-too often for alpha, or an approximate one in more than 5% of the runs.
+"""What the simulated distances decide, and how often their limits miss the truth.
+
+Exits 1 if a rigorous limit misses too often for alpha, or an approximate one in over 5% of runs.
 """
 
 import sys
@@ -9,11 +10,14 @@ import numpy as np
 from scipy.stats import binom
 from trials import ALPHA, each, options, print_table
 
+from queuebounds import validate
+
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from small_distances import SUBJECTS, chains, simulated, true_distances
 
 SLACK = 1e-6  # for SciPy's own error
+EXAMPLES = [*(f"catastrophe-{k}" for k in range(1, 5)), "skipping-1", "group-service"]
 
 
 def trial(name: str, subjects: tuple[str, ...], effort: float, seeds: int) -> list[int]:
@@ -33,8 +37,24 @@ def trial(name: str, subjects: tuple[str, ...], effort: float, seeds: int) -> li
     return misses.sum(axis=0).tolist()
 
 
+def decided(name: str) -> tuple[str, int, str, str]:
+    """A default `validate`: the points that are within reach, and how close the limits come."""
+    table = validate(name, workers=1).tables["distances"]
+    points = table.query("1e-9 <= value <= 1 and value >= 2 * distance")
+    own = table.query(
+        "subject == 'convergence' and measure == 'l1' and simulated_distance >= 1e-10"
+    )
+    share, ratio = (
+        (points.simulated_verdict == "holds").mean(),
+        own.simulated_high / own.simulated_low,
+    )
+    return name, len(points), f"{share:.1%}", f"{ratio.max():.2f}"
+
+
 def main() -> int:
     given, failed = options(__doc__, seeds=200), False
+    header = ["scenario", "points", "confirmed by simulation", "widest high / low"]
+    print_table(header, each(decided, [(name,) for name in EXAMPLES], given.workers))
     for subjects, effort in (SUBJECTS, 0.1), (SUBJECTS[:1], 1.0):
         cases = [(name, subjects, effort, given.seeds) for name in chains()]
         counts = each(trial, cases, given.workers)
