@@ -153,7 +153,10 @@ class Transitions:
 
 
 def _shared_intervals(times: Floats, period: float | None) -> tuple[Ints, float]:
-    """For each interval the first that equals it but for rounding, and the worst such rounding."""
+    """For each interval a model that equals it but for rounding, and the worst such rounding.
+
+    A model is its own model. Times that drift, as sums do, chain near matches that are not equal.
+    """
     lengths = np.diff(times)
     if period is None:
         return np.arange(len(lengths)), 0.0
@@ -161,5 +164,8 @@ def _shared_intervals(times: Floats, period: float | None) -> tuple[Ints, float]
     shifts = np.abs(np.subtract.outer(times[:-1], times[:-1]))
     misfit = np.abs(shifts - period * np.round(shifts / period)) if period else 0.0
     misfit = 2 * misfit + np.abs(np.subtract.outer(lengths, lengths))
-    model = (misfit <= rounding).argmax(axis=1)
+    model = np.full(len(lengths), -1)
+    for interval, alike in enumerate(misfit <= rounding):
+        if model[interval] < 0:
+            model[alike & (model < 0)] = interval
     return model, float(misfit[np.arange(len(model)), model].max()) + rounding / 4

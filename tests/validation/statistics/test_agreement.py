@@ -190,6 +190,17 @@ def test_any_grid_will_do_even_without_time_zero():
     assert not compare(scenario, shuffled(unlimited(2000, 0, times=times))).passed
 
 
+def test_times_that_drift_as_sums_do_keep_the_laws_of_their_own_phase():
+    times = np.cumsum(np.full(300, 1 / 3))
+    queue = Multiserver(arrival={"steps": [[0, 6], [1, 0]], "period": 2}, service=3, servers="inf")
+    reference = Reference(Scenario(queue, times=times))
+    arrival = 6.0 * (np.arange(300) % 6 < 3)
+    for seed in range(3):
+        outcome = reference.compare(unlimited(100, seed, arrival, 3.0, times), 0.01)
+        assert outcome.passed
+        assert not outcome.notes  # every step has its law
+
+
 def test_a_long_grid_is_thinned_and_keeps_its_end(monkeypatch):
     monkeypatch.setattr(agreement, "MAX_TESTED_TIMES", 16)
     states = unlimited(200, 0)
