@@ -12,6 +12,7 @@ from ...models.scenarios.scenario import Scenario
 
 _SHORT = 0.125  # of a lone customer's stay: a step that can show how its end depends on its age
 _FINELY_ROUNDED = 1e-3  # of a step
+_NOISE = 1e-9  # of the last time: times that close differ only by floating point
 
 
 class Events(NamedTuple):
@@ -29,9 +30,26 @@ class Events(NamedTuple):
         return not (tied.any() or all(significant(t, 12) == t for t in sample))
 
     def resolve(self, step: float) -> bool:
-        """Whether any rounding of the times is far finer than the step."""
-        gaps = np.diff(np.unique(self.times))
-        return not len(gaps) or self.are_exact or bool(gaps.min() < _FINELY_ROUNDED * step)
+        """Whether any rounding of the times is far finer than the step.
+
+        Comings and goings may each be rounded in their own way.
+        """
+        kinds = self.times[self.changes > 0], self.times[self.changes < 0]
+        return self.are_exact or all(_grain(times) < _FINELY_ROUNDED * step for times in kinds)
+
+
+def _grain(times: Floats) -> float:
+    """The most that the unit can be to which most of these rising times are rounded.
+
+    Sums of rounded times differ in their last digits, and a few times may not be rounded at all.
+    So only instants count that hold as many events as the median event's does.
+    """
+    if not len(times):
+        return 0.0
+    firsts = np.flatnonzero(np.r_[True, np.diff(times) > _NOISE * times[-1]])
+    crowds = np.diff(firsts, append=len(times))
+    usual = firsts[crowds >= np.median(np.repeat(crowds, crowds))]
+    return float(np.diff(times[usual]).min(initial=math.inf))
 
 
 def events_of(stays: Stays, horizon: float) -> Events:

@@ -1,0 +1,46 @@
+"""Records are cut into shorter steps only where their rounding allows it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from queuebounds import Multiserver, Scenario, check
+from queuebounds.inputs.samples.paths import Stays
+from queuebounds.validation.statistics.records import events_of
+
+MINUTE = 1 / 60
+# Times are rounded up to minutes, which leaves the states at these times, to 1e-9, as they were.
+HOURS = Scenario(Multiserver(arrival=60, service=12, servers="inf"), times=[0.5 + 1e-9, 1 + 1e-9])
+
+
+def stays(paths=200):
+    """Poisson arrivals with exponential stays, for two hours."""
+    rng = np.random.default_rng(0)
+    path = np.repeat(np.arange(paths), rng.poisson(120, paths))
+    arrival = rng.uniform(0, 2, len(path))
+    return Stays(path, arrival, arrival + rng.exponential(1 / 12, len(path)))
+
+
+def rounded(times, unit=MINUTE):
+    return np.ceil(times / unit) * unit
+
+
+@pytest.mark.parametrize("exits", ["sums", "a few exact", "exact"])
+def test_one_small_gap_does_not_make_rounded_times_look_fine(exits):
+    path, arrival, exact = stays()
+    arrival, leaving = rounded(arrival), rounded(exact)
+    if exits == "sums":
+        leaving = arrival + np.round((leaving - arrival) / MINUTE) * MINUTE
+    else:
+        chosen = slice(None, None, 1 if exits == "exact" else 50)
+        leaving[chosen] = np.maximum(exact, arrival)[chosen]
+    records = pd.DataFrame({"replication": path, "arrival": arrival, "exit": leaving})
+    assert check(HOURS, records).passed
+
+
+def test_times_that_are_finely_rounded_still_allow_short_steps():
+    path, arrival, leaving = stays()
+    events = events_of(Stays(path, rounded(arrival, 1e-6), rounded(leaving, 1e-6)), 2.0)
+    assert not events.are_exact
+    assert events.resolve(0.01)
+    assert not events.resolve(0.0009)
