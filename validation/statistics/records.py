@@ -12,7 +12,7 @@ from ...models.scenarios.scenario import Scenario
 
 _SHORT = 0.125  # of a lone customer's stay: a step that can show how its end depends on its age
 _FINELY_ROUNDED = 1e-3  # of a step
-_NOISE = 1e-9  # of the last time: times that close differ only by floating point
+_NOISE = 1e-9  # relative: times that close differ only by floating point
 
 
 class Events(NamedTuple):
@@ -24,10 +24,11 @@ class Events(NamedTuple):
 
     @property
     def are_exact(self) -> bool:
-        """False if the times look rounded: they have few digits, or two paths share one."""
+        """False if the times look rounded: few digits, a lattice, or one that two paths share."""
         tied = (np.diff(self.times) == 0) & (np.diff(self.paths) != 0)
         sample = self.times[:: 1 + len(self.times) // 100].tolist()
-        return not (tied.any() or all(significant(t, 12) == t for t in sample))
+        short = all(significant(t, 12) == t for t in sample)
+        return not (tied.any() or short or _on_lattice(self.times))
 
     def resolve(self, step: float) -> bool:
         """Whether any rounding of the times is far finer than the step.
@@ -36,6 +37,14 @@ class Events(NamedTuple):
         """
         kinds = self.times[self.changes > 0], self.times[self.changes < 0]
         return self.are_exact or all(_grain(times) < _FINELY_ROUNDED * step for times in kinds)
+
+
+def _on_lattice(times: Floats) -> bool:
+    """Whether the gaps between rising times are all multiples of the least, as minutes in hours."""
+    gaps = np.diff(times)
+    gaps = gaps[gaps > _NOISE * times[1:]]
+    multiples = gaps / gaps.min(initial=math.inf)
+    return len(gaps) > 3 and bool(np.abs(multiples - np.round(multiples)).max() < 1e-4)
 
 
 def _grain(times: Floats) -> float:

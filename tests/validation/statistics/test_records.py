@@ -44,3 +44,11 @@ def test_times_that_are_finely_rounded_still_allow_short_steps():
     assert not events.are_exact
     assert events.resolve(0.01)
     assert not events.resolve(0.0009)
+
+
+def test_minutes_written_in_hours_look_rounded_in_a_single_path():
+    path, arrival, leaving = stays(1)
+    assert events_of(Stays(path, arrival, leaving), 2.0).are_exact
+    events = events_of(Stays(path, rounded(arrival), rounded(leaving)), 2.0)
+    assert not events.are_exact
+    assert not events.resolve(0.01)
