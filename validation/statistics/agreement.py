@@ -25,7 +25,7 @@ from .levels import as_chance, divided
 from .marginals import detectable_shift, marginal_findings, mean_departure
 from .outcomes import Index, look_up, tally_of
 from .rates import RateBets
-from .records import events_of, parts_wanted, states_at
+from .records import events_of, is_abrupt, parts_wanted, states_at
 from .steps import follow
 from .transitions import Transitions
 from .wording import diagnosis, sensitivity
@@ -264,10 +264,13 @@ class Reference:
             _REFINED_STATES // (paths * steps),
             _REFINED_EFFORT * self._transitions.budget // laws,
         )
-        if parts < 2 or not events_of(stays, self.scenario.horizon).resolve(step / parts):
+        if parts < 2:
+            return self
+        events = events_of(stays, self.scenario.horizon)
+        finer = np.interp(np.arange(steps * parts + 1) / parts, np.arange(steps + 1), times)
+        if not events.are_exact and (is_abrupt(chain, finer) or not events.resolve(step / parts)):
             return self
         if parts not in self._finer:
-            finer = np.interp(np.arange(steps * parts + 1) / parts, np.arange(steps + 1), times)
             self._finer[parts] = Reference(self.scenario.replace(times=finer))
         return self._finer[parts]
 

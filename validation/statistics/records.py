@@ -7,11 +7,13 @@ import numpy as np
 
 from ...inputs.samples.paths import Stays
 from ...models.arrays import Floats, Ints
+from ...models.chain import Chain
 from ...models.rounding import significant
 from ...models.scenarios.scenario import Scenario
 
 _SHORT = 0.125  # of a lone customer's stay: a step that can show how its end depends on its age
 _FINELY_ROUNDED = 1e-3  # of a step
+_ABRUPT = 0.05  # of a rate in the next step; one that smoothly touches 0 keeps a seventh
 _NOISE = 1e-9  # relative: times that close differ only by floating point
 
 
@@ -36,7 +38,7 @@ class Events(NamedTuple):
         Comings and goings may each be rounded in their own way.
         """
         kinds = self.times[self.changes > 0], self.times[self.changes < 0]
-        return self.are_exact or all(_grain(times) < _FINELY_ROUNDED * step for times in kinds)
+        return all(_grain(times) < _FINELY_ROUNDED * step for times in kinds)
 
 
 def _on_lattice(times: Floats) -> bool:
@@ -76,6 +78,16 @@ def parts_wanted(scenario: Scenario, step: float) -> int:
     rates = chain.pieces(scenario.horizon).integral(scenario.horizon)[0][0] / scenario.horizon
     leaving = [[p.outflow(2)[1] * (p.entering(2)[1] == 0) for p in mode] for mode in chain.modes]
     return max(math.floor(min(float((leaving @ rates).max()) * step / _SHORT, 1e9)), 1)
+
+
+def is_abrupt(chain: Chain, times: Floats) -> bool:
+    """Whether the servers change, or a rate all but starts or stops from one step to the next.
+
+    The finest rounding can then move an event into a step in which it could not have happened.
+    """
+    counts = np.diff(chain.pieces(float(times[-1])).integral(times)[0], axis=0).clip(0)
+    pairs = np.sort([counts[:-1], counts[1:]], axis=0)
+    return len(chain.modes) > 1 or bool((pairs[0] < _ABRUPT * pairs[1]).any())
 
 
 def states_at(stays: Stays, paths: int, times: Floats) -> Ints:

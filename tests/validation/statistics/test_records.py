@@ -52,3 +52,11 @@ def test_minutes_written_in_hours_look_rounded_in_a_single_path():
     events = events_of(Stays(path, rounded(arrival), rounded(leaving)), 2.0)
     assert not events.are_exact
     assert not events.resolve(0.01)
+
+
+def test_an_arrival_that_is_rounded_down_to_the_opening_is_not_impossible():
+    queue = HOURS.queue.replace(arrival={"steps": [[0, 0], [0.5, 60]]})
+    path, arrival, leaving = stays()
+    arrival[0] = 0.0  # a few milliseconds after the doors open
+    records = pd.DataFrame({"replication": path, "arrival": arrival + 0.5, "exit": leaving + 0.5})
+    assert check(Scenario(queue, horizon=1, points=2), records.round(6)).passed
