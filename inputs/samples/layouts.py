@@ -55,12 +55,21 @@ _ROLES = {
 
 
 def _replications(column: Column) -> tuple[Ints, list[str]]:
+    """Each row's path, and the paths' labels, in an order that does not depend on their events.
+
+    Rows of different paths that are mixed may be sorted by time, so those paths go by label.
+    """
     column.refuse(column.blank, "stands where the replication is needed; fill it in")
     values = column.numbers(lenient=True)
     if np.isnan(values).any() or np.abs(values).max() >= 2**53:
-        return column.labels()
-    codes, numbers = pd.factorize(values)
-    return codes, [cell_text(number) for number in numbers]
+        codes, labels = column.labels()
+        order = np.argsort(labels)
+    else:
+        codes, numbers = pd.factorize(values)
+        labels, order = [cell_text(number) for number in numbers], np.argsort(numbers)
+    if np.count_nonzero(np.diff(codes)) < len(labels):
+        return codes, labels
+    return np.argsort(order)[codes], [labels[k] for k in order]
 
 
 def _check_complete(
@@ -104,17 +113,22 @@ def _long(columns: Mapping[str, Column], scenario: Scenario) -> Samples:
     return Samples(times, states)
 
 
-def _empty_paths(labels: list[str], sizes: Ints, start: int) -> int:
-    """How many replications had no customer, and so no row, by the gaps in their numbering."""
+def _places(labels: list[str], sizes: Ints, start: int) -> Ints:
+    """Each replication's place among all, where gaps in the numbering are paths with no customer.
+
+    Those keep their places: gathered at the end, they would look like dependence between paths.
+    """
+    plain = np.arange(len(labels))
     if start > 0 or sizes.min() > 3 or not all(s.isascii() and s.isdigit() for s in labels):
-        return 0
-    numbers = np.sort([float(label) for label in labels])
+        return plain
+    given = np.array([float(label) for label in labels])
+    numbers = np.sort(given)
     if not (np.diff(numbers) == 1).any():
-        return 0
+        return plain
     spacing = np.ptp(numbers) / len(numbers)
     first = min(numbers[0], 1) if numbers[0] <= 5 * spacing else numbers[0]
     gaps = numbers[-1] - first + 1 - len(numbers)
-    return int(gaps) if gaps <= 100 * len(numbers) else 0
+    return (given - first).astype(np.int64) if 0 < gaps <= 100 * len(numbers) else plain
 
 
 def _stays(arriving: Column, leaving: Column) -> tuple[Floats, Floats]:
@@ -140,8 +154,10 @@ def _customers(columns: Mapping[str, Column], scenario: Scenario) -> Samples:
             "is a duplicate of an earlier row's customer and arrival; remove one",
         )
     times, real = scenario.times, ~np.isnan(arrival)
-    empty = _empty_paths(labels, np.bincount(paths), scenario.start) if real.all() else 0
-    count, paths, arrival, exits = len(labels) + empty, paths[real], arrival[real], exits[real]
+    if real.all():
+        paths = _places(labels, np.bincount(paths), scenario.start)[paths]
+    count, paths, arrival, exits = int(paths.max()) + 1, paths[real], arrival[real], exits[real]
+    empty = count - len(labels)
     check_size(count, len(times))
     changes = np.zeros((count, len(times) + 1), np.int64)
     np.add.at(changes, (paths, np.searchsorted(times, arrival)), 1)

@@ -60,3 +60,14 @@ def test_an_arrival_that_is_rounded_down_to_the_opening_is_not_impossible():
     arrival[0] = 0.0  # a few milliseconds after the doors open
     records = pd.DataFrame({"replication": path, "arrival": arrival + 0.5, "exit": leaving + 0.5})
     assert check(Scenario(queue, horizon=1, points=2), records.round(6)).passed
+
+
+@pytest.mark.parametrize(("rate", "order"), [(2, "arrival"), (2, "exit"), (0.5, "replication")])
+def test_neither_sorted_rows_nor_empty_paths_look_like_dependence(rate, order):
+    rng = np.random.default_rng(0)
+    path = np.repeat(np.arange(1000), rng.poisson(5 * rate, 1000))
+    arrival = rng.uniform(0, 5, len(path))
+    leaving = arrival + rng.exponential(1, len(path))
+    records = pd.DataFrame({"replication": path, "arrival": arrival, "exit": leaving})
+    scenario = Scenario(Multiserver(arrival=rate, service=1, servers="inf"), horizon=5, points=11)
+    assert check(scenario, records.sort_values(order)).passed
