@@ -21,6 +21,9 @@ _OVERRUN = 10  # how much more than the pilot was allowed a stage of the runs ma
 # What a stage should not pass. The candidates may be more where the stages would be many.
 _LOSS = 1.0  # the log of the factor by which it thins the pairs
 _MOVES = 2.0  # candidates for a pair
+# At first all pairs are alike, and only short stages catch the few that climb: these have so many
+# candidates, until the time that has passed would hold so many of them.
+_FIRST_MOVES, _EARLY_LEGS = 0.4, 4.0
 _CLIMB, _LONG_CLIMB = 4.0, 12.0  # candidates for a path that is to climb, and the most in any case
 _UNEVEN = 8.0  # the variance that a pulse may add to the sources
 
@@ -100,7 +103,9 @@ class Pilot:
             kept = min(kept, np.abs(step.gap.end.masses).sum() / before)
         strain = -math.log(max(kept, 1e-3)) / _LOSS
         if step.base is None:
-            return max(strain, min(_moves(step.gap) / _MOVES, crowding))
+            moves, age = _moves(step.gap), leg.begin / leg.length
+            early = min(moves / _FIRST_MOVES, _EARLY_LEGS / age if age else math.inf)
+            return max(strain, early, min(moves / _MOVES, crowding))
         pulse, moves = min(self._unevenness(leg) / _UNEVEN, 4.0), _moves(step.base)
         if not leg.deep:  # new pairs take the place of those that meet
             return max(min(strain, 2 * crowding), pulse)

@@ -136,7 +136,7 @@ class Readings(NamedTuple):
     mean_grain: Floats
 
 
-_GRAINS, _DEEP_GRAIN = slice(-2, None), 10.0
+_GRAINS, _DEEP_GRAIN = slice(-2, None), 25.0
 
 
 def _read(step: Step) -> Floats:
