@@ -58,7 +58,8 @@ def _order(contrast: Contrast, times: Floats, effort: float, seed: int) -> _Orde
     each = effort * min(budget.candidates / max(plan.cost, 1.0), budget.pairs) / _RUNS
     afforded = min(each // _FAIR, _CELLS // max(plan.cells, 1), _ENOUGH_SQUADS)
     squads = max(afforded, each // _LARGEST, _FEWEST_SQUADS)
-    return _Order(plan, int(squads), max(int(each / squads), _SMALLEST), runs)
+    least = _SMALLEST * (3 if contrast.warm else 1)  # a regime's tail has many states to keep
+    return _Order(plan, int(squads), max(int(each / squads), least), runs)
 
 
 class _Squads:
