@@ -17,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from small_distances import SUBJECTS, chains, simulated, true_distances
 
 SLACK = 1e-6  # for SciPy's own error
+EFFORT = 0.1  # the default would take hours
 EXAMPLES = [*(f"catastrophe-{k}" for k in range(1, 5)), "skipping-1", "group-service"]
 
 
@@ -52,18 +53,18 @@ def decided(name: str) -> tuple[str, int, str, str]:
 
 
 def main() -> int:
-    given, failed = options(__doc__, seeds=200), False
+    given = options(__doc__, seeds=200)
     header = ["scenario", "points", "confirmed by simulation", "widest high / low"]
     print_table(header, each(decided, [(name,) for name in EXAMPLES], given.workers))
-    for subjects, effort in (SUBJECTS, 0.1), (SUBJECTS[:1], 1.0):
-        cases = [(name, subjects, effort, given.seeds) for name in chains()]
-        counts = each(trial, cases, given.workers)
-        print(f"Runs of {given.seeds} with a miss, at {effort:g} of the default work:\n")
-        rows = [[name, *row] for name, row in zip(chains(), counts, strict=True)]
-        print_table(["chain", *subjects, "rigorous"], rows)
-        failed |= any(max(row) > max(0.05 * given.seeds, 1) for row in counts)
-        failed |= any(binom.sf(row[-1] - 1, given.seeds, ALPHA / 10) < 1e-3 for row in counts)
-    return int(failed)
+    counts = each(
+        trial, [(name, SUBJECTS, EFFORT, given.seeds) for name in chains()], given.workers
+    )
+    print(f"Runs of {given.seeds} with a miss, at {EFFORT:g} of the default work:\n")
+    rows = [[name, *row] for name, row in zip(chains(), counts, strict=True)]
+    print_table(["chain", *SUBJECTS, "rigorous"], rows)
+    rough = any(max(row) > max(0.05 * given.seeds, 1) for row in counts)
+    rigorous = any(binom.sf(row[-1] - 1, given.seeds, ALPHA / 10) < 1e-3 for row in counts)
+    return int(rough or rigorous)
 
 
 if __name__ == "__main__":
