@@ -68,6 +68,7 @@ def sources(
 ) -> Sources:
     """Pairs whose mean is the integral of q (A - B), from sightings of q."""
     shares, stretch = _shares(len(sightings.run), own.depth, random)
+    weights = sightings.weight * stretch
 
     def jumps(carrier: Carrier, places: Ints) -> tuple[Floats, Ints]:
         probes = carrier.probe(sightings, np.maximum(places, 0), shares)
@@ -77,20 +78,16 @@ def sources(
     common, excess = np.minimum(flows, its_flows), flows - its_flows
     excess[np.abs(excess) <= 16 * EPS * common] = 0.0  # equal weights, summed in another order
 
-    def born(first: Ints, second: Ints, flow: Floats, stretch: Floats) -> Pairs:
+    def born(first: Ints, second: Ints, flow: Floats) -> Pairs:
         _, path = found = np.nonzero((flow > 0) & (first != second))
-        weights = flow[found] * (sightings.weight * stretch)[path]
+        born_weights = flow[found] * weights[path]
         return Pairs(
-            sightings.run[path], first[found], second[found], weights, sightings.time[path]
+            sightings.run[path], first[found], second[found], born_weights, sightings.time[path]
         )
 
     ahead = np.where(excess > 0, targets, sightings.state)
     behind = np.where(excess > 0, sightings.state, its_targets)
-    pairs = (
-        born(targets, its_targets, common, stretch),
-        born(ahead, behind, np.abs(excess), stretch),
-    )
+    pairs = (born(targets, its_targets, common), born(ahead, behind, np.abs(excess)))
     active = (flows + its_flows > 0) & (terms.retimed[:, None] | (targets != its_targets))
-    weights = sightings.weight * stretch
     breadth = weights[(active | (excess != 0)).any(axis=0)].sum() / (weights.sum() or 1.0)
     return Sources(Pairs.joined([*pairs]), float(breadth))

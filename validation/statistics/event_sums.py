@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import Bools, Floats, Ints, runs
-from ...models.chain import Chain
 from ...models.scenarios.scenario import Scenario
 from ...sim.stories import kinds
 from ...sim.stories.history import NO_EVENT, UNNAMED, History
 from .compensators import PARTS, Changes, Compensator, View, blur_of, state_parts
-from .landings import Landings, patterns_by_term
+from .landings import Landings, patterns_by_term, terms_by_rate
 
 _TAILS = 0.5 ** np.arange(5, 13)
 QUANTILES = np.r_[_TAILS[::-1], np.arange(1, 16) / 16, 1 - _TAILS]
@@ -72,14 +71,6 @@ class _Stays(NamedTuple):
     mode: Ints
     target: Ints  # the next row's state
     tested: Bools
-
-
-def terms_by_rate(chain: Chain) -> dict[str, list[int]]:
-    """The terms that each rate drives. Only a custom jump has several, which it calls parts."""
-    rates: dict[str, list[int]] = {}
-    for term, name in enumerate(chain.names):
-        rates.setdefault(name.partition(", part ")[0], []).append(term)
-    return rates
 
 
 def _grained(values: Floats, grain: float = GRAIN) -> Floats:

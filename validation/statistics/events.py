@@ -18,8 +18,8 @@ from ...models.chain import Chain
 from ...models.scenarios.scenario import Scenario
 from .compensators import LEAST_STATES, PARTS, View
 from .count_bets import error_caught, log_capitals, log_share_capitals
-from .event_sums import GRAIN, MAX_RISE, QUANTILES, EventSums, terms_by_rate
-from .landings import patterns_by_term
+from .event_sums import GRAIN, MAX_RISE, QUANTILES, EventSums
+from .landings import patterns_by_term, terms_by_rate
 
 _SHARES = {
     "event counts": 0.7,

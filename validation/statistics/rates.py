@@ -16,6 +16,7 @@ from ...models.arrays import Floats, Ints
 from ...models.compiled import kernel
 from .cells import Cells
 from .finding import Finding, percent
+from .landings import terms_by_rate
 from .outcomes import Index, Outcomes, Taken, place
 from .scores import LEVEL, log_mgf
 
@@ -77,8 +78,8 @@ class RateBets:
         """Each outcome's score for each rate, and for each custom jump that has several parts."""
         names = self.names
         scores = dict(zip(names, np.ascontiguousarray(self.cells.rate_scores.T), strict=True))
-        for name in names:
-            if parts := [scores[part] for part in names if part.startswith(f"{name}, part ")]:
+        for name, terms in terms_by_rate(self.cells.transitions.chain).items():
+            if parts := [scores[names[term]] for term in terms[1:]]:
                 scores[f"{name}, all parts"] = scores[name] + np.sum(parts, axis=0)
         return scores
 
