@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .models.queues.custom import Custom
     from .models.queues.group_service import GroupService
     from .models.queues.multiserver import Multiserver
+    from .models.queues.network import Network
     from .models.queues.skipping import Skipping
     from .models.rates.forms import Function
     from .models.scenarios.scenario import Scenario
@@ -38,9 +39,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Catastrophe", "Custom", "Function", "GroupService", "GuaranteeError", "InputError",
-    "LimitError", "Multiserver", "QueueboundsError", "Result", "Scenario", "Skipping", "audit",
-    "bounds", "check", "dumps", "examples", "fit", "load", "load_summary", "measures", "series",
-    "simulate", "solve", "staff", "sweep", "validate", "warmup",
+    "LimitError", "Multiserver", "Network", "QueueboundsError", "Result", "Scenario", "Skipping",
+    "audit", "bounds", "check", "dumps", "examples", "fit", "load", "load_summary", "measures",
+    "series", "simulate", "solve", "staff", "sweep", "validate", "warmup",
 ]  # fmt: skip
 
 # Where the names live, but for the commands: each of those has a module of its own name.
@@ -51,6 +52,7 @@ _HOMES = {
     "models.queues.custom": ["Custom"],
     "models.queues.group_service": ["GroupService"],
     "models.queues.multiserver": ["Multiserver"],
+    "models.queues.network": ["Network"],
     "models.queues.skipping": ["Skipping"],
     "models.rates.forms": ["Function"],
     "models.scenarios.scenario": ["Scenario"],

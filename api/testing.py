@@ -20,6 +20,8 @@ def assert_matches(
     replications: int = 1000,
     seed: int = 0,
     alpha: float = 0.01,
+    of: str | None = None,
+    until: str | None = None,
 ) -> str:
     """Raise AssertionError, saying where and which way, unless the simulator matches the equations.
 
@@ -29,7 +31,7 @@ def assert_matches(
     chance at most `alpha`. Returns, and prints, what size of error would have been caught.
     """
     __tracebackhide__ = True
-    model, alpha = _scenarios.load(scenario), _as_chance("alpha", alpha)
+    model, alpha = _scenarios.load(scenario, of=of, until=until), _as_chance("alpha", alpha)
     run = _Run.of(replications=replications, seed=seed)
     if callable(simulator):
         samples = _simulators.run_simulator(simulator, model, len(run.paths), run.seed)

@@ -13,10 +13,11 @@ from ..models.errors import GuaranteeError, QueueboundsError
 from ..models.progress import listening
 from ..sim.runs.cores import cores
 from .examples import examples
+from .fitting import fit
 from .interrupts import INTERRUPTED, guarded
 from .judging import audit, check, validate
 from .messages import Progress, end_progress, tell
-from .planning import fit, measures, staff
+from .planning import measures, staff
 from .printing import write
 from .simulating import series, simulate, sweep
 from .solving import bounds, solve, warmup

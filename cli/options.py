@@ -57,7 +57,31 @@ Export = Annotated[
     ),
 ]
 
-Start = Annotated[int | None, typer.Option(help="Customers at t = 0, in place of the scenario's.")]
+
+def _whole_if_digits(text: str | None) -> int | str | None:
+    return int(text) if text and text.isascii() and text.isdigit() and len(text) < 20 else text
+
+
+Start = Annotated[
+    str | None,
+    typer.Option(
+        metavar="N|NAME=N,...|limit",
+        help="Customers at t = 0, or the limiting regime, in place of the scenario's start.",
+        callback=_whole_if_digits,
+    ),
+]
+Of = Annotated[
+    str | None,
+    typer.Option(
+        metavar="EXPR",
+        help="The formula in the counts that mean, sd and p0 describe.",
+        show_default="their sum",
+    ),
+]
+Until = Annotated[
+    str | None,
+    typer.Option(metavar="CONDITION", help="Stop the chain once this holds, and add p_reached."),
+]
 Engine = Annotated[str, typer.Option(metavar="compiled|simpy", help="The simulator.")]
 Replications = Annotated[int | None, typer.Option(help="The number of paths to simulate.")]
 Seed = Annotated[int, typer.Option(help="A seed gives the same numbers whatever the workers.")]

@@ -28,6 +28,8 @@ _SWEEP_CHECKPOINT = f"{_CHECKPOINT} --out does so by itself."
 def simulate(
     scenario: options.Scenario,
     start: options.Start = None,
+    of: options.Of = None,
+    until: options.Until = None,
     engine: Annotated[str | None, typer.Option(metavar="compiled|simpy", help=_ENGINE)] = None,
     replications: options.Replications = None,
     precision: Annotated[float | None, typer.Option(help=_PRECISION)] = None,
@@ -46,6 +48,8 @@ def simulate(
     result = qb.simulate(
         scenario,
         start=start,
+        of=of,
+        until=until,
         engine=engine,
         replications=replications,
         precision=precision,
@@ -91,6 +95,8 @@ def sweep(
     scenario: options.Scenario,
     vary: Annotated[list[str], typer.Option(metavar="NAME=VALUES", help=_VARY)],
     start: options.Start = None,
+    of: options.Of = None,
+    until: options.Until = None,
     engine: Annotated[
         str | None, typer.Option(metavar="compiled|simpy", help=_SWEEP_ENGINE)
     ] = None,
@@ -112,6 +118,8 @@ def sweep(
             scenario,
             vary=vary,
             start=start,
+            of=of,
+            until=until,
             engine=engine,
             replications=replications,
             seed=seed,

@@ -23,13 +23,21 @@ def solve(
         float | None, typer.Option(help="The l1 error allowed, in place of the scenario's.")
     ] = None,
     start: options.Start = None,
+    of: options.Of = None,
+    until: options.Until = None,
     format: options.Format = "table",
     out: options.Out = None,
     export: options.Export = None,
 ) -> None:
     """Solve the equations, with a guaranteed error."""
     result = qb.solve(
-        scenario, start=start, limiting=limiting, distribution=distribution, tolerance=tolerance
+        scenario,
+        start=start,
+        of=of,
+        until=until,
+        limiting=limiting,
+        distribution=distribution,
+        tolerance=tolerance,
     )
     show(result, format, out, export)
 
@@ -71,9 +79,11 @@ def warmup(
         float, typer.Option(help="The l1 distance to the limiting regime that is close enough.")
     ] = 1e-3,
     start: options.Start = None,
+    of: options.Of = None,
+    until: options.Until = None,
     format: options.Format = "table",
     out: options.Out = None,
     export: options.Export = None,
 ) -> None:
     """Find the time from which the queue stays close to its limiting regime."""
-    show(qb.warmup(scenario, error=error, start=start), format, out, export)
+    show(qb.warmup(scenario, error=error, start=start, of=of, until=until), format, out, export)

@@ -7,7 +7,8 @@ from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, located, quoted, suggestion
 from ..models.formulas.numbers import as_whole
 from ..models.progress import listening, progress
-from ..models.scenarios.scenario import MAX_START, Scenario
+from ..models.scenarios.scenario import Scenario
+from ..models.scenarios.starts import MAX_START
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.audit import audit_result

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from ..analytic.limiting.floquet import asymptotic_rate
 from ..inputs.scenarios.files import ScenarioLike, load
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.bounds import bounds_result
@@ -13,7 +14,7 @@ from ..validation.bounds.checks import check_bounds, perturbation_of
 def bounds(
     scenario: ScenarioLike,
     *,
-    start: int | None = None,
+    start: StartLike | None = None,
     perturbed: ScenarioLike | None = None,
     constants: Mapping[str, float] | None = None,
     out: PathLike | None = None,

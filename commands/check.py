@@ -9,6 +9,7 @@ from ..inputs.samples.layouts import SamplesLike, read_samples
 from ..inputs.samples.paths import Samples
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.scenarios.scenario import Scenario
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.check import check_result
@@ -35,7 +36,9 @@ def check(
     samples: SamplesLike,
     *,
     alpha: float = 0.01,
-    start: int | None = None,
+    start: StartLike | None = None,
+    of: str | None = None,
+    until: str | None = None,
     columns: Mapping[str, str] | None = None,
     layout: str | None = None,
     sheet: str | None = None,
@@ -50,7 +53,7 @@ def check(
     failure says where and which way, and that of a pass what size of error would have been caught.
     """
     check_folder(out)
-    model, alpha = load(scenario, start), as_chance("alpha", alpha)
+    model, alpha = load(scenario, start, of=of, until=until), as_chance("alpha", alpha)
     reading = {"layout": layout, "sheet": sheet, "decimal": decimal, "encoding": encoding}
     agreement, notes = judged(
         model, read_samples(samples, model, columns=columns, **reading), alpha

@@ -5,6 +5,7 @@ from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, QueueboundsError
 from ..models.queues.multiserver import Multiserver
 from ..models.scenarios.scenario import Scenario
+from ..models.scenarios.starts import StartLike
 from ..reports.content import Section
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
@@ -27,7 +28,7 @@ def measures(
     within: Duration | None = None,
     interval: Duration | None = None,
     day: str = "typical",
-    start: int | None = None,
+    start: StartLike | None = None,
     out: PathLike | None = None,
 ) -> Result:
     """Waits, utilisation, quantiles of the queue and Little's law, from the solver.

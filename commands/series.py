@@ -5,6 +5,7 @@ from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, located
 from ..models.formulas.numbers import as_whole
 from ..models.queues.skipping import Skipping
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.series import series_result
@@ -20,7 +21,7 @@ def series(
     scenario: ScenarioLike,
     *,
     stations: int = 3,
-    start: int | None = None,
+    start: StartLike | None = None,
     replications: int | None = None,
     seed: int = 0,
     workers: int | None = None,

@@ -7,6 +7,7 @@ from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, LimitError, located
 from ..models.formulas.numbers import as_positive
 from ..models.scenarios.scenario import Scenario
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_apart, check_file, check_folder, write_atomic
 from ..reports.views.simulate import paths_table, simulate_result
@@ -76,7 +77,9 @@ def _to_precision(
 def simulate(
     scenario: ScenarioLike,
     *,
-    start: int | None = None,
+    start: StartLike | None = None,
+    of: str | None = None,
+    until: str | None = None,
     engine: str | None = None,
     replications: int | None = None,
     precision: float | None = None,
@@ -99,7 +102,7 @@ def simulate(
     check_folder(out)
     records_file = None if isinstance(records, bool) else records
     _check_files(scenario, paths=paths, records=records_file, checkpoint=checkpoint)
-    model, alpha = load(scenario, start), as_chance("alpha", alpha)
+    model, alpha = load(scenario, start, of=of, until=until), as_chance("alpha", alpha)
     engine = ("simpy" if records else "compiled") if engine is None else engine
     run = Run.of(engine, 1 if replications is None else replications, seed, 0, workers, scheduler)
     most = None if replications is None else len(run.paths)

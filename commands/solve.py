@@ -2,6 +2,7 @@
 
 from ..analytic.solver.forward import solve_scenario
 from ..inputs.scenarios.files import ScenarioLike, load
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.solve import solve_result
@@ -10,7 +11,9 @@ from ..reports.views.solve import solve_result
 def solve(
     scenario: ScenarioLike,
     *,
-    start: int | None = None,
+    start: StartLike | None = None,
+    of: str | None = None,
+    until: str | None = None,
     limiting: bool = False,
     distribution: bool = False,
     tolerance: float | None = None,
@@ -23,7 +26,7 @@ def solve(
     tolerance cannot be met, or if there is no limiting regime to give.
     """
     check_folder(out)
-    model = load(scenario, start)
+    model = load(scenario, start, of=of, until=until)
     if tolerance is not None:
         model = model.replace(tolerance=tolerance)
     if limiting:

@@ -8,6 +8,7 @@ from ..inputs.tables.durations import as_duration
 from ..models.errors import InputError, located
 from ..models.formulas.numbers import as_number
 from ..models.queues.multiserver import Multiserver
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_file, check_folder, write_atomic
 from ..reports.views.staff import staff_result
@@ -60,7 +61,7 @@ def staff(
     max_abandonment: float | str | None = None,
     interval: Duration | None = None,
     day: str = "typical",
-    start: int | None = None,
+    start: StartLike | None = None,
     out: PathLike | None = None,
     report: PathLike | None = None,
 ) -> Result:

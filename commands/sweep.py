@@ -12,6 +12,7 @@ from ..inputs.scenarios.grids import Grid, GridLike, label
 from ..models.errors import LimitError, QueueboundsError
 from ..models.progress import progress
 from ..models.scenarios.scenario import Scenario
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.sweep import sweep_result
@@ -116,7 +117,9 @@ def sweep(
     scenario: ScenarioLike,
     *,
     vary: GridLike,
-    start: int | None = None,
+    start: StartLike | None = None,
+    of: str | None = None,
+    until: str | None = None,
     engine: str | None = None,
     replications: int | None = None,
     seed: int = 0,
@@ -134,7 +137,10 @@ def sweep(
     or else from what it left in `out`.
     """
     check_folder(out)
-    grid, alpha = Grid.read(load(scenario, start), vary), as_chance("alpha", alpha)
+    grid, alpha = (
+        Grid.read(load(scenario, start, of=of, until=until), vary),
+        as_chance("alpha", alpha),
+    )
     if engine is None and replications is not None:
         engine = "compiled"
     if replications is None:

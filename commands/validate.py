@@ -7,6 +7,7 @@ from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import GuaranteeError, InputError
 from ..models.progress import progress
 from ..models.queues.multiserver import Multiserver
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.validate import labels_of, trial_report, validate_result
@@ -21,7 +22,9 @@ from .options import listed
 def validate(
     scenario: ScenarioLike | Sequence[ScenarioLike],
     *,
-    start: int | None = None,
+    start: StartLike | None = None,
+    of: str | None = None,
+    until: str | None = None,
     engine: str = "compiled",
     replications: int | None = None,
     seed: int = 0,
@@ -39,7 +42,7 @@ def validate(
     check_folder(out)
     run = Run.of(engine, 1 if replications is None else replications, seed, 0, workers, scheduler)
     alpha, paths = as_chance("alpha", alpha), None if replications is None else len(run.paths)
-    scenarios = [load(source, start) for source in listed(scenario)]
+    scenarios = [load(source, start, of=of, until=until) for source in listed(scenario)]
     if not scenarios:
         raise InputError("give at least one scenario")
     named, labels = None if perturbed is None else load(perturbed), labels_of(scenarios)

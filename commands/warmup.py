@@ -5,6 +5,7 @@ from ..analytic.limiting.warmup import warmup_time
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import located
 from ..models.formulas.numbers import as_positive
+from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.warmup import warmup_result
@@ -14,7 +15,9 @@ def warmup(
     scenario: ScenarioLike,
     *,
     error: float = 1e-3,
-    start: int | None = None,
+    start: StartLike | None = None,
+    of: str | None = None,
+    until: str | None = None,
     out: PathLike | None = None,
 ) -> Result:
     """Find the time from which the l1 distance to the limiting regime stays below `error`.
@@ -26,7 +29,7 @@ def warmup(
     check_folder(out)
     with located("error"):
         error = as_positive(error)
-    model = load(scenario, start)
+    model = load(scenario, start, of=of, until=until)
     found = warmup_time(model, error)
     bounds = own_bounds(model, model.start) if found.time > 0 else []
     return warmup_result(model, found, error, bounds).saved(out)

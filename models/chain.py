@@ -1,16 +1,18 @@
 """A queue as a Markov chain: a sum of terms, each a rate times a jump pattern."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
+from .formulas.expression import Expression
 from .formulas.periods import common_period
 from .patterns import Pattern
 from .rates.forms import Rate, Steps, constant
 from .rates.pieces import Pieces, period_of_all, remembered_pieces
+from .rates.rosters import joined
 
 Terms = Mapping[str, tuple[Rate, Pattern]]
 
@@ -21,6 +23,10 @@ class Chain:
 
     A mode is one level of a server schedule; most chains have a single one. `top`, if set, is a
     state that the chain never passes from the start it was built for, nor from any lower one.
+
+    A state has a whole number for each of `counts`. Where these are several, every pattern is a
+    `Transfer`, and `tops` stands in place of `top`: it gives what is known of each count's highest.
+    The last `hidden` counts are the chain's own bookkeeping, such as stages of service.
     """
 
     names: tuple[str, ...]
@@ -28,26 +34,52 @@ class Chain:
     modes: tuple[tuple[Pattern, ...], ...]
     schedule: Steps = field(default_factory=lambda: constant(0))
     top: int | None = None
+    counts: tuple[str, ...] = ("n",)
+    hidden: int = 0
+    tops: tuple[int | None, ...] = ()
 
     @classmethod
     def of(cls, terms: Terms, top: int | None = None) -> "Chain":
         """A chain with one mode."""
-        return cls.staffed(constant(0), lambda _: terms, top)
+        return cls.staffed([constant(0)], lambda _: terms, top)
 
     @classmethod
     def staffed(
-        cls, servers: Steps, terms: Callable[[float], Terms], top: int | None = None
+        cls, servers: Sequence[Steps], terms: Callable[..., Terms], top: int | None = None
     ) -> "Chain":
-        """A chain whose patterns depend on the number of servers; its rates must not."""
-        levels = {level: mode for mode, level in enumerate(sorted(set(servers.values)))}
-        tables = [terms(level) for level in levels]
+        """A chain whose patterns depend on the level of each schedule; its rates must not."""
+        schedule, levels = joined(servers)
+        tables = [terms(*level) for level in levels]
         return cls(
             names=tuple(tables[0]),
             rates=tuple(rate for rate, _ in tables[0].values()),
             modes=tuple(tuple(pattern for _, pattern in table.values()) for table in tables),
-            schedule=Steps(servers.times, tuple(levels[s] for s in servers.values), servers.repeat),
+            schedule=schedule,
             top=top,
         )
+
+    def where(self, running: Expression) -> "Chain":
+        """The chain that stops for good in a state where `running` is 0. Elsewhere that is 1."""
+        modes = tuple(tuple(pattern.where(running) for pattern in mode) for mode in self.modes)
+        return replace(self, modes=modes)
+
+    @property
+    def several(self) -> bool:
+        """Whether a state is several counts."""
+        return len(self.counts) > 1
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        """The counts that users name and observe."""
+        return self.counts[: len(self.counts) - self.hidden]
+
+    @property
+    def terms_by_rate(self) -> dict[str, list[int]]:
+        """The terms that each rate drives. A term is named "rate" or "rate, way"."""
+        rates: dict[str, list[int]] = {}
+        for term, name in enumerate(self.names):
+            rates.setdefault(name.partition(", ")[0], []).append(term)
+        return rates
 
     @property
     def period(self) -> float | None:

@@ -69,6 +69,14 @@ def inner(function: Callable[..., Any] | None = None, **options: object) -> Any:
     return _compile(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
+# Kernels and their parts that allocate nothing, so that numba's counting of references is off.
+# A part would inherit its caller's choice of inlining if it made none.
+_F = TypeVar("_F")
+outer: Callable[[_F], _F] = kernel(_nrt=False, no_cfunc_wrapper=True)
+part: Callable[[_F], _F] = inner(_nrt=False, forceinline=False)
+inlined: Callable[[_F], _F] = inner(_nrt=False, forceinline=True)
+
+
 def aligned(shape: tuple[int, ...], kind: DTypeLike = np.float64) -> NDArray[Any]:
     """Zeros that begin at a cache line."""
     size = math.prod(shape) * np.dtype(kind).itemsize

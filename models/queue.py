@@ -105,6 +105,8 @@ class Queue(ABC):
         """
         numbers = as_parameters({} if parameters is None else parameters)
         scope = Scope(numbers, parameters.timing if isinstance(parameters, Scope) else None)
+        if isinstance(parameters, Scope):  # the stations of a network must agree on t = 0
+            scope.beginnings, scope.cycles = parameters.beginnings, parameters.cycles
         given = {key: written(value) for key, (_, value) in keys.items()}
         means = {rate: mean for mean, rate in MEAN_TIMES.items() if {mean, rate} <= keys.keys()}
         for rate, mean in means.items():
@@ -165,7 +167,19 @@ class Queue(ABC):
 
     @abstractmethod
     def chain(self, start: int = 0) -> Chain:
-        """The chain that the number in the system follows, from `start` or any lower state."""
+        """The chain that the number in the system follows, from `start` or any lower state.
+
+        A kind with several counts takes a start for each of `shown`.
+        """
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        """The names of the counts."""
+        return ("n",)
+
+    def stand_ins(self) -> list[str]:
+        """A phrase for each way in which the chain only comes near to the queue."""
+        return []
 
     def rates(self) -> dict[str, Rate]:
         """Every rate, by its key."""

@@ -193,11 +193,11 @@ def own_bounds(scenario: Scenario, start: int, *, perturbed: Scenario | None = N
     to that queue from the same start. A bound that cannot be formed has no curve, and a hypothesis
     that says why. Where the rates do not repeat, a curve is trivial past the horizon.
     """
-    chain = scenario.queue.chain(start)
+    chain = scenario.chain_from(start)
     bounds = _within_limits(
         partial(_forgetting_bounds, scenario, chain, start), "convergence", "limit"
     )
     if perturbed is not None:
-        pair = (chain, perturbed.queue.chain(start), start, scenario.horizon)
+        pair = (chain, perturbed.chain_from(start), start, scenario.horizon)
         bounds += _within_limits(partial(_perturbation_bounds, *pair), "perturbation")
     return bounds

@@ -200,7 +200,7 @@ def _higher_start_may_differ(scenario: Scenario, chain: Chain) -> bool:
     if chain.top is None:
         return False
     try:
-        scenario.queue.chain(chain.top + 1)
+        scenario.chain_from(chain.top + 1)
     except InputError:
         return False
     coupling = Coupling.of(Course.repeating(chain))

@@ -54,7 +54,7 @@ class Setting:
 
     @cached_property
     def chain(self) -> Chain:
-        return self.scenario.queue.chain(self.start)
+        return self.scenario.chain_from(self.start)
 
     @property
     def horizon(self) -> float:

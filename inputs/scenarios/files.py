@@ -11,7 +11,9 @@ from ...models.errors import InputError, check_keys, located, misspelt, quoted
 from ...models.formulas.numbers import as_parameters
 from ...models.queue import MEAN_TIMES
 from ...models.queues.kinds import as_queue
+from ...models.queues.laws import names_a_law
 from ...models.scenarios.scenario import Scenario
+from ...models.scenarios.starts import StartLike
 from ..tables.text import read_text
 from .document import check_document, parse_toml
 from .toml_text import toml_text
@@ -29,10 +31,16 @@ def bundled() -> dict[str, str]:
     }
 
 
-def load(source: ScenarioLike, start: int | None = None) -> Scenario:
+def load(
+    source: ScenarioLike,
+    start: StartLike | None = None,
+    *,
+    of: str | None = None,
+    until: str | None = None,
+) -> Scenario:
     """Read a scenario from a file, a bundled name or a dictionary shaped like a file.
 
-    A file wins over a bundled scenario of the same name. `start`, if given, replaces the
+    A file wins over a bundled scenario of the same name. `start`, `of` and `until` replace the
     scenario's own. Raises InputError, naming the file, the key, the cause and the remedy.
     """
     if isinstance(source, Scenario):
@@ -45,7 +53,9 @@ def load(source: ScenarioLike, start: int | None = None) -> Scenario:
         raise InputError(
             f"{quoted(source)} is not a scenario; give a Scenario, a path, a bundled name or a dict"
         )
-    return scenario if start is None else scenario.replace(start=start)
+    changes = {"start": start, "of": of, "until": until}
+    changes = {key: value for key, value in changes.items() if value is not None}
+    return scenario.replace(**changes) if changes else scenario
 
 
 def dumps(scenario: Scenario) -> str:
@@ -88,12 +98,14 @@ def _build(given: Mapping[str, object], folder: Path, name: str) -> Scenario:
 
 
 def _with_tables(table: Mapping[str, Any], folder: Path, run: dict[str, Any]) -> dict[str, Any]:
-    """Replace each `{ file = ... }` among the values, and among those of the jumps, by steps.
+    """Replace each `{ file = ... }` among the values, and in jumps and stations, by steps.
 
     Where `run` lacks a unit or a clock, it gets the table's, so that all tables share t = 0.
     """
     filled = dict(table)
     for key, value in table.items():
+        if key in ("to", "routes", "batch") or (key == "service_time" and names_a_law(value)):
+            continue
         if isinstance(value, Mapping) and "file" in value:
             with located(str(key)):
                 if key in MEAN_TIMES:
@@ -104,15 +116,15 @@ def _with_tables(table: Mapping[str, Any], folder: Path, run: dict[str, Any]) ->
                 f"{key}: a file cannot hold a Python function; write an expression in t or steps, "
                 "or pass the function itself from Python"
             )
-        elif isinstance(value, Mapping) and key != "batch":
+        elif isinstance(value, Mapping):
             with located(str(key)):
                 check_keys(value, ("steps", "period", "file"))
-        elif key == "jumps" and isinstance(value, list | tuple):
+        elif key in ("jumps", "stations") and isinstance(value, list | tuple):
             filled[key] = list(value)
-            for index, jump in enumerate(value):
-                with located(f"jumps: jump {index + 1}"):
-                    if isinstance(jump, Mapping):
-                        filled[key][index] = _with_tables(jump, folder, run)
+            for index, part in enumerate(value):
+                with located(f"{key}: {key[:-1]} {index + 1}"):
+                    if isinstance(part, Mapping):
+                        filled[key][index] = _with_tables(part, folder, run)
     return filled
 
 

@@ -1,4 +1,4 @@
-"""Expressions in one variable, and their values at points.
+"""Expressions in time or in counts, and their values at points.
 
 Floating point gives a value wherever interval arithmetic shows that it is close enough to the
 truth. The other points, such as ties and cancellations, are worked out exactly.
@@ -18,7 +18,7 @@ from ..errors import LimitError, quoted
 from .exact import ON_EXACTS, Exact, Undecided, Undefined, error_of, exact_of, known_sign
 from .intervals import ON_INTERVALS, Interval, around
 from .rewriting import tamed
-from .trees import Tree, fold
+from .trees import Tree, fold, place_of
 from .witness.values import Witness
 
 MAX_EXACT_POINTS = 300_000
@@ -45,13 +45,15 @@ ON_ARRAYS: dict[str, Callable[..., Any]] = {
 }
 
 
-def exactly(tree: Tree, x: Exact) -> Exact | float:
-    """The value at x. Past a pole it is what floating point gives, so that exp(-1/0) is 0.
+def exactly(tree: Tree, x: Exact | list[Exact]) -> Exact | float:
+    """The value at x, or at some counts. Past a pole it is as in floats, so exp(-1/0) is 0.
 
     A float result is nan or infinite. Raises Undecided at a tie that cannot be settled.
     """
-    if not isinstance(tree, tuple) or len(tree) == 1:
-        return x if isinstance(tree, tuple) else exact_of(tree) if math.isfinite(tree) else tree
+    if not isinstance(tree, tuple):
+        return exact_of(tree) if math.isfinite(tree) else tree
+    if len(tree) == 1:
+        return x[place_of(tree)] if isinstance(x, list) else x
     name, first = tree[0], exactly(tree[1], x)
     if name == "if":
         sign = first.sign() if isinstance(first, Exact) else first
@@ -131,19 +133,21 @@ class Expression:
         """Return a fast function of one number, which owes nothing to the other methods here."""
         return Witness(self.tree)
 
-    def at_states(self, states: Floats, accuracy: float = 2 * EPS) -> Floats:
+    def at_states(self, states: Floats | Ints, accuracy: float = 2 * EPS) -> Floats:
         """The value at whole numbers, within `accuracy` of itself or else below TINY.
 
+        For several counts, `states` is [state, count].
         A value is 0 only if it is exactly so, or cannot be told from 0 at the highest precision.
         """
         if self.constant is not None:
-            return np.full(len(states), self._at_state(0))
+            return np.full(len(states), self._at_state([0]))
         values, todo = np.empty(len(states)), np.arange(len(states))
+        tree, counts = tamed(self.tree), np.atleast_2d(np.transpose(states)).astype(float)
         with np.errstate(all="ignore"):
-            defined = ~np.isnan(self._rough(states))
+            defined = ~np.isnan(fold(tree, list(counts), np.float64, ON_ARRAYS) + 0 * counts[0])
             for kind, number in ((np.float64, around), (np.longdouble, _extended)):
-                points, last = states[todo].astype(kind), kind is np.longdouble
-                low, high = fold(tamed(self.tree), (points, points), number, ON_INTERVALS)
+                points, last = counts[:, todo].astype(kind), kind is np.longdouble
+                low, high = fold(tree, [(x, x) for x in points], number, ON_INTERVALS)
                 size = np.maximum(np.abs(low), np.abs(high)).astype(float)
                 middle = (low + (high - low) / 2).astype(float)
                 close = high - low <= (2 * accuracy - EPS) * np.minimum(abs(low), abs(high))
@@ -152,15 +156,16 @@ class Expression:
                 todo = todo[~(((close & np.isfinite(middle)) | tiny) & defined[todo])]
                 if not len(todo):
                     return values
-        values[todo] = [self._at_state(int(n)) for n in states[self._few(todo)]]
+        values[todo] = [self._at_state([*map(int, x)]) for x in counts.T[self._few(todo)]]
         return values
 
-    def _at_state(self, state: int) -> float:
+    def _at_state(self, state: list[int]) -> float:
         try:
-            exact = exactly(self.tree, Exact.of(state))
+            exact = exactly(self.tree, [*map(Exact.of, state)])
             value = float(exact)
         except Undecided as error:
-            raise LimitError(f"{quoted(self.text)} at n = {state}: {error}") from None
+            place = f"n = {state[0]}" if len(state) == 1 else f"the counts {state}"
+            raise LimitError(f"{quoted(self.text)} at {place}: {error}") from None
         return TINY * known_sign(exact) if isinstance(exact, Exact) and abs(value) < TINY else value
 
     def _few(self, places: Ints) -> Ints:

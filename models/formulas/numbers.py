@@ -70,3 +70,20 @@ def as_parameters(given: object) -> dict[str, float]:
         with located(f"parameter {quoted(name)}"):
             checked[name] = as_number(given[name], checked)
     return {name: checked[name] for name in given}
+
+
+def as_names(given: object, parameters: Parameters) -> tuple[str, ...]:
+    """Check the names of some counts, which formulas must be able to tell from all else."""
+    if not isinstance(given, list | tuple) or not given:
+        raise InputError('give a list of names, like ["first", "second"]')
+    for place, name in enumerate(given):
+        if not isinstance(name, str) or not re.fullmatch(NAME, name):
+            raise InputError(
+                f"{quoted(name)} is not a name; use letters, digits and _, as in x_ray"
+            )
+        if name != "n" and name in (*_RESERVED, "and", "or", "not", "if", "replication"):
+            raise InputError(f"the name '{name}' is reserved; choose another")
+        if name in parameters or name in given[:place]:
+            twin = "is also that of a parameter" if name in parameters else "is given twice"
+            raise InputError(f"the name '{name}' {twin}; change one of them")
+    return tuple(given)

@@ -58,7 +58,7 @@ def _minus(x: Tree) -> Tree:
     return node_of("-", 0.0, x)
 
 
-def _choice(condition: Tree, yes: Tree, no: Tree) -> Tree:
+def choice(condition: Tree, yes: Tree, no: Tree) -> Tree:
     """Any value but 0 is true. A comparison makes the choice itself, without its 1 or 0."""
     match condition:
         case ("if", x, float(first), float(second)) if {first, second} == {0, 1}:
@@ -90,9 +90,9 @@ _DERIVED: dict[str, Callable[..., Tree]] = {
     ">": lambda x, y: node_of("if", node_of("-", y, x), 0.0, 1.0),
     "==": lambda x, y: _equal(x, y, 1.0, 0.0),
     "!=": lambda x, y: _equal(x, y, 0.0, 1.0),
-    "and": lambda x, y: _choice(x, _choice(y, 1.0, 0.0), 0.0),
-    "or": lambda x, y: _choice(x, 1.0, _choice(y, 1.0, 0.0)),
-    "if": _choice,
+    "and": lambda x, y: choice(x, choice(y, 1.0, 0.0), 0.0),
+    "or": lambda x, y: choice(x, 1.0, choice(y, 1.0, 0.0)),
+    "if": choice,
     "tanh": _tanh,
     "ceil": lambda x: _minus(node_of("floor", _minus(x))),
     "round": lambda x: node_of("floor", node_of("+", x, 0.5)),

@@ -41,7 +41,7 @@ def _joined(exponent: Exponent, rest: Tree) -> Tree:
 
 def _split(tree: Tree, side: int) -> tuple[Exponent, Tree]:
     """(u, r) with tree = exp(u) r. A sum gives up the exponential of its first or last `side`."""
-    if not isinstance(tree, tuple) or tree == VARIABLE:
+    if not isinstance(tree, tuple) or len(tree) == 1:
         return {}, tree
     name, first, last = tree[0], tree[1], tree[-1]
     if name == "exp":
@@ -74,7 +74,7 @@ def tamed(tree: Tree) -> Tree:
 
     So exp(t) / (1 + exp(t)) is also 1 / (exp(-t) + 1), and log(1 + exp(t)) is t + log(exp(-t) + 1).
     """
-    if not isinstance(tree, tuple) or tree == VARIABLE:
+    if not isinstance(tree, tuple) or len(tree) == 1:
         return tree
     name, own = tree[0], (tree[0], *map(tamed, tree[1:]))
     if name not in ("*", "/", "log"):

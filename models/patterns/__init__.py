@@ -1,7 +1,7 @@
 """Where a chain may jump from each state, and with what weight. Start at `pattern.py`.
 
-`moves.py`, `replacement.py`, `groups.py` and `batched.py` hold the patterns that our queues use.
-The other files are the forms that their answers take.
+`moves.py`, `replacement.py`, `groups.py` and `batched.py` hold the patterns of one count, and
+`transfers.py` that of several. The other files are the forms that their answers take.
 """
 
 from .far import reach
@@ -10,5 +10,6 @@ from .listing import Jumps
 from .moves import Move, move
 from .pattern import Pattern
 from .replacement import Replace
+from .transfers import Transfer
 
-__all__ = ["Group", "Jumps", "Move", "Pattern", "Replace", "move", "reach"]
+__all__ = ["Group", "Jumps", "Move", "Pattern", "Replace", "Transfer", "move", "reach"]

@@ -14,7 +14,7 @@ from ..formulas.trees import Tree
 from .far import Reach
 from .gaps import Gap
 from .listing import Entries, Jumps, Listing, check_entries
-from .pattern import Pattern
+from .pattern import Pattern, weighted
 
 _tables: "WeakKeyDictionary[Move, Floats]" = WeakKeyDictionary()
 
@@ -112,6 +112,9 @@ class Move(Pattern):
         steps = np.where(weights > 0, targets - np.arange(size), 0)
         reaches = replace(self, weight=Expression("", far)).reaches()
         return Gap.of(weights, weights * np.abs(steps), float(steps.max(initial=0)), reaches)
+
+    def where(self, running: Expression) -> "Move":
+        return replace(self, weight=weighted(self.weight, running))
 
     def capped(self, top: int) -> "Move":
         to = Expression(f"min({self.to.text}, {top})", ("min", self.to.tree, float(top)))

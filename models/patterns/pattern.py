@@ -7,6 +7,7 @@ subclass overrides one only to be faster or sharper.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 from typing import NamedTuple, Self
 from weakref import WeakKeyDictionary
@@ -15,6 +16,7 @@ import numpy as np
 
 from ..arrays import EPS, Floats
 from ..errors import LimitError
+from ..formulas.expression import Expression
 from ..formulas.growth import growth
 from ..formulas.trees import VARIABLE, Tree
 from .batches import Batch
@@ -248,6 +250,10 @@ class Pattern(ABC):
 
     # Changed
 
+    def where(self, running: Expression) -> "Pattern":
+        """The same where `running` is 1, with no jump out of the states where it is 0."""
+        return Masked(self, running)
+
     def capped(self, top: int) -> "Pattern":
         """The same, but that jumps past `top` land on it."""
         if self.levels(top + 1) > top:
@@ -257,6 +263,38 @@ class Pattern(ABC):
     def stopped(self, top: int) -> "Pattern | None":
         """`capped`, and with no way out of `top`; None where that would be no faster to solve."""
         return None
+
+
+def weighted(weight: Expression, running: Expression) -> Expression:
+    """The weight where `running` is 1, and 0 where that is 0."""
+    return Expression(f"({weight.text}) * ({running.text})", ("*", running.tree, weight.tree))
+
+
+@dataclass(frozen=True)
+class Masked(Pattern):
+    """See `Pattern.where`."""
+
+    pattern: Pattern
+    running: Expression
+
+    def jumps(self, state: int) -> Jumps:
+        runs = self.running.at_states(np.array([state]))[0]
+        return self.pattern.jumps(state) if runs else Jumps([], [])
+
+    def reaches(self) -> Sequence[Reach]:
+        return [replace(r, weight=weighted(r.weight, self.running)) for r in self.pattern.reaches()]
+
+    @property
+    def size_law(self) -> Batch | None:
+        return self.pattern.size_law
+
+    @property
+    def replaces_customers(self) -> bool:
+        return self.pattern.replaces_customers
+
+    def drift_line(self, size: int) -> tuple[float, float]:
+        level, slope = self.pattern.drift_line(size)
+        return level, max(slope, 0.0)
 
 
 @lru_cache(maxsize=2048)

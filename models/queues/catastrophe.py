@@ -62,4 +62,4 @@ class Catastrophe(Queue):
                 table["bulk"] = (self.bulk, Replace(self.batch, only_empty=True))
             return table
 
-        return Chain.staffed(self.servers, terms)
+        return Chain.staffed([self.servers], terms)

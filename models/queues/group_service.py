@@ -37,7 +37,7 @@ class GroupService(Queue):
 
     def chain(self, start: int = 0) -> Chain:
         return Chain.staffed(
-            self.servers,
+            [self.servers],
             lambda servers: {
                 "arrival": (self.arrival, move("n + 1")),
                 "service": (self.service, Group(servers)),

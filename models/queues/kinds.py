@@ -10,10 +10,11 @@ from .catastrophe import Catastrophe
 from .custom import Custom
 from .group_service import GroupService
 from .multiserver import Multiserver
+from .network import Network
 from .skipping import Skipping
 
 KINDS: dict[str, type[Queue]] = {
-    kind.kind: kind for kind in (Multiserver, Catastrophe, Skipping, GroupService, Custom)
+    kind.kind: kind for kind in (Multiserver, Catastrophe, Skipping, GroupService, Custom, Network)
 }
 
 

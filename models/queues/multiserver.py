@@ -1,15 +1,16 @@
 """The M_t/M_t/S queue, with optional abandonment and capacity."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
-from ..chain import Chain, Terms
-from ..errors import InputError
+from ..chain import Chain
 from ..formulas.numbers import as_whole
 from ..formulas.parser import Parameters
-from ..patterns import move
-from ..queue import Queue, ServersLike, as_servers, busy
+from ..queue import Queue, ServersLike, as_servers
 from ..rates.forms import Rate, RateLike, Steps, as_mean_time, as_rate
+from .laws import ServiceLaws, as_service_laws, names_a_law
+from .stations import Station, chain_of
 
 MAX_CAPACITY = 10**15
 
@@ -24,7 +25,7 @@ class Multiserver(Queue):
 
     `service` is per busy server and `abandonment` per waiting customer. `capacity` counts
     everyone present; an arrival that finds the system full is lost. `service_time` and
-    `patience` are mean times, in place of the two rates.
+    `patience` are mean times, in place of the two rates. `service_time` may also give a law.
     """
 
     kind = "multiserver"
@@ -33,6 +34,7 @@ class Multiserver(Queue):
     servers: Steps
     abandonment: Rate | None
     capacity: int | None
+    law: ServiceLaws | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -50,27 +52,35 @@ class Multiserver(Queue):
             parameters,
             arrival=(as_rate, arrival),
             service=(as_rate, service),
-            service_time=(as_mean_time, service_time),
+            service_time=(self._law_rate, service_time),
             servers=(as_servers, servers),
             abandonment=(as_rate, abandonment),
             patience=(as_mean_time, patience),
             capacity=(_as_capacity, capacity),
         )
 
+    def _law_rate(self, given: object, parameters: Parameters) -> Rate:
+        """Read `service_time`, and keep its law unless that is a plain exponential one."""
+        if not names_a_law(given):
+            return as_mean_time(given, parameters)
+        law = as_service_laws(given, parameters)
+        plain = law.is_staged and len(law.stages(1)) == 1
+        object.__setattr__(self, "law", None if plain else law)
+        return law.rate
+
+    @property
+    def stations(self) -> tuple[Station, ...]:
+        """The queue as a network of one."""
+        waiting = self.servers, self.abandonment, self.capacity
+        return (Station("n", self.arrival, self.service, self.law, *waiting),)
+
     def chain(self, start: int = 0) -> Chain:
-        top = self.capacity
-        if top is not None and start > top:
-            raise InputError(f"start: {start} is above the capacity of {top}; lower it")
-        admit = move("n + 1", "1" if top is None else f"min(1, max(0, {top} - n))", top)
+        return chain_of(self.stations, [start], prefixed=False)
 
-        def terms(servers: float) -> Terms:
-            table = {
-                "arrival": (self.arrival, admit),
-                "service": (self.service, move("n - 1", busy(servers), top)),
-            }
-            if self.abandonment is not None:
-                waiting = "0" if math.isinf(servers) else f"max(0, n - {servers})"
-                table["abandonment"] = (self.abandonment, move("n - 1", waiting, top))
-            return table
+    def stand_ins(self) -> list[str]:
+        return self.stations[0].stand_ins()
 
-        return Chain.staffed(self.servers, terms, top)
+    def scaled(self, key: str, factor: float) -> Self:
+        if key == "service" and self.law is not None:
+            return self.replace(service_time=self.law.scaled(1 / factor).spec())
+        return super().scaled(key, factor)

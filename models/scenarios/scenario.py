@@ -9,8 +9,10 @@ import numpy as np
 from ..arrays import Floats
 from ..chain import Chain
 from ..errors import InputError, LimitError, check_keys, located, quoted
+from ..formulas.expression import Expression
 from ..formulas.numbers import as_positive, as_whole
-from ..formulas.parser import Parameters
+from ..formulas.parser import Parameters, choice, tree_of
+from ..formulas.trees import variables_of
 from ..queue import Queue, faithful, plain
 from ..rates.admissible import check_period, check_rate
 from ..rates.schedules import written
@@ -18,12 +20,22 @@ from ..rates.units import Scope, Timing, as_length
 from .claims import Claim, as_claim
 from .clock import SECONDS, Clock, as_unit
 from .demand import Demand, as_demand
+from .starts import StartLike, as_start, in_limit
 
 FORMAT = 1
-MAX_START = 1_000_000
 MAX_POINTS = 1_000_000
 HORIZONS = (1e-12, 1e12)
-RUN_KEYS = ("start", "horizon", "points", "times", "period", "tolerance", "unit", "clock")
+RUN_KEYS: tuple[str, ...] = (
+    "start",
+    "horizon",
+    "points",
+    "times",
+    "period",
+    "tolerance",
+    "unit",
+    "clock",
+)
+RUN_KEYS += ("of", "until")
 
 
 def _grid(horizon: object, points: object, times: object, parameters: Parameters) -> Floats:
@@ -62,18 +74,43 @@ def _timing(unit: str | None, clock: Clock | None) -> Timing | None:
     return None if unit is None else Timing(SECONDS[unit])
 
 
+def _in_counts(text: object, queue: Queue) -> Expression:
+    if not isinstance(text, str):
+        raise InputError(f'give a formula in quotes, like "{queue.shown[0]} >= 5"')
+    return Expression(text, tree_of(text, variables_of(queue.shown), queue.parameters))
+
+
+def _truth(condition: Expression) -> Expression:
+    return Expression(condition.text, choice(condition.tree, 1.0, 0.0))
+
+
+def _stopped(chain: Chain, reached: Expression | None) -> Chain:
+    if reached is None:
+        return chain
+    return chain.where(Expression(f"not ({reached.text})", choice(reached.tree, 0.0, 1.0)))
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Scenario:
     """A queue with the settings of `[run]` in a scenario file. Raises InputError if unsound.
 
     Give `horizon` (and `points`, 101 by default), or else `times`. The attribute `period` is the
     given or the proven period: 0.0 for constant rates, None if there is none.
+
+    `origin` has the start of each of the chain's counts, and `start` is the sum of those shown.
+    If the scenario `starts_in_limit`, both are 0 and stand for no time of its own.
+    `quantity` is what results describe: the formula `of`, or else the sum of the shown counts.
+    `reached` is 1 where the condition `until` holds and else 0; `chain` stops there.
     """
 
     queue: Queue
     name: str
     description: str
     start: int
+    origin: tuple[int, ...] = field(repr=False)
+    starts_in_limit: bool = field(repr=False)
+    quantity: Expression = field(repr=False)
+    reached: Expression | None = field(repr=False)
     times: Floats = field(repr=False)
     period: float | None
     tolerance: float
@@ -91,7 +128,7 @@ class Scenario:
         *,
         name: str = "",
         description: str = "",
-        start: int | str = 0,
+        start: StartLike = 0,
         horizon: float | str | None = None,
         points: int | None = None,
         times: Sequence[float | str] | Floats | None = None,
@@ -101,6 +138,8 @@ class Scenario:
         clock: str | None = None,
         claims: Sequence[Claim | Mapping[str, Any]] = (),
         demand: Demand | Mapping[str, Any] | None = None,
+        of: str | None = None,
+        until: str | None = None,
     ) -> None:
         if not isinstance(queue, Queue):
             raise InputError(f"{quoted(queue)} is not a queue; build one, such as Multiserver(...)")
@@ -119,7 +158,12 @@ class Scenario:
         values |= {"queue": queue, "times": grid, "scope": numbers}
         values |= {"name": str(name) or queue.kind, "description": str(description)}
         with located("start"):
-            values["start"] = as_whole(start, 0, MAX_START, numbers)
+            starts = as_start(start, queue.shown, numbers)
+            values |= {"start": sum(starts), "starts_in_limit": in_limit(start, numbers)}
+        with located("of"):
+            values["quantity"] = _in_counts(" + ".join(queue.shown) if of is None else of, queue)
+        with located("until"):
+            values["reached"] = None if until is None else _truth(_in_counts(until, queue))
         with located("tolerance"):
             values["tolerance"] = as_positive(tolerance)
             if values["tolerance"] > 1:
@@ -131,7 +175,8 @@ class Scenario:
         for key, rate in queue.rates().items():
             with located(queue.source(key)):
                 check_rate(rate, float(grid[-1]))
-        chain = values["chain"] = queue.chain(values["start"])
+        chain = values["chain"] = _stopped(queue.chain(*starts), values["reached"])
+        values["origin"] = starts + (0,) * chain.hidden
         found = chain.rough_period if chain.period is None else chain.period
         values["period"] = found and float(found)
         if period is not None:
@@ -143,7 +188,7 @@ class Scenario:
                         check_period(rate, values["period"], float(grid[-1]))
         if times is not None:
             times = grid if isinstance(times, np.ndarray | range) else tuple(times)
-        run = (start, horizon, points, times, period, tolerance, unit, clock)
+        run = (start, horizon, points, times, period, tolerance, unit, clock, of, until)
         values["_given"] = dict(zip(RUN_KEYS, run, strict=True)) | {
             key: values[key] for key in ("queue", "name", "description", "claims", "demand")
         }
@@ -154,6 +199,15 @@ class Scenario:
     def horizon(self) -> float:
         """The last time."""
         return float(self.times[-1])
+
+    @property
+    def counts_all(self) -> bool:
+        """Whether `quantity` is the sum of the shown counts."""
+        return self.quantity.tree == _in_counts(" + ".join(self.queue.shown), self.queue).tree
+
+    def chain_from(self, *start: int) -> Chain:
+        """The chain as it would be from another start."""
+        return _stopped(self.queue.chain(*start), self.reached)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with other arguments. A new `times` displaces `horizon` and `points`, and back."""

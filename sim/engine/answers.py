@@ -9,10 +9,9 @@ from typing import cast
 import numpy as np
 
 from ...models.arrays import Ints
-from ...models.compiled import Record, Table
+from ...models.compiled import Record, Table, part
 from ...models.errors import LimitError
 from ...models.patterns import Move
-from .machine import part
 
 _MOST_ANSWERS = 2**20
 _LEAST_REACH, _MOST_REACH = 2, 2048

@@ -14,9 +14,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ...models.compiled import Record, Table
+from ...models.compiled import Record, Table, inlined, outer
 from .jumps import LISTED, MOVE, Layout, Rule
-from .machine import inlined, outer
 from .pairs import Offer, is_certain, land
 from .rows import Cache, find_row, gap_of
 from .streams import Words, logarithm, next_word, open_stream, reduced, uniform, word_at

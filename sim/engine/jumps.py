@@ -14,16 +14,15 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
-from ...models.compiled import Record, Table
+from ...models.compiled import Record, Table, inlined, part
 from ...models.errors import LimitError, located
+from ...models.formulas.programs import Instruction, evaluate, program
 from ...models.patterns import Group, Move, Pattern, Replace
 from ...models.patterns.batches import Finite, Geometric, Zeta
 from ..choices import Choices, choices_of
 from .answers import Answer, place_of
-from .machine import inlined, part
-from .programs import Instruction, evaluate, program
 
 MAX_STATE = 10**15
 MAX_LISTED = 2**21  # states
@@ -192,17 +191,17 @@ def size_at(rule: Rule, levels: Floats, low: int, value: float) -> int:
 
 @inlined
 def _computed(
-    rule: Rule, instructions: Table[Instruction], n: int, stack: Floats
+    rule: Rule, instructions: Table[Instruction], state: Ints, stack: Floats
 ) -> tuple[float, float, bool]:
     """A move's weight and target by its programs, and whether they are sure to be right and sound.
 
     A weight of 0 is sure only with no error at all.
     """
-    weight, error = evaluate(instructions, rule.first, rule.middle, float(n), stack)
+    weight, error = evaluate(instructions, rule.first, rule.middle, state, stack)
     sure = error <= _ACCURACY * weight
     if weight == 0 or not sure:
-        return weight, float(n), sure
-    target, error = evaluate(instructions, rule.middle, rule.last, float(n), stack)
+        return weight, float(state[0]), sure
+    target, error = evaluate(instructions, rule.middle, rule.last, state, stack)
     whole = abs(target - np.rint(target)) + error <= _WHOLE / 2 and target >= error
     return weight, target, whole or target - error > 2.0 * MAX_STATE
 
@@ -213,7 +212,7 @@ def weigh(
     instructions: Table[Instruction],
     levels: Floats,
     answers: Table[Answer],
-    n: int,
+    state: Ints,
     stack: Floats,
 ) -> tuple[float, int]:
     """The weight of the jumps out of n, and a move's target. The weight is nan if it is unsound.
@@ -221,13 +220,14 @@ def weigh(
     This is `Pattern.outflow` and `Move.table` for one state, however high. The target is IN_DOUBT
     if that takes an answer which is not at hand.
     """
+    n = state[0]
     if rule.kind == GROUP:
         return -_level(rule, levels, min(n, rule.limit)), n
     if n > rule.limit:
         return 0.0, n
     if rule.kind != MOVE:
         return _level(rule, levels, n), n
-    weight, target, sure = _computed(rule, instructions, n, stack)
+    weight, target, sure = _computed(rule, instructions, state, stack)
     if not sure:
         place = place_of(answers, rule.first, n)
         if place < 0:

@@ -19,9 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
-from ...models.compiled import Record
+from ...models.compiled import Record, inlined, outer
 from .jumps import Layout
-from .machine import LANES, inlined, lowest, not_below, ones, outer
+from .machine import LANES, lowest, not_below, ones
 from .outputs import Outputs
 from .pairs import is_certain, land
 from .rows import LINKS, SWITCH, Cache, find_row, gap_of, index_of

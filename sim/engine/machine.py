@@ -3,8 +3,7 @@
 All of it is portable LLVM IR with IEEE results, so every processor computes the same numbers.
 """
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
 from llvmlite import ir
 from numba import types
@@ -12,18 +11,11 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from ...models.compiled import Intrinsic, inner, kernel
+from ...models.compiled import Intrinsic
 
 LANES = 64  # paths that advance together: one bit of a word for each
 _I64 = ir.IntType(64)
 Values = Sequence[ir.Value]
-
-# Kernels and their parts. They allocate nothing, so numba's counting of references is turned off.
-# A part would inherit its caller's choice of inlining if it made none.
-_F = TypeVar("_F")
-outer: Callable[[_F], _F] = kernel(_nrt=False, no_cfunc_wrapper=True)
-part: Callable[[_F], _F] = inner(_nrt=False, forceinline=False)
-inlined: Callable[[_F], _F] = inner(_nrt=False, forceinline=True)
 
 
 def _cast(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values) -> ir.Value:

@@ -9,9 +9,8 @@ from typing import Annotated, NamedTuple, cast
 import numpy as np
 
 from ...models.arrays import Floats, Ints, runs
-from ...models.compiled import Record, Table
+from ...models.compiled import Record, Table, outer
 from ..tally import Tally, check_entries
-from .machine import outer
 
 _LOGGED = 2**15
 _MOST_CELLS, _CELLS_PER_STAY = 2**22, 64

@@ -15,9 +15,8 @@ from typing import Annotated
 import numpy as np
 
 from ...models.arrays import Floats, Ints
-from ...models.compiled import Record
+from ...models.compiled import Record, inlined
 from .jumps import GROUP, LISTED, MOVE, Layout, Rule, chosen, size_at
-from .machine import inlined
 from .streams import Words, next_word, uniform
 
 

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
-from ...models.compiled import Record, Table, aligned
+from ...models.compiled import Record, Table, aligned, inlined, part
 from .jumps import IN_DOUBT, MAX_STATE, MOVE, Layout, weigh
-from .machine import bits_of, float_of, inlined, part
+from .machine import bits_of, float_of
 from .pairs import Offer, joint_weight
 from .squeeze import PAST_TERMS, PICKS, SQUEEZED
 from .streams import Words
@@ -99,8 +99,9 @@ def _new_row(
         for copy in range(2):
             state = row.states[copy]
             if copy == 0 or x != y:
+                counts = row.states[copy : copy + 1]
                 weight, target = weigh(
-                    rule, layout.instructions, layout.levels, layout.answers, state, cache.stack
+                    rule, layout.instructions, layout.levels, layout.answers, counts, cache.stack
                 )
             if weight != weight or target == IN_DOUBT:
                 ledger.fault, ledger.state = UNANSWERED if target == IN_DOUBT else UNSOUND, state

@@ -10,8 +10,8 @@ import numpy as np
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
-from ...models.compiled import fused
-from .machine import bits_of, float_of, inlined
+from ...models.compiled import fused, inlined
+from .machine import bits_of, float_of
 
 Words = NDArray[u64]
 

@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
-from ...models.compiled import Record, Table, aligned
+from ...models.compiled import Record, Table, aligned, inlined
 from ...models.errors import LimitError
 from ...models.rates.chords import Chords
 from ...models.rates.pieces import DEGREE, Pieces
-from .machine import inlined
 from .pairs import Offer
 from .squeeze import SQUEEZED, squeezed_terms
 

@@ -35,6 +35,9 @@ def fingerprint(scenario: Scenario) -> str:
     probes = np.linspace(0, scenario.horizon, 1009)
     values = [rate(probes) for rate in scenario.chain.rates if not rate.guaranteed]
     facts = [scenario.queue, scenario.queue.parameters, scenario.start, scenario.times, values]
+    facts += [scenario.origin] if scenario.chain.several else []
+    facts += [] if scenario.counts_all else [{"of": scenario.quantity.text}]
+    facts += [{"until": scenario.reached.text}] if scenario.reached else []
     facts += [scenario.queue.timing] if scenario.queue.timing else []
     return hashlib.sha256(json.dumps(plain(facts), sort_keys=True).encode()).hexdigest()
 

@@ -16,7 +16,8 @@ from ...models.chain import Chain
 from ...models.errors import InputError, LimitError, located, quoted, suggestion
 from ...models.formulas.numbers import as_whole
 from ...models.progress import progress
-from ...models.scenarios.scenario import MAX_START, Scenario
+from ...models.scenarios.scenario import Scenario
+from ...models.scenarios.starts import MAX_START
 from ..tally import Tally
 from .checkpoints import fingerprint, kept
 from .partial import Partial
@@ -94,7 +95,8 @@ class Simulator:
     def _told(self, paths: range) -> tuple[Ints, int]:
         from ..stories.kinds import run_paths
 
-        return run_paths(self._scenario, self._seed, paths.start, len(paths))
+        states, events = run_paths(self._scenario, self._seed, paths.start, len(paths))
+        return states[0], events
 
     def states(self, _: int, paths: range) -> Ints:
         """The states [copy, path, time]."""
@@ -153,7 +155,7 @@ def coupled_paths(
     with located("other start"):
         other_start = as_whole(other_start, 0, MAX_START)
     starts, times = (scenario.start, other_start), scenario.times
-    engine = engine_of(chain or scenario.queue.chain(max(starts)), scenario.horizon, starts)
+    engine = engine_of(chain or scenario.chain_from(max(starts)), scenario.horizon, starts)
     return gathered(lambda _, paths: engine.paths(times, paths, run.seed, 2), run, 2, len(times))
 
 

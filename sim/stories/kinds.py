@@ -62,16 +62,16 @@ def run_paths(
     count: int,
     report: Callable[[History], None] | None = None,
 ) -> tuple[Ints, int]:
-    """The states [path, time] of `count` replications from `first` on, and their state changes.
+    """The states [count, path, time] of `count` replications from `first` on, and their changes.
 
     `report`, if given, is called with the events of these paths, a few whole paths at a time.
     """
     stage = Stage(scenario, has_story(scenario))
-    states = np.empty((count, len(scenario.times)), dtype=np.int64)
+    states = np.empty((len(scenario.chain.shown), count, len(scenario.times)), dtype=np.int64)
     historian, events = Historian(first, scenario.horizon, tuple(stage.rates)), 0
     diary = None if report is None else historian.diary
     for row in range(count):
-        story = _tell(stage, seed, first + row, states[row : row + 1], None, diary)
+        story = _tell(stage, seed, first + row, states[:, row], None, diary)
         events += story.events
         if report is not None:
             historian.end_path(story.present)

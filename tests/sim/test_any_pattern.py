@@ -125,7 +125,7 @@ def test_modes_follow_their_schedule(engine):
         as_servers({"steps": [[0, 3], [0.1, 0], [0.2, 1]], "period": 0.4}, {}),
         as_rate(9),
     )
-    chain = Chain.staffed(shifts, lambda level: {"comes": (rate, Step(1, level))})
+    chain = Chain.staffed([shifts], lambda level: {"comes": (rate, Step(1, level))})
     counts = tally(scenario_of(chain), Run.of(engine=engine, replications=PATHS[engine], workers=1))
     assert fits(counts, poisson_laws([9 * 0.4, 9 * 1.3], 60))
 

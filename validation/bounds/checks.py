@@ -157,7 +157,7 @@ class _Laws:
         run = scenario.times, scenario.tolerance
 
         def started(n: int) -> Solution | None:
-            chain = scenario.queue.chain(max(n, scenario.start))
+            chain = scenario.chain_from(max(n, scenario.start))
             return self._solved(n, f"the start {n}", lambda: evolve(chain, n, *run))
 
         if bound.subject == "convergence":

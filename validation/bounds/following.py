@@ -115,7 +115,7 @@ class Claimed:
 
     def _laws(self, scenario: Scenario, times: Floats) -> Laws:
         def started(n: int) -> Solution:
-            chain = scenario.queue.chain(max(n, scenario.start))
+            chain = scenario.chain_from(max(n, scenario.start))
             return evolve(chain, n, times, scenario.tolerance, horizon=scenario.horizon)
 
         other = limiting_regime(scenario, times) if self.to_limit else started(0)
@@ -123,7 +123,7 @@ class Claimed:
 
     @cached_property
     def _chain(self) -> Chain:
-        return self.scenario.queue.chain(max(self.start, self.scenario.start))
+        return self.scenario.chain_from(max(self.start, self.scenario.start))
 
     @cached_property
     def _other(self) -> tuple[Chain, float]:

@@ -44,7 +44,7 @@ class _Laws(NamedTuple):
 
 def _laws(check: BoundCheck, scenario: Scenario, perturbed: Scenario) -> _Laws | None:
     subject, start = check.bound.subject, check.start
-    chain, proven = scenario.queue.chain(max(start, scenario.start)), True
+    chain, proven = scenario.chain_from(max(start, scenario.start)), True
     if subject == "convergence":
         contrast = Contrast(chain, start, chain, 0)
     elif subject == "perturbation":

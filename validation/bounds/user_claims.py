@@ -30,7 +30,7 @@ def starts_of(claim: Claim, scenario: Scenario) -> list[int]:
 def highest_allowed(scenario: Scenario, start: int) -> int:
     """`start`, or the queue's top state if it cannot hold that many."""
     try:
-        scenario.queue.chain(start)
+        scenario.chain_from(start)
     except InputError:
         return scenario.chain.top or scenario.start
     return start

@@ -85,6 +85,6 @@ class Queues:
 def _solve(scenario: Scenario, start: int | None, cut: str, top: int) -> Solution:
     if start is None:
         return limiting_regime(scenario, scenario.times)
-    chain = scenario.queue.chain(start)
+    chain = scenario.chain_from(start)
     chain = _CUTS[cut](chain, top) if cut else chain
     return evolve(chain, start, scenario.times, scenario.tolerance)

@@ -52,7 +52,7 @@ def distance(entry: Entry, start: int, queues: Queues) -> Measured:
         label = f"the distance in p0 to {target}"
         return Measured(label, "t", times, size, size - error, size + error, gap.sides)
     if entry.measure == "weighted":
-        top = queues.scenario(entry).queue.chain(start).top
+        top = queues.scenario(entry).chain_from(start).top
         norm = _tail_norm(first, second, entry.constants["delta"], top)
         return Measured(f"the weighted distance to {target}", "t", times, *norm)
     if entry.measure == "mean":

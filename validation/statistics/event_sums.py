@@ -10,7 +10,7 @@ from ...models.scenarios.scenario import Scenario
 from ...sim.stories import kinds
 from ...sim.stories.history import NO_EVENT, UNNAMED, History
 from .compensators import PARTS, Changes, Compensator, View, blur_of, state_parts
-from .landings import Landings, patterns_by_term, terms_by_rate
+from .landings import Landings, patterns_by_term
 
 _TAILS = 0.5 ** np.arange(5, 13)
 QUANTILES = np.r_[_TAILS[::-1], np.arange(1, 16) / 16, 1 - _TAILS]
@@ -99,7 +99,7 @@ class EventJob:
             nonlocal total
             total += self.sums(history)
 
-        states = kinds.run_paths(self._scenario, self._seed, paths.start, len(paths), report)[0]
+        states = kinds.run_paths(self._scenario, self._seed, paths.start, len(paths), report)[0][0]
         return states, total
 
     def _empty(self, paths: int) -> EventSums:
@@ -196,7 +196,7 @@ class EventJob:
         events = np.flatnonzero(stays.term >= 0)
         places = stays.term[events] * sums.paths + stays.path[events]
         surplus = np.bincount(places, minlength=totals.size).reshape(totals.shape) - totals
-        for terms in terms_by_rate(self._scenario.chain).values():
+        for terms in self._scenario.chain.terms_by_rate.values():
             products = totals[terms] * surplus[terms].sum(axis=0)
             sums.feedback[terms] = _grained(products, _COARSE_GRAIN).sum(axis=1)
 

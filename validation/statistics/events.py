@@ -19,7 +19,7 @@ from ...models.scenarios.scenario import Scenario
 from .compensators import LEAST_STATES, PARTS, View
 from .count_bets import error_caught, log_capitals, log_share_capitals
 from .event_sums import GRAIN, MAX_RISE, QUANTILES, EventSums
-from .landings import patterns_by_term, terms_by_rate
+from .landings import patterns_by_term
 
 _SHARES = {
     "event counts": 0.7,
@@ -88,7 +88,7 @@ class _Bet(NamedTuple):
 
 def _subjects(chain: Chain) -> list[_Subject]:
     """Each rate. A custom jump may have several terms, which are tested together and apart."""
-    rates, subjects = terms_by_rate(chain), []
+    rates, subjects = chain.terms_by_rate, []
     for rate, terms in rates.items():
         share = 1 / len(rates) / min(len(terms), 2)
         subjects.append(_Subject(rate, terms, share, True))

@@ -83,11 +83,3 @@ class TermPatterns:
 def patterns_by_term(chain: Chain) -> list[TermPatterns]:
     """The patterns of each of the chain's terms."""
     return [TermPatterns(patterns) for patterns in zip(*chain.modes, strict=True)]
-
-
-def terms_by_rate(chain: Chain) -> dict[str, list[int]]:
-    """The terms that each rate drives. Only a custom jump has several, which it calls parts."""
-    rates: dict[str, list[int]] = {}
-    for term, name in enumerate(chain.names):
-        rates.setdefault(name.partition(", part ")[0], []).append(term)
-    return rates

@@ -16,7 +16,6 @@ from ...models.arrays import Floats, Ints
 from ...models.compiled import kernel
 from .cells import Cells
 from .finding import Finding, percent
-from .landings import terms_by_rate
 from .outcomes import Index, Outcomes, Taken, place
 from .scores import LEVEL, log_mgf
 
@@ -78,7 +77,7 @@ class RateBets:
         """Each outcome's score for each rate, and for each custom jump that has several parts."""
         names = self.names
         scores = dict(zip(names, np.ascontiguousarray(self.cells.rate_scores.T), strict=True))
-        for name, terms in terms_by_rate(self.cells.transitions.chain).items():
+        for name, terms in self.cells.transitions.chain.terms_by_rate.items():
             if parts := [scores[names[term]] for term in terms[1:]]:
                 scores[f"{name}, all parts"] = scores[name] + np.sum(parts, axis=0)
         return scores

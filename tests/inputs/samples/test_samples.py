@@ -57,7 +57,7 @@ def test_arrays_stand_on_the_scenarios_grid(tmp_path):
 
 def test_customers_give_the_simulators_own_states(tmp_path):
     customer_records(SCENARIO, replications=60, seed=0).to_csv(tmp_path / "c.csv", index=False)
-    paths = run_paths(SCENARIO, 0, 0, 60)[0]
+    paths = run_paths(SCENARIO, 0, 0, 60)[0][0]
     samples = read_samples(tmp_path / "c.csv", SCENARIO)
     assert "empty paths" in samples.notes[0]
     assert sorted(samples.states.tolist()) == sorted(paths.tolist())

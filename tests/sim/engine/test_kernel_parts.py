@@ -56,7 +56,12 @@ def weighed(layout, size):
     weights, targets, stack = np.empty(size), np.empty(size), np.empty(64)
     for n in range(size):
         weights[n], targets[n] = weigh(
-            layout.rules[0, 0], layout.instructions, layout.levels, layout.answers, n, stack
+            layout.rules[0, 0],
+            layout.instructions,
+            layout.levels,
+            layout.answers,
+            np.array([n]),
+            stack,
         )
     return weights, targets
 

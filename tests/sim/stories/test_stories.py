@@ -50,7 +50,7 @@ def test_every_kind_has_a_story():
 @pytest.mark.parametrize("kind", QUEUES)
 def test_paths_follow_the_forward_equations(kind):
     scenario, paths = scenario_of(kind), 3000
-    states, _ = run_paths(scenario, 0, 0, paths)
+    (states,), _ = run_paths(scenario, 0, 0, paths)
     laws = reference_laws(scenario.chain, 2, scenario.times, 50)
     seen = np.array([np.bincount(column, minlength=50) for column in states.T]) / paths
     # Dvoretzky-Kiefer-Wolfowitz, at 1e-3 over the four later times.
@@ -60,7 +60,7 @@ def test_paths_follow_the_forward_equations(kind):
 @pytest.mark.parametrize("kind", QUEUES)
 def test_records_give_the_states_and_their_changes(kind):
     scenario = scenario_of(kind)
-    states, events = run_paths(scenario, 5, 0, 40)
+    (states,), events = run_paths(scenario, 5, 0, 40)
     records = customer_records(scenario, replications=40, seed=5)
     for column, time in enumerate(scenario.times):
         inside = records[(records.arrival <= time) & ~(records.exit <= time)]
@@ -74,7 +74,7 @@ def test_records_give_the_states_and_their_changes(kind):
 
 def test_a_path_depends_only_on_its_seed_and_index():
     scenario = scenario_of("catastrophe")
-    whole, _ = run_paths(scenario, 1, 0, 30)
+    (whole,), _ = run_paths(scenario, 1, 0, 30)
     assert (run_paths(scenario, 1, 20, 10)[0] == whole[20:]).all()
     assert (run_paths(scenario, 2, 0, 29)[0] != whole[1:]).any()
 
@@ -144,7 +144,7 @@ def test_huge_batches_servers_starts_and_rates_cost_nothing():
     many, unlimited = (scenario_of("catastrophe", servers=s) for s in (10**12, math.inf))
     assert (run_paths(many, 0, 0, 20)[0] == run_paths(unlimited, 0, 0, 20)[0]).all()
     for kind, key in (("catastrophe", "catastrophe"), ("skipping", "service")):
-        assert not run_paths(scenario_of(kind, **{key: 1e12}), 0, 0, 20)[0][:, 1:].any()
+        assert not run_paths(scenario_of(kind, **{key: 1e12}), 0, 0, 20)[0][..., 1:].any()
 
 
 def test_enormous_runs_are_refused(monkeypatch):
@@ -171,7 +171,7 @@ def test_bad_arguments_are_named(bad):
 @pytest.mark.parametrize("kind", QUEUES)
 def test_the_history_gives_the_states_of_the_same_paths(kind):
     scenario, told = scenario_of(kind), []
-    states, events = run_paths(scenario, 5, 3, 40, told.append)
+    (states,), events = run_paths(scenario, 5, 3, 40, told.append)
     [history] = told
     assert (states == run_paths(scenario, 5, 3, 40)[0]).all()
     assert history.first == 3

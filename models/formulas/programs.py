@@ -1,4 +1,4 @@
-"""Expressions in n as postfix programs, so that a kernel can evaluate them at any state.
+"""Expressions in counts as postfix programs, so that a kernel can evaluate them at any state.
 
 A program carries a bound on its own error. That is 0 as long as every step is exact, as with whole
 numbers it mostly is, and inf where a floor or a choice is in doubt or a value is not finite.
@@ -9,12 +9,11 @@ import math
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats
-from ...models.compiled import Record, Table, fused
-from ...models.formulas.exact import error_of, exact_of
-from ...models.formulas.rewriting import tamed
-from ...models.formulas.trees import VARIABLE, Tree
-from .machine import inlined, part
+from ..arrays import EPS, Floats, Ints
+from ..compiled import Record, Table, fused, inlined, part
+from .exact import error_of, exact_of
+from .rewriting import tamed
+from .trees import Tree, place_of
 
 _CODES: tuple[str, ...] = ("number", "variable", *"+-*/^", "min", "max", "either", "if")
 _CODES += ("sin", "cos", "exp", "log", "sqrt", "abs", "floor")
@@ -28,7 +27,7 @@ _SHORT = 10**6
 
 class Instruction(Record):
     code: int  # a place in _CODES
-    number: float
+    number: float  # of a variable, its place in the state
     error: float  # of the number
 
 
@@ -47,8 +46,8 @@ def _by_whole_numbers(tree: tuple[Tree, ...], name: str) -> Tree | None:
 def _steps(tree: Tree) -> list[tuple[int, float, float]]:
     if not isinstance(tree, tuple):
         return [(_NUMBER, tree, error_of(tree))]
-    if tree == VARIABLE:
-        return [(_VARIABLE, 0.0, 0.0)]
+    if len(tree) == 1:
+        return [(_VARIABLE, place_of(tree), 0.0)]
     if tree[0] in ("*", "/") and (other := _by_whole_numbers(tree[1:], tree[0])):
         return _steps(other)
     own = _CODES.index(tree[0]), 0.0, 0.0
@@ -134,9 +133,9 @@ def _of_one(code: int, x: float, dx: float) -> tuple[float, float]:
 
 @part
 def evaluate(
-    instructions: Table[Instruction], first: int, last: int, n: float, stack: Floats
+    instructions: Table[Instruction], first: int, last: int, state: Ints, stack: Floats
 ) -> tuple[float, float]:
-    """Run `instructions[first:last]` at the state n, for a finite value and a bound on its error.
+    """Run `instructions[first:last]` at a state, for a finite value and a bound on its error.
 
     The stack holds such pairs, and its top is kept in `x` and `dx`.
     """
@@ -146,7 +145,8 @@ def evaluate(
         if step.code <= _VARIABLE:
             stack[depth], stack[depth + 1] = x, dx
             depth += 2
-            x, dx = n if step.code == _VARIABLE else step.number, step.error
+            x = float(state[int(step.number)]) if step.code == _VARIABLE else step.number
+            dx = step.error
         elif step.code <= _EITHER:
             depth -= 2
             x, dx = _of_two(step.code, stack[depth], stack[depth + 1], x, dx)
