@@ -6,10 +6,12 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 FOLDERS := models inputs sim analytic validation reports commands cli
 
-.PHONY: report test lint wheel lowest platforms bench calibration soundness constraints
+.PHONY: report tools test lint wheel lowest platforms bench calibration soundness constraints
 
 report: $(VENV)/installed build/linked
 	$(BIN)/queuebounds validate catastrophe-1 --out out
+
+tools: $(VENV)/installed $(VENV)/group-test $(VENV)/group-lint
 
 test: $(VENV)/installed $(VENV)/group-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4

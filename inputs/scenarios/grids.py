@@ -11,13 +11,17 @@ from typing import Any
 import numpy as np
 
 from ...models.errors import InputError, LimitError, located, quoted, suggestion
-from ...models.formulas.exact import Exact, Number, exact_of
-from ...models.formulas.numbers import as_number, as_whole
-from ...models.queue import MEAN_TIMES
+from ...models.formulas.exact import ONE, Exact, Number, exact_of
+from ...models.formulas.numbers import as_number, as_positive, as_whole
+from ...models.queue import MEAN_TIMES, Queue
+from ...models.queues.multiserver import Multiserver
+from ...models.queues.network import Network
+from ...models.queues.stations import Station
 from ...models.rates.units import Scope, without_unit
 from ...models.scenarios.scenario import Scenario
 
 MAX_GRID = 10_000
+_BARE = ("servers", "capacity", "start", "routes")  # these have no unit
 _FORMS = "write NAME=1,2,3 or NAME=start:stop:count"
 
 GridLike = Mapping[str, str | float | Iterable[float]] | Sequence[str] | str
@@ -60,9 +64,53 @@ def _values(given: object, in_unit: Callable[[str], str]) -> tuple[float, ...]:
 
 def _in_unit(scenario: Scenario, name: str, text: str) -> str:
     """A value of a rate or of a mean time, in the scenario's unit."""
-    if name in (*scenario.queue.parameters, "servers", "capacity", "start"):
+    key = name.partition(".")[2] or name
+    if name in scenario.queue.parameters or key.partition(".")[0] in _BARE:
         return text
-    return without_unit(text, Scope({}, scenario.scope.timing), rate=name not in MEAN_TIMES)
+    return without_unit(text, Scope({}, scenario.scope.timing), rate=key not in MEAN_TIMES)
+
+
+def _names(queue: Queue) -> set[str]:
+    """What may be varied."""
+    keys = queue.known_keys().keys() - {"jumps", "batch", "counts", "stations"}
+    starts = {f"{name}.start" for name in queue.shown} if queue.shown != ("n",) else set()
+    if isinstance(queue, Network):
+        own = [*Multiserver.known_keys(), *(f"routes.{name}" for name in queue.shown)]
+        keys = {f"{name}.{key}" for name in queue.shown for key in own}
+    return {*queue.parameters, *keys, *starts, "start"}
+
+
+def _keeping_law(station: Station, keys: dict[str, Any]) -> dict[str, Any]:
+    """A new speed of service stretches the station's law, which a bare number would displace."""
+    speeds = [key for key in ("service", "service_time") if key in keys]
+    if station.law is None or len(speeds) != 1:
+        return keys
+    [key], (law, *others) = speeds, station.law.laws
+    if others:
+        raise InputError(f"{key}: the law changes with time, so write it with a parameter to vary")
+    with located(key):
+        given = exact_of(as_positive(keys[key]))
+    factor = Number((ONE / given if key == "service" else given) / exact_of(law.mean))
+    rest = {name: value for name, value in keys.items() if name != key}
+    return rest | {"service_time": law.scaled(factor).spec()}
+
+
+def _varied(queue: Queue, keys: dict[str, Any]) -> Queue:
+    parameters = {name: keys.pop(name) for name in queue.parameters if name in keys}
+    if isinstance(queue, Multiserver) and queue.law is not None:
+        keys = _keeping_law(queue.replace(parameters=parameters).stations[0], keys)
+    if not isinstance(queue, Network):
+        return queue.replace(parameters=parameters, **keys)
+    stations = queue.replace(parameters=parameters).stations if keys else ()
+    changes = {s.name: _keeping_law(s, _under(s.name, keys)) for s in stations}
+    for own in changes.values():
+        own["routes"] = _under("routes", own)
+    return queue.with_stations(changes, parameters)
+
+
+def _under(head: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """Take out the keys that begin with `head` and a dot, and return them without that."""
+    return {k.partition(".")[2]: keys.pop(k) for k in list(keys) if k.startswith(f"{head}.")}
 
 
 def _pairs(given: GridLike) -> list[tuple[str, object]]:
@@ -79,7 +127,8 @@ def _pairs(given: GridLike) -> list[tuple[str, object]]:
 class Grid:
     """Every combination of the `axes`' values, on a scenario. The last axis changes fastest.
 
-    A name is one of the scenario's parameters, or else a key of its queue, or `start`.
+    A name is one of the scenario's parameters, or else a key of its queue, or `start`. Those of one
+    station or count follow its name, as in `triage.servers`, `triage.routes.doctor`, `first.start`.
     """
 
     scenario: Scenario
@@ -88,8 +137,7 @@ class Grid:
     @classmethod
     def read(cls, scenario: Scenario, given: GridLike) -> "Grid":
         """Raises InputError for an unknown name or bad values, and LimitError for too many."""
-        known = {*scenario.queue.parameters, *scenario.queue.known_keys(), "start"}
-        known -= {"jumps", "batch"} - scenario.queue.parameters.keys()
+        known = _names(scenario.queue)
         axes: dict[str, tuple[float, ...]] = {}
         with located("vary"):
             for name, values in _pairs(given):
@@ -115,10 +163,12 @@ class Grid:
 
     def scenario_at(self, number: int) -> Scenario:
         """The scenario at a point."""
-        queue, keys = self.scenario.queue, self.point(number)
-        changes = {"start": keys.pop("start")} if "start" in keys else {}
-        parameters = {name: keys.pop(name) for name in queue.parameters if name in keys}
-        return self.scenario.replace(queue=queue.replace(parameters=parameters, **keys), **changes)
+        scenario, keys = self.scenario, self.point(number)
+        changes: dict[str, Any] = {"start": keys.pop("start")} if "start" in keys else {}
+        starts = dict(zip(scenario.queue.shown, scenario.origin, strict=False))
+        if own := {name: keys.pop(f"{name}.start") for name in starts if f"{name}.start" in keys}:
+            changes["start"] = starts | own
+        return scenario.replace(queue=_varied(scenario.queue, keys), **changes)
 
 
 def label(point: Mapping[str, float]) -> str:

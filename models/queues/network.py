@@ -141,16 +141,25 @@ class Network(Queue):
     def stand_ins(self) -> list[str]:
         return [f"{text} at {s.name}" for s in self.stations for text in s.stand_ins()]
 
-    def with_station(self, name: str, **changes: Any) -> Self:
-        """A copy in which one station has other keys. A mean time displaces its rate, and back."""
-        tables, place = list(self._given["stations"]), self.shown.index(name)
-        gone = {key for pair in MEAN_TIMES.items() if changes.keys() & pair for key in pair}
-        tables[place] = {k: v for k, v in tables[place].items() if k not in gone} | changes
-        return self.replace(stations=tables)
+    def with_stations(
+        self, changes: Mapping[str, Mapping[str, Any]], parameters: Parameters | None = None
+    ) -> Self:
+        """A copy in which the named stations have other keys, and other chances on some routes.
+
+        A mean time displaces its rate, and back.
+        """
+        tables = []
+        for table in self._given["stations"]:
+            own = changes.get(table["name"], {})
+            gone = {key for pair in MEAN_TIMES.items() if own.keys() & pair for key in pair}
+            tables.append({k: v for k, v in table.items() if k not in gone} | dict(own))
+            if "routes" in own:
+                tables[-1]["routes"] = {**table.get("routes", {}), **own["routes"]}
+        return self.replace(stations=tables, parameters=parameters or {})
 
     def scaled(self, key: str, factor: float) -> Self:
         name, _, own = key.partition(" ")
         table = self._given["stations"][self.shown.index(name)]
         desk = _desk(table, Scope(self.parameters, self.timing)).scaled(own, factor)
         changed = "service_time" if own == "service" and desk.law else own
-        return self.with_station(name, **{changed: desk._given[changed]})
+        return self.with_stations({name: {changed: desk._given[changed]}})

@@ -46,6 +46,8 @@ def recipe(result: Report) -> Recipe:
     """Build the recipe from `settings`, whose keys are the command's arguments and flags."""
     settings = {key: value for key, value in result.settings.items() if value is not None}
     start = settings.get("start")
+    if isinstance(start, Mapping):  # the flag takes all counts at once
+        settings["start"] = ",".join(map(str, _repeats(start)))
     made = Recipe(["queuebounds", result.command])
     if not settings.keys() & {"name", "scenario", "data"}:
         for scenario in result.scenarios:

@@ -7,12 +7,16 @@ from typing import Any
 
 from ...models.formulas.parser import is_product, names_in
 from ...models.patterns.batches import Batch, Finite, Geometric, Zeta, as_batch
+from ...models.patterns.transfers import named
 from ...models.queue import MEAN_TIMES
 from ...models.queues.catastrophe import Catastrophe
 from ...models.queues.custom import Custom
 from ...models.queues.group_service import GroupService
+from ...models.queues.laws import ServiceLaws
 from ...models.queues.multiserver import Multiserver
+from ...models.queues.network import Network
 from ...models.queues.skipping import Skipping
+from ...models.queues.stations import Station
 from ...models.rates.forms import Formula, Function, Rate, Steps
 from ...models.rates.units import without_unit
 from ...models.scenarios.scenario import Scenario
@@ -88,19 +92,30 @@ class _Symbols:
             meaning = f"the Python function {rate.spec()['function'].rpartition('.')[2]}"
         else:
             meaning = type(rate).__name__
-        each = key in MEAN_TIMES.values() and not isinstance(self.scenario.queue, GroupService)
+        each = key.rpartition(" ")[2] in MEAN_TIMES.values() and not isinstance(
+            self.scenario.queue, GroupService
+        )
         if unit and rate.constant and each:
             meaning += f" (mean {duration(self.scenario, 1 / rate.constant, 4)})"
         symbol = letter if rate.constant is not None else f"{letter}(t)"
         self.lines.append(f"{symbol} = {meaning}")
         return symbol
 
-    def servers(self, servers: Steps) -> str:
+    def servers(self, servers: Steps, letter: str = "S") -> str:
         if servers.constant is not None:
             return _amount(servers.constant)
         unit = " server" + "s" * (servers.values[0] != 1 or len(servers.values) > _MOST_LISTED)
-        self.lines.append(f"S(t) = {self._steps(servers, unit)}")
-        return "S(t)"
+        self.lines.append(f"{letter}(t) = {self._steps(servers, unit)}")
+        return f"{letter}(t)"
+
+    def law(self, service: ServiceLaws) -> str:
+        scenario, (law, *others) = self.scenario, service.laws
+        if others:
+            low, high = (duration(scenario, f(x.mean for x in service.laws), 3) for f in (min, max))
+            return f"{len(service.laws)} laws by the time of arrival, with means of {low} to {high}"
+        family = law.family.replace("erlang", "Erlang")
+        spread = f", sd {duration(scenario, law.sd, 4)}" if law.sd else ""
+        return f"{family}, mean {duration(scenario, law.mean, 4)}{spread}"
 
     def batch(self, batch: Batch, letter: str = "b") -> str:
         if isinstance(batch, Geometric):
@@ -127,23 +142,64 @@ def _servers_in_words(servers: Steps) -> str:
     return {1: "one server", math.inf: "unlimited servers"}.get(count, f"{_amount(count)} servers")
 
 
-def _busy(servers: str) -> str:
-    return "n" if servers == "∞" else f"min(n, {servers})"
+def _busy(servers: str, count: str = "n") -> str:
+    return count if servers == "∞" else f"min({count}, {servers})"
+
+
+def _station(
+    station: Station, symbols: _Symbols, given: Mapping[str, Any], prefix: str = "", index: str = ""
+) -> list[Transition]:
+    """A station's own jumps. In a network its rates have a `prefix`, and its letters an `index`."""
+
+    def rate(letter: str, key: str) -> str:
+        return symbols.rate(letter + index, prefix + key, given.get(key))
+
+    n, top, jumps = station.name, station.capacity, []
+    up, down = (f"{n} → {n} {sign} 1" if not prefix else f"{n} {sign} 1" for sign in ("+", MINUS))
+    if station.arrival is not None:
+        room = "" if top is None else f" if {n} < {top:,}"
+        jumps.append(Transition(prefix + "arrival", up, rate("λ", "arrival") + room))
+    service = symbols.law(station.law) if station.law else rate("μ", "service")
+    servers = symbols.servers(station.servers, f"S{index}")
+    service += "" if station.law else f" {_busy(servers, n)}"
+    jumps.append(Transition(prefix + "service", down, service))
+    if station.abandonment is not None and servers != "∞":
+        waiting = f"{rate('θ', 'abandonment')} max({n} {MINUS} {servers}, 0)"
+        jumps.append(Transition(prefix + "abandonment", down, waiting))
+    return jumps
 
 
 def _multiserver(queue: Multiserver, symbols: _Symbols) -> _Told:
-    arrival, service = symbols.rate("λ", "arrival"), symbols.rate("μ", "service")
-    servers, top = symbols.servers(queue.servers), queue.capacity
+    jumps, top = _station(queue.stations[0], symbols, {}), queue.capacity
     words = f"A queue with {_servers_in_words(queue.servers)}, first come, first served"
-    jumps = [
-        Transition("arrival", _UP, arrival if top is None else f"{arrival} if n < {top:,}"),
-        Transition("service", _DOWN, f"{service} {_busy(servers)}"),
-    ]
-    if queue.abandonment is not None and servers != "∞":
-        rate = f"{symbols.rate('θ', 'abandonment')} max(n {MINUS} {servers}, 0)"
-        jumps.append(Transition("abandonment", _DOWN, rate))
-        words += "; those who wait may abandon"
+    words += "; those who wait may abandon" * (jumps[-1].name == "abandonment")
     return words + ("" if top is None else f"; it has room for {top:,} in all"), jumps
+
+
+def _station_in_words(station: Station, names: Sequence[str]) -> str:
+    words = f"{station.name} has {_servers_in_words(station.servers)}"
+    if station.capacity is not None:
+        full = (
+            "more wait at their last server, which is blocked"
+            if station.blocks
+            else "more are lost"
+        )
+        words += f" and room for {station.capacity:,} ({full})"
+    routes = [f"{100 * chance:.4g}% to {names[place]}" for place, chance in station.routes]
+    return words + f", and sends {' and '.join(routes)}" * bool(routes)
+
+
+def _network(queue: Network, symbols: _Symbols) -> _Told:
+    stations, jumps = queue.stations[:_MOST_LISTED], []
+    for number, (station, given) in enumerate(
+        zip(stations, symbols.given["stations"], strict=False), 1
+    ):
+        index = str(number).translate(_LOWERED)
+        jumps += _station(station, symbols, given, f"{station.name} ", index)
+    count = len(queue.stations)
+    words = f"A network of {count} station{'s' * (count > 1)}"
+    words += f", of which the first {_MOST_LISTED} are shown" * (count > _MOST_LISTED)
+    return f"{words}: {'; '.join(_station_in_words(s, queue.shown) for s in stations)}", jumps
 
 
 def _catastrophe(queue: Catastrophe, symbols: _Symbols) -> _Told:
@@ -186,8 +242,9 @@ def _group_service(queue: GroupService, symbols: _Symbols) -> _Told:
 def _jump(count: int, table: Mapping[str, Any], symbols: _Symbols) -> Transition:
     """One of a custom queue's jumps. Its rate gets a letter unless it depends on the state."""
     name, index, rate = f"jump {count}", str(count).translate(_LOWERED), table["rate"]
+    counts = symbols.scenario.queue.shown
     written, factors = [str(table.get("weight", 1))], []
-    if isinstance(rate, str) and names_in(rate, {"n"}):
+    if isinstance(rate, str) and names_in(rate, counts):
         written.insert(0, rate)
     else:
         factors.append(symbols.rate(f"r{index}", name, rate))
@@ -197,7 +254,9 @@ def _jump(count: int, table: Mapping[str, Any], symbols: _Symbols) -> Transition
         factors.append(symbols.formula(text if plain else f"({text})"))
     if "batch" in table:
         factors.append(symbols.batch(as_batch(table["batch"], symbols.parameters), f"b{index}"))
-    return Transition(name, f"n → {symbols.formula(str(table['to']))}", " · ".join(factors))
+    to = table["to"] if isinstance(table["to"], Mapping) else {counts[0]: table["to"]}
+    changes = (f"{count} → {symbols.formula(str(text))}" for count, text in to.items())
+    return Transition(name, ", ".join(changes), " · ".join(factors))
 
 
 def _custom(queue: Custom, symbols: _Symbols) -> _Told:
@@ -220,6 +279,7 @@ _TELLERS: dict[type, Callable[[Any, _Symbols], _Told]] = {
     Skipping: _skipping,
     GroupService: _group_service,
     Custom: _custom,
+    Network: _network,
 }
 
 
@@ -229,9 +289,22 @@ def model_of(scenario: Scenario, limiting: bool = False) -> Model:
     words, jumps = _TELLERS.get(type(scenario.queue), _any_kind)(scenario.queue, symbols)
     clock = f" at {scenario.clock.label(0)}" if scenario.clock else ""
     end = f"{'for ' if scenario.unit else 'up to time '}{duration(scenario, scenario.horizon)}"
-    run = f"The number present, n, starts{clock} from {scenario.start:,} and is followed {end}."
+    counts = scenario.queue.shown
+    subject, s, verb = f"The number present, {counts[0]},", "s", "is"
+    start = f"{scenario.start:,}"
+    if len(counts) > 1:
+        subject, s, verb = "The counts", "", "are"
+        start = named(counts, scenario.origin[: len(counts)]) if scenario.start else "0"
+    start = "in the limiting regime" if scenario.starts_in_limit else f"from {start}"
+    run = f"{subject} start{s}{clock} {start} and {verb} followed {end}."
     if limiting:
-        run = "The number present, n, is in its limiting regime, and time is the phase."
+        run = (
+            f"{subject} {verb} in {'its' if s else 'their'} limiting regime, and time is the phase."
+        )
+    if scenario.reached is not None:
+        run += f" All stops once {symbols.formula(scenario.reached.text)}."
+    if not scenario.counts_all:
+        run += f" The results describe {symbols.formula(scenario.quantity.text)}."
     if scenario.period:
         run += f" The period is {duration(scenario, scenario.period)}."
     return Model(f"{words}.", jumps, symbols.definitions(), run)

@@ -5,7 +5,9 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from networks import line
 
+from queuebounds import Multiserver, Scenario
 from queuebounds.cli.main import run
 from queuebounds.commands import sweep as module
 from queuebounds.commands.simulate import simulate
@@ -100,3 +102,19 @@ def test_the_headline_never_understates_the_error(servers):
     result = sweep("ordinary", vary={"servers": [servers]}, workers=1)
     stated = float(result.headline.split()[-1].rstrip("."))
     assert 1 <= stated / result.table["l1_error"].max() < 1.01
+
+
+def test_the_keys_of_a_station_are_varied_under_its_name():
+    """With unlimited servers, b holds 2 p (1 - exp(-t) (1 + t)) + start exp(-t) on average."""
+    queue = line({"servers": "inf"}, {"servers": "inf"})
+    vary = ["a.arrival=2", "a.routes.b=0.25,1", "b.start=0,3"]
+    table = sweep(Scenario(queue, times=[2]), vary=vary, of="b", workers=1).table
+    expected = 2 * table["a.routes.b"] * (1 - 3 * np.exp(-2)) + table["b.start"] * np.exp(-2)
+    np.testing.assert_allclose(table["mean"], expected, atol=1e-7)
+
+
+def test_a_varied_mean_keeps_the_shape_of_its_law():
+    law = {"law": "fixed", "mean": 1}
+    scenario = Scenario(Multiserver(arrival=2, servers="inf", service_time=law), times=[5])
+    table = sweep(scenario, vary="service_time=2,3", workers=1).table
+    np.testing.assert_allclose(table["mean"], [4, 6], atol=1e-7)
