@@ -18,7 +18,7 @@ class Ramp(NamedTuple):
         tree = tree if self.low is None else node_of("max", tree, self.low)
         return tree if self.high is None else node_of("min", tree, self.high)
 
-    def at(self, size: float) -> Tree:
+    def at(self, size: Tree) -> Tree:
         """The target for a batch of that size."""
         return self.clipped(node_of("+", self.base, node_of("*", float(self.step), size)))
 
