@@ -4,26 +4,45 @@ Time is cut into cycles: periods of the rates, or equal parts where the rates ar
 cycle changes the law by so little that all later ones together fit the tolerance, they are skipped.
 """
 
+import math
 from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.arrays import Floats, Ints, difference
+from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.compiled import Table
+from ...models.formulas.expression import Expression
+from ...models.formulas.trees import count
+from ...models.patterns.drift_envelopes import Monomial
 from ...models.patterns.trends import Gauge
 from ...models.scenarios.scenario import Scenario
+from .blocks import merged
 from .heavy_tails import doubtful_variance, infinite_moment
-from .integrator import Integrator
+from .integrator import MAX_KEPT, Integrator
+from .joint import Joint
+from .live import LiveIntegrator
 from .march import Errors, Legs, Output
+from .moments import Moments, listed_sizes, times_error, weighed
+from .readings import SUM_ERROR, Formulas, Reading, sum_reading
 from .solution import Solution
 
 _CONSTANT_CYCLES = 32
 _SHORTEST_CYCLE = 20.0  # in events at the fastest rate; a shorter one costs more than it saves
 _SKIPPING = 0.3  # the share of the tolerance that skipping cycles may use
 _CHEAP_WORK = 2e7  # until this is spent, more cycles cost little and keep the moments sharp
-_RESET_STATES = 256
+
+
+class Run(NamedTuple):
+    """The arguments of `evolve` that say when, and how well."""
+
+    times: Floats
+    tolerance: float
+    begin: float
+    horizon: float
 
 
 def legs_between(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -> Legs:
@@ -63,18 +82,6 @@ def _series(ratio: float, counts: ArrayLike) -> Floats:
     return np.minimum(most, 1 / (1 - ratio)) if ratio < 1 else most
 
 
-def _shrink(solver: Integrator, length: float) -> float:
-    """The factor by which catastrophes, if there are any, draw two laws together in a cycle."""
-    chain = solver.chain
-    finite = chain.top is not None and chain.top <= _RESET_STATES
-    last = chain.top if chain.top is not None and finite else _RESET_STATES
-    resets = [[pattern.reset_weight(last, finite) for pattern in mode] for mode in chain.modes]
-    if solver.explosive or not np.any(least := np.min(resets, axis=0)):
-        return 1.0
-    total, error = solver.pieces.integral(length)
-    return float(np.exp(-np.maximum(total[0] - error[0], 0.0) @ least))
-
-
 def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
     """Fill the solver's records, and return the l1 and mean errors that each inherits."""
     chain, edges = solver.chain, solver.pieces.edges
@@ -95,7 +102,7 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         legs = legs_between(
             edges, start, length if row < len(times) else phases[-1], phases[rows], rows
         )
-        before, whole = solver.law.copy(), start == 0
+        before, whole = solver.snapshot(), start == 0
         solver.run(legs, start, cycle * length if cycle else 0.0)
         own = solver.take_errors()
         l1, mean = _carried(*errors, own)
@@ -104,12 +111,11 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         if not whole or left < 2:
             continue
         # A cycle never expands l1, so the next moves the law by no more than the last did.
-        gap, shrink = np.abs(difference(solver.law, before)), shrink or _shrink(solver, length)
-        change = gap.sum()
+        (change, weighted), shrink = solver.moved(before), shrink or solver.shrink(length)
         moves = min(change, shrink * change + 2 * own.l1_error)
         share = _SKIPPING if solver.state.work > _CHEAP_WORK else _SKIPPING / 30
         if moves * _series(shrink, left) <= share * solver.tolerance:
-            own.mean_error = float(_carried(change, gap @ np.arange(len(gap)), own)[1])
+            own.mean_error = float(_carried(change, weighted, own)[1])
             own.l1_error += moves
             rows = np.arange(row, len(times))
             inherited[:, rows] = _repeated(*errors, own, shrink, cycles[rows] - cycle)
@@ -119,44 +125,33 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
     return inherited[0], inherited[1]
 
 
-def evolve(
-    chain: Chain,
-    start: int | Floats,
-    times: ArrayLike,
-    tolerance: float,
-    *,
-    begin: float = 0.0,
-    horizon: float = 0.0,
-) -> Solution:
-    """Solve from a state, or any vector, that holds at time `begin`, to each of the rising `times`.
-
-    Every l1 error is at most `tolerance`. Raises GuaranteeError where that is out of reach, and
-    LimitError past the limits of states or work. Calls that name the same later `horizon` share
-    one approximation of the rates.
-    """
-    times = np.atleast_1d(np.asarray(times, dtype=float))
-    law = np.eye(1, start + 1, start)[0] if isinstance(start, int | np.integer) else start
-    pieces = chain.pieces(max(horizon, float(times[-1])) or 1e-12)
-    pieces.check_cycles(times[-1])
-    solver = Integrator(chain, pieces, np.asarray(law, dtype=float), begin, times, tolerance)
+def _solved(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
+    """Run the solver to its end, and return the l1 and mean errors at its `times`."""
     with np.errstate(over="ignore", invalid="ignore"):
         l1, mean_error = _carried(*_integrate(solver, times), solver.records)
         l1, mean_error = np.add((l1, mean_error), solver.mistimed(times))
+    solver.check(l1.max())
+    return l1, np.where(np.isnan(mean_error), np.inf, mean_error)
+
+
+def _of_one(chain: Chain, law: Floats, run: Run) -> tuple[Solution, Integrator]:
+    times, tolerance, begin, horizon = run
+    pieces = chain.pieces(horizon)
+    solver = Integrator(chain, pieces, law, begin, times, tolerance)
+    l1, mean_error = _solved(solver, times)
     records, used = solver.records, np.flatnonzero(solver.probabilities.any(axis=0))
     probabilities = solver.probabilities[:, : used[-1] + 1 if len(used) else 1]
     states = len(solver.space.law) if records["unlisted"].any() else probabilities.shape[1]
-    solver.check(l1.max())
-    mean_error = np.where(np.isnan(mean_error), np.inf, mean_error)
     if chain.top is not None:
         mean_error = np.minimum(mean_error, (l1 + 1e-15 * (times > begin)) * chain.top)
     if np.min(law) >= 0:  # then the truth is not negative, so clipping only helps
         np.maximum(probabilities, 0.0, out=probabilities)
     sd = np.sqrt(np.maximum(records["variance"], 0.0))
     no_mean, no_variance = (
-        infinite_moment(chain, pieces, np.asarray(law), begin, times, gauge)
+        infinite_moment(chain, pieces, law, begin, times, gauge)
         for gauge in (Gauge.MEAN, Gauge.SQUARE)
     )
-    return Solution(
+    solution = Solution(
         times=times,
         probabilities=probabilities,
         mean=np.where(no_mean, np.inf, records["first_moment"]),
@@ -167,12 +162,112 @@ def evolve(
         guaranteed=chain.guaranteed,
         states=states,
     )
+    return solution, solver
+
+
+def _described(
+    chain: Chain, law: Floats, run: Run, of: Expression | None, reached: Expression | None
+) -> Solution:
+    """One count with some formulas in it. A law too large to keep is solved again, in parts."""
+    solution, solver = _of_one(chain, law, run)
+    rows, formulas = np.arange(len(run.times)), Formulas(chain.counts, of, reached, len(run.times))
+    parts = math.ceil(2 * len(rows) * solution.states / MAX_KEPT) if solution.unlisted.any() else 1
+    l1, mean_error, size = (
+        solution.l1_error.copy(),
+        solution.mean_error.copy(),
+        len(solver.space.law),
+    )
+    for own in np.array_split(rows, min(parts, len(rows))):
+        part, its = (
+            _of_one(chain, law, run._replace(times=run.times[own]))
+            if parts > 1
+            else (solution, solver)
+        )
+        formulas.read(own, np.arange(part.probabilities.shape[1])[:, None], part.probabilities)
+        l1[own], size = np.maximum(l1[own], part.law_error), max(size, len(its.space.law))
+        mean_error[own] = np.maximum(mean_error[own], part.mean_error + part.unlisted * size)
+    l1 += SUM_ERROR * np.abs(law).sum() * ((l1 > 0) | (np.count_nonzero(law) > 1))
+    merge, starts = merged(chain), np.flatnonzero(np.r_[1.0, law[1:]])[:, None]
+    pieces = replace(chain, rates=merge.rates).pieces(run.horizon)
+    moments = Moments(chain, merge, pieces, (run.begin, solver.end), starts)
+    cuts = {m: listed_sizes(p.size_law, solver.batch) for m, p in enumerate(chain.modes[0])}
+
+    def moment(key: Monomial) -> Floats:
+        if len(key) < 2:
+            return mean_error + SUM_ERROR * size * (l1 > 0) if key else l1
+        return times_error(l1, moments.expected(np.full((1, 1), float(size)), cuts, key))
+
+    solution = replace(solution, l1_error=l1)
+    return formulas.added(solution, lambda formula: weighed(formula.tree, moments.tops, moment))
+
+
+def _of_several(
+    chain: Chain, start: Joint, run: Run, of: Expression | None, reached: Expression | None
+) -> Solution:
+    times, tolerance, begin, horizon = run
+    counts, most = chain.counts, max(MAX_KEPT // len(times), 1)
+    sums = [range(len(chain.shown)), *(range(i, i + 1) for i in range(len(counts)))]
+    readings = [sum_reading(own, len(times), most // len(counts) + 1) for own in sums]
+    formulas = Formulas(counts, of, reached, len(times))
+    solver = LiveIntegrator(chain, start, begin, times, tolerance, horizon, [*readings, formulas])
+    l1 = _solved(solver, times)[0]
+    l1 += SUM_ERROR * solver.norm * ((l1 > 0) | (len(solver.starts) > 1))
+
+    def solution(places: range, reading: Reading) -> Solution:
+        tree = reduce(lambda x, y: ("+", x, y), map(count, places))
+        error = times_error(l1, solver.weight(Expression("", tree))) + reading.rounding
+        laws = reading.by_number()
+        moments = reading.mean, reading.sd, l1, error, reading.unlisted
+        return Solution(times, laws, *moments, chain.guaranteed, solver.largest)
+
+    total, *parts = map(solution, sums, readings)
+    total = replace(total, parts=dict(zip(counts, parts, strict=True)))
+    total = replace(total, joint=solver.ledger.joint(), final=solver.final)
+    return formulas.added(total, lambda formula: times_error(l1, solver.weight(formula)))
+
+
+def evolve(
+    chain: Chain,
+    start: int | Floats | tuple[int, ...] | Joint,
+    times: ArrayLike,
+    tolerance: float,
+    *,
+    begin: float = 0.0,
+    horizon: float = 0.0,
+    of: Expression | None = None,
+    reached: Expression | None = None,
+) -> Solution:
+    """Solve from a state, or any vector, that holds at time `begin`, to each of the rising `times`.
+
+    Every l1 error is at most `tolerance`. Raises GuaranteeError where that is out of reach, and
+    LimitError past the limits of states or work. Calls that name the same later `horizon` share
+    one approximation of the rates.
+
+    Several counts start from a tuple, in which hidden counts may be left out, or from the last row
+    of a Joint. `of` and `reached` are formulas in the counts, for `quantity` and `p_reached`.
+    """
+    times = np.atleast_1d(np.asarray(times, dtype=float))
+    run = Run(times, tolerance, begin, max(horizon, float(times[-1])) or 1e-12)
+    if chain.several:
+        if not isinstance(start, Joint):
+            given = np.atleast_1d(start)
+            start = Joint.of(np.pad(given, (0, len(chain.counts) - len(given))))
+        return _of_several(chain, start, run, of, reached)
+    if isinstance(start, Joint):
+        start = np.bincount(start.states[:, 0], start.probabilities[-1]).astype(float)
+    start = start[0] if isinstance(start, tuple) else start
+    law = np.eye(1, start + 1, start)[0] if isinstance(start, int | np.integer) else start
+    if of or reached:
+        return _described(chain, np.asarray(law, dtype=float), run, of, reached)
+    return _of_one(chain, np.asarray(law, dtype=float), run)[0]
 
 
 def solve_scenario(scenario: Scenario) -> Solution:
     """Solve a scenario on its own times, to its own tolerance. A doubtful `sd` is nan."""
-    solution = evolve(scenario.chain, scenario.start, scenario.times, scenario.tolerance)
-    if not doubtful_variance(scenario.chain):
+    of = None if scenario.counts_all else scenario.quantity
+    run = scenario.chain, scenario.origin, scenario.times, scenario.tolerance
+    solution = evolve(*run, of=of, reached=scenario.reached)
+    if scenario.chain.several or not doubtful_variance(scenario.chain):
         return solution
     doubtful = (solution.times > 0) & np.isfinite(solution.sd)
     return replace(solution, sd=np.where(doubtful, np.nan, solution.sd))

@@ -1,13 +1,16 @@
 """The solver's working state: it finds room for the kernels and holds them to the limits."""
 
 import math
+from collections.abc import Sequence
 from copy import copy
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, difference
 from ...models.chain import Chain
+from ...models.compiled import Table
 from ...models.errors import GuaranteeError, LimitError
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
@@ -28,6 +31,7 @@ _PYTHON_WORK = 1e5  # what a call costs, in the same unit
 # Shares of the tolerance. Light tails are cheap to follow, which also keeps the moments sharp.
 _STOPPING, _LEAK, _MISFIT, _LIGHT_BATCHES, _HEAVY_BATCHES = 0.01, 0.002, 0.1, 0.001, 0.5
 _CHEAP_STATES = 5_000
+_RESET_STATES = 256
 
 
 @lru_cache(maxsize=16)
@@ -38,25 +42,35 @@ def _tails(laws: tuple[Batch, ...], most: int) -> tuple[Floats, Floats]:
     return sizes, np.array([law.tail(sizes + 1) for law in laws])
 
 
-def _largest_batch(chain: Chain, pieces: Pieces, span: Floats, tolerance: float, most: int) -> int:
-    """The batch size past which the whole run leaks only a share of the tolerance."""
-    laws = {(m, law) for mode in chain.modes for m, law in enumerate(map(cut_law, mode)) if law}
-    if not laws:
-        return 0
-    counts = np.diff(pieces.integral(span)[0], axis=0)[0]
-    sizes, tails = _tails(tuple(law for _, law in laws), most)
-    leak = counts[[m for m, _ in laws]] @ tails
-    fits = leak <= tolerance * np.where(sizes < _CHEAP_STATES, _LIGHT_BATCHES, _HEAVY_BATCHES)
+def largest_batch(
+    laws: Sequence[Batch], counts: Floats, tolerance: float, most: int, cheap: int = _CHEAP_STATES
+) -> int:
+    """The size past which `counts` batches of each law leak only a share of the tolerance."""
+    sizes, tails = _tails(tuple(laws), most)
+    leak = counts @ tails
+    fits = leak <= tolerance * np.where(sizes < cheap, _LIGHT_BATCHES, _HEAVY_BATCHES)
     if not fits.any():
         raise GuaranteeError(
             f"the batch law's tail is too heavy for a tolerance of {tolerance:g} within the limit "
             f"of {most:,} states; raise the tolerance to {2 * leak[-1] / _HEAVY_BATCHES:.1g}"
         )
-    return int(min(sizes[fits.argmax()], np.inf if chain.top is None else chain.top))
+    return int(sizes[fits.argmax()])
+
+
+def _largest_batch(chain: Chain, pieces: Pieces, span: Floats, tolerance: float, most: int) -> int:
+    laws = {(m, law) for mode in chain.modes for m, law in enumerate(map(cut_law, mode)) if law}
+    if not laws:
+        return 0
+    counts = np.diff(pieces.integral(span)[0], axis=0)[0, [m for m, _ in laws]]
+    size = largest_batch([law for _, law in laws], counts, tolerance, most)
+    return size if chain.top is None else min(size, chain.top)
 
 
 class Integrator:
     """Carries a vector through time. `records` and `probabilities` get a row per output time."""
+
+    rules: Rules
+    state: State
 
     def __init__(
         self,
@@ -67,24 +81,32 @@ class Integrator:
         times: Floats,
         tolerance: float,
     ) -> None:
+        self._prepare(chain, pieces, begin, times, tolerance)
+        self.most = min(MAX_STATES, _MAX_TABLE_CELLS // (5 * len(chain.rates) + ROWS + 3))
+        span = np.array([begin, self.end])
+        self.batch = _largest_batch(chain, pieces, span, tolerance, self.most)
+        self.rules = self.rules._replace(lowest_high=self.batch + 1)
+        occupied = np.flatnonzero(law) if law.any() else np.zeros(1, np.int64)
+        high = max(int(occupied[-1]), self.batch) + 1
+        self.state.low, self.state.high = occupied[0], high
+        self.probabilities = np.zeros((len(times), 1))
+        self._resize(law[:high], high)
+
+    def _prepare(
+        self, chain: Chain, pieces: Pieces, begin: float, times: Floats, tolerance: float
+    ) -> None:
+        """All that does not depend on how the states are laid out."""
+        pieces.check_cycles(times[-1])
         self.chain, self.tolerance, self.begin, self.end = chain, tolerance, begin, float(times[-1])
         self.pieces, self.modes = pieces, chain.modes_between(pieces.edges)
         slipped = pieces.slipped(self.modes)
         self.cells = Cells(pieces.edges, pieces.coefficients, pieces.error, *slipped)
-        self.most = min(MAX_STATES, _MAX_TABLE_CELLS // (5 * len(chain.rates) + ROWS + 3))
-        span = np.array([begin, self.end])
-        self.batch = _largest_batch(chain, pieces, span, tolerance, self.most)
         rate = tolerance / (self.end - begin) if self.end > begin else tolerance
-        self.rules = Rules(_STOPPING * rate, _LEAK * rate, _MISFIT * rate, 0, self.batch + 1)
-        occupied = np.flatnonzero(law) if law.any() else np.zeros(1, np.int64)
-        high = max(int(occupied[-1]), self.batch) + 1
-        self.state = state = State.zeros(1)[0]
-        state.low, state.high = occupied[0], high
-        state.theta, state.gain = LARGEST_THETA, 1.0
+        self.rules = Rules(_STOPPING * rate, _LEAK * rate, _MISFIT * rate, 0, 1)
+        self.state = State.zeros(1)[0]
+        self.state.theta, self.state.gain = LARGEST_THETA, 1.0
         self.records = Output.zeros(len(times))
-        self.probabilities = np.zeros((len(times), 1))
         self.earlier_error, self.explosive = 0.0, False
-        self._resize(law[:high], high)
 
     @property
     def law(self) -> Floats:
@@ -134,6 +156,26 @@ class Integrator:
             mean[rows] += np.where(rates[rows] > 0, rates[rows] * moved, 0.0).sum(axis=1)
         return l1, mean
 
+    def snapshot(self) -> Any:
+        """A copy of the vector, for `moved`."""
+        return self.law.copy()
+
+    def moved(self, before: Any) -> tuple[float, float]:
+        """How far the vector is from a snapshot: in l1, and with each state weighted by n."""
+        gap = np.abs(difference(self.law, before))
+        return float(gap.sum()), float(gap @ np.arange(len(gap)))
+
+    def shrink(self, length: float) -> float:
+        """The factor by which catastrophes, if there are any, draw two laws together in a cycle."""
+        chain = self.chain
+        finite = chain.top is not None and chain.top <= _RESET_STATES
+        last = chain.top if chain.top is not None and finite else _RESET_STATES
+        resets = [[pattern.reset_weight(last, finite) for pattern in mode] for mode in chain.modes]
+        if self.explosive or not np.any(least := np.min(resets, axis=0)):
+            return 1.0
+        total, error = self.pieces.integral(length)
+        return float(np.exp(-np.maximum(total[0] - error[0], 0.0) @ least))
+
     def take_errors(self) -> Errors:
         """Return the errors since the last call, and count from zero again."""
         errors, state = copy(self.state), self.state
@@ -147,29 +189,55 @@ class Integrator:
         leg, modes = 0, self.modes[legs.cell]
         for last in [*(np.flatnonzero(modes[1:] != modes[:-1]) + 1).tolist(), len(modes)]:
             while leg < last:
-                table = self._table(int(modes[leg]))
-                sliding = (table.terms["kind"] == SHIFT).all()
-                if not sliding:
-                    self.state.low = 0
-                rules = self.rules._replace(highest_low=self.most if sliding else 0)
-                memory = self.space, self.state, self.probabilities, self.records
-                leg, cramped = march(table, self.cells, legs, leg, last, rules, *memory, _CALL_WORK)
-                self.state.work += _PYTHON_WORK
-                self._supervise(table, origin + self.state.time)
-                if cramped:
-                    self._resize(self.law, len(self.space.law) + 1)
+                leg = self._advance(int(modes[leg]), legs, leg, last, origin)
 
-    def _supervise(self, table: Operators, time: float) -> None:
+    def _advance(self, mode: int, legs: Legs, leg: int, last: int, origin: float) -> int:
+        """Do some of the legs before `last`, or make room for that. Returns the next leg."""
+        table = self._table(mode)
+        sliding = (table.terms["kind"] == SHIFT).all()
+        if not sliding:
+            self.state.low = 0
+        rules = self.rules._replace(highest_low=self.most if sliding else 0)
+        outputs = self.probabilities, self.records
+        leg, cramped = self._march(table, legs, leg, last, rules, *outputs, _CALL_WORK)
+        self.explosive = self.chain.top is None and any(
+            math.isinf(level) and pattern.size_law is None
+            for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
+        )
+        self._supervise(origin + self.state.time)
+        if cramped:
+            self._resize(self.law, len(self.space.law) + 1)
+        return leg
+
+    def _march(
+        self,
+        table: Operators,
+        legs: Legs,
+        leg: int,
+        last: int,
+        rules: Rules,
+        laws: Floats,
+        records: Table[Output],
+        work: float,
+    ) -> tuple[int, bool]:
+        memory = self.space, self.state, laws, records
+        leg, cramped = march(table, self.cells, legs, leg, last, rules, *memory, work)
+        self.state.work += _PYTHON_WORK
+        return leg, cramped
+
+    def _too_long(self, work: float) -> LimitError:
+        return LimitError(
+            f"solving would take about {work:.0e} updates of a state, past the limit "
+            f"of {MAX_WORK:.0e}; shorten the horizon or lower the rates"
+        )
+
+    def _supervise(self, time: float) -> None:
         work, share = self.state.work, 1.0
         if self.end > self.begin:
             share = max((time - self.begin) / (self.end - self.begin), 1e-30)
         if work > _CALL_WORK:
             progress("Solving", share, 1.0)
         error = self.earlier_error + self.state.l1_error
-        self.explosive = self.chain.top is None and any(
-            math.isinf(level) and pattern.size_law is None
-            for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
-        )
         if self.explosive and (work > MAX_EXPLOSIVE_WORK or not error <= self.tolerance):
             raise GuaranteeError(
                 f"the chain may be explosive: its upward drift grows faster than n, and by "
@@ -177,10 +245,7 @@ class Integrator:
                 "cap the weights"
             )
         if work > _WORK_BEFORE_FORECAST and work / share > MAX_WORK:
-            raise LimitError(
-                f"solving would take about {work / share:.0e} updates of a state, past the limit "
-                f"of {MAX_WORK:.0e}; shorten the horizon or lower the rates"
-            )
+            raise self._too_long(work / share)
         self.check(error, share)
 
     def check(self, error: float, share: float = 1.0) -> None:

@@ -13,8 +13,6 @@ from .local_rates import mean_and_most, restrict, value_at
 from .operators import Operators
 from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Rates, Space, Step, largest, take_step
 
-_STEP_WORK = 2e7  # theta times the states or jumps: keeps a step short enough to interrupt
-
 
 class Errors(Record):
     """Since the latest reset, an l1 error e and a mean error f have become these.
@@ -35,6 +33,7 @@ class State(Errors):
     low: int
     high: int
     reach: int
+    length: float  # of the step that was last tried
     theta: float  # caps the next step
     work: float
     leaked: float  # the part of the whole run's l1 error that truncation made
@@ -72,6 +71,10 @@ class Rules(NamedTuple):
     misfit: float
     highest_low: int
     lowest_high: int
+    step_work: float = (
+        2e7  # theta times the states or jumps: keeps a step short enough to interrupt
+    )
+    moments: bool = True  # whether a state's place is its number, whose moments are then recorded
 
 
 @inner
@@ -133,8 +136,13 @@ def _trim(space: Space, step: Step, rules: Rules, budget: float, state: State) -
 
 
 @inner
-def _record(law: Floats, state: State, probabilities: Floats, record: Output) -> None:
+def _record(law: Floats, state: State, rules: Rules, probabilities: Floats, record: Output) -> None:
     low, high = state.low, state.high
+    record.l1_error, record.gain, record.feed = state.l1_error, state.gain, state.feed
+    if not rules.moments:
+        for n in range(high):
+            probabilities[n] = law[n]
+        return
     mean = lost = size = variance = unlisted = 0.0
     for n in range(low, high):
         addend = n * law[n] - lost  # Kahan's sum, whose error does not grow with the states
@@ -148,7 +156,6 @@ def _record(law: Floats, state: State, probabilities: Floats, record: Output) ->
     for n in range(low, high):
         variance += (n - mean) ** 2 * law[n]
     record.first_moment, record.variance, record.unlisted = mean, variance, unlisted
-    record.l1_error, record.gain, record.feed = state.l1_error, state.gain, state.feed
     exact = high - low == 1 and law[low] == 1
     record.mean_error = state.mean_error + (0.0 if exact else 2 * EPS * size)
 
@@ -166,7 +173,7 @@ def _try_step(
     width = reach - low
     for m in range(len(c)):
         width = max(width, updates(table, m, low, reach))
-    parts = np.ceil(fastest * (end - time) / min(state.theta, _STEP_WORK / width))
+    parts = np.ceil(fastest * (end - time) / min(state.theta, rules.step_work / width))
     if parts > 1:
         end = time + (end - time) / parts
         fastest = _fastest(table, c, start, (end - time) / half, low, reach, space.spare)
@@ -182,7 +189,7 @@ def _try_step(
     theta, leak = min(fastest * length, LARGEST_THETA), rules.leak * length
     step = take_step(table, theta, space, low, high, rules.stopping * length, leak)
     state.work += step.work + 2000
-    state.reach = step.high
+    state.reach, state.length = step.high, length
     if step.status == ACCEPTED:
         _carry(table, rates, step, state)
         _trim(space, step, rules, leak / 1000, state)
@@ -219,6 +226,6 @@ def march(
             continue
         row = legs.record[leg]
         if row >= 0:
-            _record(space.law, state, probabilities[row], records[row])
+            _record(space.law, state, rules, probabilities[row], records[row])
         leg += 1
     return leg, False

@@ -13,8 +13,9 @@ from ...models.patterns import Group, Pattern, Replace
 from ...models.patterns.batches import Batch
 from ...models.rates.forms import RELATIVE_ERROR
 
-SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP = range(5)
+SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP, BLOCKS = range(6)
 NODES = 88
+LANES = 8
 _REMEMBERED_SIZE, _REMEMBERED_JUMPS = 4096, 100_000
 
 
@@ -28,7 +29,10 @@ class Term(Record):
     level: float  # the drift from state n is at most level + slope n
     slope: float
     rounding: float  # of the weights and the rate, as a share of the heaviest outflow
-    offset: int  # SCATTER: where its `jumps` begin
+    offset: int  # SCATTER and BLOCKS: where its `jumps` begin
+    last_jump: int  # BLOCKS: where they end, and the same of its `blocks`
+    first_block: int
+    last_block: int
     lost: float  # REPLACE: the probability and the partial mean of the batches that are not kept
     lost_mean: float
     weight: Annotated[Floats, np.float64, NODES]  # GROUP: see `exponentials`
@@ -45,6 +49,14 @@ class Jump(Record):
     kept: int
 
 
+class Block(Record):
+    """`LANES` states from `source` on send to as many from `target` on, with a row of `lanes`."""
+
+    source: Annotated[int, np.int32]
+    target: Annotated[int, np.int32]
+    weights: Annotated[int, np.int32]
+
+
 class Operators(NamedTuple):
     """One mode of a chain on the states below `outflow.shape[1]`. Row m belongs to term m.
 
@@ -54,12 +66,18 @@ class Operators(NamedTuple):
     SCATTER    the most jumps from a state   the jumps from the states up to n
     REPLACE    the largest batch kept        P(batch = n)
     GROUP      the largest group             1 / n
+    BLOCKS     the most sums into a state
+
+    BLOCKS serves several counts (see `blocks.py`). Its `jumps` are sorted by target, and hold what
+    leaves the states and what crowds into one of them.
     """
 
     terms: Table[Term]
     outflow: Floats
     detail: Floats
     jumps: Table[Jump]
+    blocks: Table[Block]
+    lanes: Floats
 
 
 def exponentials(size: int, most: int) -> tuple[Floats, Floats, Floats]:
@@ -125,7 +143,9 @@ def _row(pattern: Pattern, size: int, largest_batch: int) -> Operators:
     term.first, term.last = (int(active[0]), int(active[-1]) + 1) if len(active) else (0, 0)
     term.level, term.slope = pattern.drift_line(size)
     term.rounding = pattern.rounding + RELATIVE_ERROR
-    return Operators(terms, outflow[None], detail[None], jumps)
+    return Operators(
+        terms, outflow[None], detail[None], jumps, Block.zeros(0), np.zeros((0, LANES))
+    )
 
 
 _remembered_row = lru_cache(maxsize=2048)(_row)

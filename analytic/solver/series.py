@@ -18,8 +18,8 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import aligned, fused, inner
 from ...models.rates.pieces import DEGREE
-from .flows import Spill, additions, apply, folded_sum, updates
-from .operators import Operators
+from .flows import Spill, additions, apply, apply_blocks, folded_sum, updates
+from .operators import BLOCKS, Operators
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
 ROWS = DEGREE + 2
@@ -130,7 +130,7 @@ def _fill_flows(table: Operators, space: Space, k: int, rows: int, low: int, hig
         for m in range(len(rates.degree)):
             term = table.terms[m]
             first, last = max(block, term.first), min(block + _BLOCK, high, term.last)
-            if first < last:
+            if first < last and (term.kind != BLOCKS or rates.degree[m] > 0):
                 # Whole, aligned vectors are faster; what they compute past the ends is never read.
                 first, last = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
                 flow = space.flows[m, first:last]
@@ -184,6 +184,8 @@ def _bound_gains(table: Operators, space: Space, theta: float, low: int, high: i
     for j in range(DEGREE + 1):
         space.gains[j] = theta if j == 0 else 0.0
         space.roundings[j] = EPS * (count + 12) * space.gains[j]
+    if table.terms[0].kind == BLOCKS:  # each inflow is added to theta u[k] on its own
+        space.roundings[0] += EPS / 2 * table.terms[0].number * theta
     for m in range(count):
         most, degree = largest(table.outflow[m, low:high]), rates.degree[m]
         misfit += 2 * most * rates.error[m]
@@ -259,7 +261,12 @@ def take_step(
         for m in range(len(rates.degree)):
             count = updates(table, m, low, high)
             if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
-                apply(table, m, space.flows[m], new, low, high, spill, space.spare)
+                if table.terms[m].kind != BLOCKS:
+                    apply(table, m, space.flows[m], new, low, high, spill, space.spare)
+                elif rates.degree[m] > 0:
+                    apply_blocks(table, m, 1.0, space.flows[m], new, spill)
+                else:
+                    apply_blocks(table, m, rates.c[m, 0], space.ring[k % rows], new, spill)
                 work += count + 200
         allowed = leak / (most * reach[k])
         if max(spill.above, spill.below) > allowed:

@@ -1,10 +1,29 @@
 """What the solver returns."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...models.arrays import Bools, Floats, Ints
+from .joint import Joint
+
+
+class Quantity(NamedTuple):
+    """A formula in the counts: `probabilities[time, value]` of its rising `values`, and so on.
+
+    `p0` is the chance that it is 0. The rest is as in a Solution, whose `l1_error` holds here too.
+    """
+
+    values: Floats
+    probabilities: Floats
+    unlisted: Floats
+    mean: Floats
+    sd: Floats
+    p0: Floats
+    mean_error: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +36,11 @@ class Solution:
     `mean_error[i]` bounds the sum of n |error in state n|, so also the error of `mean`; it is inf
     where the mean may be. `sd` has no bound. Either is inf where it is shown to be infinite.
     Unless `guaranteed`, the errors are estimates.
+
+    With several counts, that number is the sum of the shown ones, and `l1_error` holds for the
+    `joint` law too. `parts` has each count alone. `final` is the joint law at the last time, with
+    nothing unlisted, and `states` is the most that were live at once.
+    `quantity` and `p_reached` are there if the scenario has `of` and `until`.
     """
 
     times: Floats
@@ -28,6 +52,11 @@ class Solution:
     unlisted: Floats
     guaranteed: bool
     states: int
+    parts: Mapping[str, "Solution"] = field(default_factory=dict)
+    joint: Joint | None = None
+    final: Joint | None = None
+    quantity: Quantity | None = None
+    p_reached: Floats | None = None
 
     @property
     def law_error(self) -> Floats:
@@ -37,17 +66,29 @@ class Solution:
     def rows(self, rows: Ints | Bools, times: Floats) -> "Solution":
         """Some of the rows, perhaps repeated, as a solution at `times`."""
         names = ("probabilities", "mean", "sd", "l1_error", "mean_error", "unlisted")
-        return replace(self, times=times, **{name: getattr(self, name)[rows] for name in names})
+        own = self.quantity
+        return replace(
+            self,
+            times=times,
+            **{name: getattr(self, name)[rows] for name in names},
+            parts={name: part.rows(rows, times) for name, part in self.parts.items()},
+            joint=self.joint and self.joint.rows(rows),
+            final=None,
+            quantity=own and Quantity(own.values, *(column[rows] for column in own[1:])),
+            p_reached=None if self.p_reached is None else self.p_reached[rows],
+        )
+
+    @property
+    def described(self) -> Quantity:
+        """The `quantity`, or else the number in the system in the same form."""
+        laws = self.probabilities
+        values, moments = np.arange(laws.shape[1], dtype=float), (self.mean, self.sd, laws[:, 0])
+        return self.quantity or Quantity(values, laws, self.unlisted, *moments, self.mean_error)
 
     def table(self) -> pd.DataFrame:
         """The columns of `solve`."""
-        return pd.DataFrame(
-            {
-                "t": self.times,
-                "mean": self.mean,
-                "sd": self.sd,
-                "p0": self.probabilities[:, 0],
-                "mean_error": self.mean_error,
-                "l1_error": self.l1_error,
-            }
-        )
+        own = self.described
+        columns = {"t": self.times, "mean": own.mean, "sd": own.sd, "p0": own.p0}
+        columns |= {"mean_error": own.mean_error, "l1_error": self.l1_error}
+        reached = {} if self.p_reached is None else {"p_reached": self.p_reached}
+        return pd.DataFrame(columns | reached)

@@ -70,8 +70,8 @@ def test_the_trials_catch_corrupted_arithmetic(monkeypatch):
 
 @pytest.mark.parametrize("column", ["l1_error", "mean_error"])
 def test_the_trials_catch_an_error_that_is_understated(monkeypatch, column):
-    def understated(*arguments, evolve=forward.evolve):
-        solution = evolve(*arguments)
+    def understated(*arguments, evolve=forward.evolve, **options):
+        solution = evolve(*arguments, **options)
         return replace(solution, **{column: getattr(solution, column) / 100})
 
     monkeypatch.setattr(forward, "evolve", understated)

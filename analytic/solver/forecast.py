@@ -1,0 +1,60 @@
+"""Refusing early a chain of several counts whose states will not fit."""
+
+import math
+from collections.abc import Callable
+
+from ...models.errors import LimitError
+
+REMEDY = "use `simulate`, or else a looser tolerance, a shorter horizon or fewer stages"
+_EARLIEST = 100_000  # live states; fewer are found so quickly that nothing need be foreseen
+_FURTHEST = math.log(10)  # the growth is followed for at most ten times as long again
+_DOUBT = 3  # a forecast must pass the limit by this factor
+_APART = 2.5  # the factor in size between the samples that give an exponent
+
+
+class Forecast:
+    """For a run of some `length`, with room for `most` states of the `possible()` ones."""
+
+    def __init__(self, length: float, most: int, possible: Callable[[], float]) -> None:
+        self.length, self.most, self.possible = length, most, possible
+        self._samples: list[tuple[float, float]] = []  # the logs of a time and a size
+        self.growth = 1.0  # the factor by which the states are still expected to grow
+
+    def note(self, time: float, held: int, live: int) -> None:
+        """So many of the `live` states `held` some fixed mass, at that time since the start.
+
+        They grow as a power of the time, whose exponent falls as the law settles.
+        Raises LimitError if they are on course to pass the limit by far.
+        """
+        self.growth = 1.0
+        if time <= 0 or not held:
+            return
+        self._samples.append((math.log(time), math.log(held)))
+        chosen = self._samples[-1:]
+        for sample in reversed(self._samples):
+            if sample[1] < chosen[-1][1] - math.log(_APART) and sample[0] < chosen[-1][0]:
+                chosen.append(sample)
+        if live < _EARLIEST or len(chosen) < 3:
+            return
+        (x2, y2), (x1, y1), (x0, y0) = chosen[:3]
+        late, early = (y2 - y1) / (x2 - x1), (y1 - y0) / (x1 - x0)
+        bend = min(2 * (late - early) / (x2 - x0), -1e-9)
+        exponent = max(late + bend * (x2 - x1) / 2, 0.0)
+        ahead = min(math.log(self.length / time), _FURTHEST, -exponent / bend)
+        size = live * math.exp(min(exponent * ahead + bend * ahead**2 / 2, 100))
+        size = min(size, self.possible())
+        self.growth = max(size / live, 1.0)
+        if size > _DOUBT * self.most:
+            raise LimitError(
+                f"the chain is too large to solve: it has {live:,} live states after a time of "
+                f"{time:.3g}, on course for about {size:.0e}, past the limit of "
+                f"{self.most:,}; {REMEDY}"
+            )
+
+    def check(self, live: int) -> None:
+        """Raise LimitError if the states are too many now."""
+        if live > self.most:
+            raise LimitError(
+                f"the chain is too large to solve: it has {live:,} live states, past the limit of "
+                f"{self.most:,}; {REMEDY}"
+            )

@@ -1,0 +1,291 @@
+"""The integrator for several counts, whose window is the set of states that hold mass.
+
+When a step spills too much, the set grows along the jumps and drops what has emptied, and the step
+is taken again. What spills or is dropped counts in the error, so no choice here affects soundness.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...models.arrays import Bools, Floats, Ints, padded
+from ...models.chain import Chain
+from ...models.errors import InputError, LimitError
+from ...models.formulas.expression import Expression
+from ...models.formulas.trees import count
+from ...models.patterns import Transfer
+from ...models.patterns.drift_envelopes import Monomial, Tops, greatest, ranges
+from ...models.patterns.ramps import has
+from ...models.rates.pieces import TIME_ERROR
+from ...models.rounding import UPWARD
+from .blocks import block_operators, in_order, merged
+from .forecast import REMEDY, Forecast
+from .integrator import MAX_KEPT, MAX_WORK, Integrator, largest_batch
+from .joint import Joint
+from .march import Legs, Output
+from .matrices import reachable
+from .moments import Moments, weighed
+from .operators import Operators
+from .reaching import MAX_SIZES, Cut, Reached, transfers, values_at
+from .readings import Formulas, Ledger, Reading, held_part
+from .series import LARGEST_THETA, ROWS, space_for
+
+MAX_LIVE = 3_000_000
+_MOST_BYTES = 1.5e9  # for the live states, by the estimate in `__init__`
+_LEAK = 0.02  # a share of the tolerance; more than for one count, as a wider margin costs more
+_GROWTH, _LEAST_GROWTH = 0.4, 2000
+_EMPTIED = 0.4  # the share of the states that is worth a new layout to drop
+_DROPPED = 0.01  # of what may spill in the time of one jump
+_LOOK = 1500  # the work for each state between two looks for emptied ones
+_FEW_KNOWN, _SEARCHED = 100_000, 20_000
+_TYPICAL_WEIGHT, _CHEAP_SIZES = 1e4, 64  # of a batch whose weight has no bound
+_USEFUL = 1e-2  # a larger error of a mean is worth a search for all the states
+_BUFFER = 2_000_000  # times by states that wait to be read
+_STEP_WORK = 1e9
+_LARGE = 20_000  # states, from which a failed step costs more than shorter ones do
+_MOST_TABLE_BYTES = 3e8
+
+
+def _settled_size(pattern: Transfer, tops: Tops) -> int | None:
+    """A size from which all batches lead to the same state, as with min(n + k, 20)."""
+    sizes, size = np.arange(1.0, MAX_SIZES + 1), count(len(tops))
+    box, settled = [*((0.0, top) for top in tops), (sizes, np.inf)], sizes > 0
+    for _, to in pattern.to:
+        if has(to.tree, size):
+            settled &= np.equal(*ranges(to.tree, box))
+    return int(sizes[settled][0]) if settled.any() else None
+
+
+class LiveIntegrator(Integrator):
+    """The vector is on `states`, whose places in the index of `reached` are `live`.
+
+    At each output time the `readings` and the `ledger` take it, and `boxes` notes the highest
+    that each count has been in any state seen.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        start: Joint,
+        begin: float,
+        times: Floats,
+        tolerance: float,
+        horizon: float,
+        readings: Sequence[Reading | Formulas],
+    ) -> None:
+        self.merge, counts = merged(chain), len(chain.counts)
+        pieces = replace(chain, rates=self.merge.rates).pieces(horizon)
+        self._prepare(chain, pieces, begin, times, tolerance)
+        leak = _LEAK * tolerance / ((self.end - begin) or 1.0)
+        self.rules = self.rules._replace(leak=leak, step_work=_STEP_WORK, moments=False)
+        held = start.probabilities[-1] != 0
+        held[0] |= not held.any()
+        self.starts, law = start.states[held], start.probabilities[-1, held]
+        self.signed, self.norm = bool((law < 0).any()), float(np.abs(law).sum())
+        self.moments = Moments(chain, self.merge, pieces, (begin, self.end), self.starts)
+        self.reached = Reached(chain, self._cuts())
+        moves = len(self.reached.book(int(chain.mode_at(begin))).moves)
+        each = 8 * (ROWS + 8 + 2 * len(self.merge.rates)) + 32 * counts + 28 * moves
+        self.most = min(MAX_LIVE, int(_MOST_BYTES / each))
+        self.forecast = Forecast(self.end - begin, self.most, self._possible)
+        self.times, self.readings, self.final, self.largest = times, readings, start, 0
+        self.ledger = Ledger(len(times), counts, max(MAX_KEPT // len(times), 1))
+        self.slips, self.boxes = np.zeros(len(times)), np.zeros((len(times), counts))
+        self._highest, self._noted = np.zeros(counts, np.int64), 0  # of so many in the index
+        self._renewed = 0  # the states in the index once it had been begun anew
+        self._failed, self._dropped = -math.inf, begin  # the latest times of each
+        self._known: dict[Monomial, Floats] = {}
+        self._fastest, self._next_look = 0.0, 0.0
+        self._lay_out(self.reached.index.places(self.starts), law)
+
+    def _possible(self) -> float:
+        return math.prod(top + 1 for top in self.moments.tops)
+
+    def _cuts(self) -> dict[int, Cut]:
+        """For each term with a batch, the sizes to list."""
+        laws = {m: (p, p.batch) for m, p in transfers(self.chain, 0).items() if p.batch}
+        cuts = {}
+        for m, (pattern, batch) in laws.items():
+            tops, totals = self.moments.tops, self.pieces.integral([self.begin, self.end])[0]
+            events = np.diff(totals[:, self.merge.groups[m]]) * float(self.merge.factors[m])
+            weight = greatest(pattern.weight.tree, tops)
+            events *= len(laws) * self.norm * (weight if weight < math.inf else _TYPICAL_WEIGHT)
+            settled = _settled_size(pattern, tops) if len(self.chain.modes) == 1 else None
+            if settled and events * batch.tail(settled) > 1e-6 * self.tolerance:
+                cuts[m] = Cut(settled, True)
+            else:
+                last = largest_batch([batch], events, self.tolerance, MAX_SIZES + 1, _CHEAP_SIZES)
+                cuts[m] = Cut(last, False)
+        return cuts
+
+    def _lay_out(self, rows: Ints, law: Floats) -> None:
+        """Make `rows` the live states. The vector is `law` on the first of them, and else 0."""
+        self.forecast.check(len(rows))
+        index = self.reached.index
+        states = index.states[rows]
+        order = in_order(states)
+        self.live, self.states, self.tables = rows[order], states[order], {}
+        if len(index) > max(_FEW_KNOWN, 3 * len(rows), 2 * self._renewed):
+            self._note_highest()  # and forget the states that were left behind
+            self.reached, self._noted = Reached(self.chain, self.reached.cuts), 0
+            self.live, self._renewed = self.reached.index.places(self.states), -1
+        self.space = space_for(len(rows), len(self.merge.rates))
+        self.space.law[:] = padded(law, len(rows))[order]
+        self.state.low, self.state.high, self.state.reach = 0, len(rows), 0
+        self.rules = self.rules._replace(lowest_high=len(rows))
+        self.largest = max(self.largest, len(rows))
+        self._next_look = self.state.work + _LOOK * len(rows)
+
+    def _note_highest(self) -> None:
+        states = self.reached.index.states
+        self._highest = np.maximum(self._highest, states[self._noted :].max(axis=0, initial=0))
+        self._noted, self._renewed = (
+            len(states),
+            len(states) if self._renewed < 0 else self._renewed,
+        )
+
+    @cached_property
+    def _closure(self) -> Ints | None:
+        """All states that can be reached, if they are few."""
+        with suppress(InputError):  # a state that the run did not reach may be unsound
+            most = min(max(2 * self.largest, _SEARCHED), self.most)
+            return reachable(self.chain, self.starts, most, cuts=self.reached.cuts)
+        return None
+
+    def _expected(self, key: Monomial) -> Floats:
+        if key not in self._known:
+            cuts = {m: cut.last for m, cut in self.reached.cuts.items() if not cut.alike}
+            self._known[key] = self.moments.expected(self.boxes, cuts, key)
+        return self._known[key]
+
+    def weight(self, formula: Expression) -> Floats:
+        """After the run: by time, the most that a unit of l1 error weighs in the formula's mean."""
+        most, states = np.full(len(self.times), np.inf), self.reached.index.states
+        if self._renewed or not self.reached.is_closed():
+            most = weighed(formula.tree, self.moments.tops, self._expected)
+            if most.max() * self.tolerance < _USEFUL or self._closure is None:
+                return most
+            states = self._closure
+        return np.fmin(most, np.abs(values_at(formula, states)).max() * UPWARD)
+
+    def _table(self, mode: int) -> Operators:
+        if mode not in self.tables:
+            held = sum(np.asarray(x).nbytes for table in self.tables.values() for x in table)
+            if held > _MOST_TABLE_BYTES:
+                self.tables.clear()
+            self.reached.work_out(mode, self.live)
+            laws = (p.batch.rounding for p in transfers(self.chain, mode).values() if p.batch)
+            book = self.reached.book(mode)
+            self.tables[mode] = block_operators(book, self.live, self.merge, max(laws, default=0.0))
+            self._note_highest()
+        return self.tables[mode]
+
+    def snapshot(self) -> Joint:
+        return Joint.of(self.states, self.law.copy())
+
+    def moved(self, before: Joint) -> tuple[float, float]:
+        if before.states is self.states:
+            return float(np.abs(self.law - before.probabilities[0]).sum()), 0.0
+        return float(before.distance(self.snapshot())[0]), 0.0
+
+    def shrink(self, length: float) -> float:
+        return 1.0
+
+    def mistimed(self, times: Floats) -> tuple[Floats, Floats]:
+        return self.slips, np.zeros(len(times))
+
+    def _advance(self, mode: int, legs: Legs, leg: int, last: int, origin: float) -> int:
+        size, table = len(self.live), self._table(mode)
+        last = min(last, leg + max(_BUFFER // size, 1), leg + 4096)
+        rows = legs.record[leg:last]
+        slots = np.where(rows >= 0, np.cumsum(rows >= 0) - 1, -1)
+        laws, records = np.empty((slots.max() + 1, size)), Output.zeros(len(rows))
+        own = Legs(legs.end[leg:last], legs.cell[leg:last], slots)
+        work = max(3e6, 300.0 * size)
+        done, cramped = self._march(table, own, 0, len(rows), self.rules, laws, records, work)
+        rows = rows[:done][rows[:done] >= 0]
+        if len(rows):
+            np.asarray(self.records)[rows] = np.asarray(records)[: len(rows)]
+            self._read(mode, rows, laws[: len(rows)])
+        time = origin + self.state.time
+        self._supervise(time)
+        if cramped:
+            self._grow(mode, table, time)
+        else:
+            self.state.theta = min(2 * self.state.theta, LARGEST_THETA)
+            if size > _LEAST_GROWTH and self.state.work > self._next_look:
+                self._next_look = self.state.work + _LOOK * size
+                kept = self._holding(np.abs(self.law), time)
+                if kept.mean() < 1 - _EMPTIED:
+                    self._lay_out(*self._without(~kept, time))
+        return leg + done
+
+    def _read(self, mode: int, rows: Ints, laws: Floats) -> None:
+        """Take the readings of some output times, and the error from those being floats."""
+        times, sizes = self.times[rows], np.abs(laws)
+        rates = (TIME_ERROR * times * (times > self.begin))[:, None] * self.pieces.highest_near(
+            times
+        )
+        modes = self.chain.mode_at(np.outer([1 - 4 * TIME_ERROR, 1], times))
+        for near in np.unique(modes).tolist():
+            own = (modes == near).any(axis=0)
+            flows = np.einsum("tn,gn->tg", sizes, self._table(near).outflow)
+            self.slips[rows] += 2 * own * (rates * flows).sum(axis=1)
+        self.boxes[rows] = self._highest
+        if not self.signed:  # then the truth is not negative, so clipping only helps
+            np.maximum(laws, 0.0, out=laws)
+        states, laws = held_part(self.states, laws)
+        for reading in self.readings:
+            reading.read(rows, states, laws)
+        self.ledger.enter(rows, states, laws)
+        for row in np.flatnonzero(rows == len(self.times) - 1):
+            self.final = Joint.of(states, laws[row].copy())
+
+    def _holding(self, masses: Floats, time: float) -> Bools:
+        """All states but the lightest, whose masses together are too little to spill much."""
+        length = min(abs(time - self._dropped), 1 / max(self._fastest, 1e-300))
+        powers = masses.view(np.int64) >> 52
+        light = np.cumsum(np.bincount(powers, masses)) <= _DROPPED * self.rules.leak * length
+        return powers >= min(light.sum(), powers.max())
+
+    def _without(self, dropped: Bools, time: float) -> tuple[Ints, Floats]:
+        """The other states and the vector on them. What is dropped counts as an error."""
+        mass = float(np.abs(self.law[dropped]).sum()) * (1 + 1e-9)
+        self.state.l1_error += mass
+        self.state.leaked += mass
+        self._dropped = time
+        return self.live[~dropped], self.law[~dropped]
+
+    def _grow(self, mode: int, table: Operators, time: float) -> None:
+        """The step's latest term shows where the mass is going, and its rates how far."""
+        size, rates = len(self.live), np.abs(self.space.rates.c).sum(axis=1)
+        ahead = np.abs(self.space.ring[self.space.order[0], :size])
+        norm = float(np.abs(self.law).sum())
+        ahead *= norm / ahead.sum()
+        theta = float(np.einsum("g,gn->n", rates, table.outflow).max())
+        self._fastest = theta / self.state.length
+        rows, law = self.live, self.law
+        if time != self._failed:
+            kept = self._holding(np.maximum(ahead, np.abs(law)), time)
+            (rows, law), ahead = self._without(~kept, time), ahead[kept]
+            held = int((np.abs(law) > 1e-6 * self.tolerance * norm).sum())
+            self.forecast.note(time - self.begin, held, len(rows))
+        elif size > _LARGE:
+            self.state.theta = min(self.state.theta, theta) / 2
+        self._failed = time
+        factors = np.array([float(factor) for factor in self.merge.factors])
+        more = max(int(_GROWTH * len(rows)), _LEAST_GROWTH)
+        more = max(min(more, self.most - len(rows)), size // 20 + 1)
+        least = 1e-12 * self.rules.leak * self.state.length
+        speeds = 2 * rates[self.merge.groups] * factors
+        self._lay_out(self.reached.grown(mode, rows, ahead, speeds, more, least), law)
+
+    def _too_long(self, work: float) -> LimitError:
+        return LimitError(
+            f"the chain is too large to solve: its {len(self.live):,} states would take about "
+            f"{work:.0e} updates, past the limit of {MAX_WORK:.0e}; {REMEDY}"
+        )
