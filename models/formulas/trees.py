@@ -56,3 +56,8 @@ def fold(
 def operations_in(tree: Tree) -> set[str]:
     """The names of the operations that occur, and "variable" if that does."""
     return {tree[0]}.union(*map(operations_in, tree[1:])) if isinstance(tree, tuple) else set()
+
+
+def places_in(tree: Tree) -> list[int]:
+    """The places of the counts that occur, rising."""
+    return sorted(place_of((name,)) for name in operations_in(tree) if name.startswith("variable"))
