@@ -11,9 +11,14 @@ from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_apart, check_file, check_folder, write_atomic
 from ..reports.views.simulate import paths_table, simulate_result
-from ..sim.runs.replicate import Run, sample_paths, tally
+from ..sim.runs.replicate import MAX_SAMPLES, Run, sample_counts, tally
 from ..sim.tally import Tally
-from ..validation.statistics.confidence import estimates, with_heavy_tails
+from ..validation.statistics.confidence import (
+    count_estimates,
+    quantity_alpha,
+    range_of,
+    scenario_estimates,
+)
 from ..validation.statistics.levels import as_chance
 from ..validation.statistics.wording import paths as in_words
 
@@ -39,6 +44,11 @@ def _check_rows(model: Scenario, replications: int) -> None:
         raise LimitError(
             f"paths: {in_words(replications)} of {len(model.times):,} points pass the limit of "
             f"{MAX_PATH_ROWS:,} rows; use fewer replications or points"
+        )
+    if replications * len(model.times) * len(model.chain.shown) > MAX_SAMPLES:
+        raise LimitError(
+            f"paths: {in_words(replications)} of {len(model.chain.shown)} counts pass the limit "
+            f"of {MAX_SAMPLES:,} numbers; use fewer replications or points"
         )
 
 
@@ -71,7 +81,12 @@ def _to_precision(
             file = f"{os.fspath(checkpoint)}.{paths.start}-{paths.stop}"
         return tally(model, replace(run, paths=paths), file)
 
-    return run_to_precision(stage, precision, alpha, most)
+    return run_to_precision(stage, precision, quantity_alpha(model, alpha), most, range_of(model))
+
+
+def default_engine(model: Scenario) -> str:
+    """The compiled one, unless it could only run a fit of the laws of service."""
+    return "simpy" if model.queue.stand_ins() else "compiled"
 
 
 def simulate(
@@ -94,26 +109,29 @@ def simulate(
 ) -> Result:
     """Estimate mean, sd and p0 at each time, with limits that all hold with chance 1 - alpha.
 
-    With `precision`, paths are added until the mean's limits are within that many customers of it,
-    and `replications` is the most to run. `paths` and `records` name CSV files for the states and
-    the customers; `records=True` gives those as the table `customers` instead. The engine is the
-    compiled one, or SimPy if `records` are wanted.
+    They describe `of`, or else the sum of the counts; `until` adds p_reached, and several counts
+    add the table `counts`. With `precision`, paths are added until the mean's limits are within
+    that of it, and `replications` is the most to run. `paths` and `records` name CSV files for the
+    states and the customers; `records=True` gives those as the table `customers` instead. The
+    engine is the compiled one, or SimPy if `records` are wanted or a law of service has no stages.
     """
     check_folder(out)
     records_file = None if isinstance(records, bool) else records
     _check_files(scenario, paths=paths, records=records_file, checkpoint=checkpoint)
     model, alpha = load(scenario, start, of=of, until=until), as_chance("alpha", alpha)
-    engine = ("simpy" if records else "compiled") if engine is None else engine
+    engine = ("simpy" if records else default_engine(model)) if engine is None else engine
     run = Run.of(engine, 1 if replications is None else replications, seed, 0, workers, scheduler)
     most = None if replications is None else len(run.paths)
     if records and engine != "simpy":
         raise InputError("records: only the SimPy models have customers; use the engine simpy")
     counts, look, files, tables = None, None, {}, {}
     size = most or (DEFAULT_WRITTEN if paths or records else DEFAULT_REPLICATIONS[engine])
+    several = len(model.chain.shown) > 1
+    each = alpha / (1 + several)  # for a table
     if precision is not None:
         with located("precision"):
             precision = as_positive(precision)
-        counts, look = _to_precision(model, run, precision, alpha, most, checkpoint)
+        counts, look = _to_precision(model, run, precision, each, most, checkpoint)
         size = counts.replications
     run = replace(run, paths=range(size))
     if paths is not None:
@@ -130,12 +148,12 @@ def simulate(
         _check_work(model, size, engine)
         counts = tally(model, run, checkpoint)
     if paths is not None:
-        files[paths] = paths_table(model, sample_paths(model, run))
-    table = with_heavy_tails(model, estimates(counts, alpha, look=look))
+        files[paths] = paths_table(model, sample_counts(model, run))
+    limits = {"estimates": scenario_estimates(model, counts, each, look)}
+    limits |= {"counts": count_estimates(model, counts, each, look)} if several else {}
     for file, content in files.items():
         write_atomic(file, content.to_csv(index=False, lineterminator="\n"))
     settings: dict[str, object] = {"start": start, "engine": engine}
     settings |= {"replications": most if precision else size, "precision": precision}
     settings |= {"seed": run.seed, "alpha": alpha}
-    tables = {"estimates": table, **tables}
-    return simulate_result(model, counts, tables, precision, settings, alpha).saved(out)
+    return simulate_result(model, counts, limits | tables, precision, settings, alpha).saved(out)

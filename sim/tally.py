@@ -1,15 +1,19 @@
 """Counts of simulated paths by time and state."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..models.arrays import Floats, Ints
 from ..models.errors import LimitError
 
 MAX_ENTRIES = 10_000_000
+
+Values = NDArray[Any]  # whole numbers, or the values of a formula as floats
 
 
 def check_entries(count: int) -> None:
@@ -28,18 +32,24 @@ class Tally:
     Entries are sorted by row, then by state, and only states that occurred are listed, so the size
     follows the spread of the queue and not the number of paths. Everything is a whole number, so
     tallies add up to the same result in any order. `events` counts changes of state.
+
+    With several counts the states are their sums, and `parts` has a tally for each that is shown.
+    `formulas` has those of a scenario's "of" and "until", if it has them; their states are floats.
     """
 
     times: Floats
     rows: Ints
-    states: Ints
+    states: Values
     counts: Ints
     events: int = 0
+    parts: Mapping[str, "Tally"] = field(default_factory=dict)
+    formulas: Mapping[str, "Tally"] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, times: Floats, paths: Ints, events: int = 0) -> "Tally":
+    def of(cls, times: Floats, paths: Values, events: int = 0) -> "Tally":
         """Count `paths[replication, time]`."""
-        ordered = np.sort(np.asarray(paths, dtype=np.int64).T, axis=1)
+        paths = np.asarray(paths)
+        ordered = np.sort(paths.astype(float if paths.dtype.kind == "f" else np.int64).T, axis=1)
         new = np.ones(ordered.shape, dtype=bool)
         new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
         counts = np.diff(np.flatnonzero(new), append=new.size)
@@ -56,23 +66,34 @@ class Tally:
         rows = np.concatenate([part.rows for part in parts])
         states = np.concatenate([part.states for part in parts])
         width = int(states.max(initial=0)) + 1
-        if width * len(times) < 2**63:
+        if states.dtype.kind == "i" and width * len(times) < 2**63:
             order = np.argsort(rows * width + states, kind="stable")
         else:
             order = np.lexsort((states, rows))
         rows, states = rows[order], states[order]
-        first = np.flatnonzero(np.diff(rows, prepend=-1) | np.diff(states, prepend=-1))
+        first = np.flatnonzero(
+            (np.diff(rows, prepend=-1) != 0) | (np.diff(states, prepend=states[:1]) != 0)
+        )
         check_entries(len(first))
         counts = np.add.reduceat(np.concatenate([part.counts for part in parts])[order], first)
-        return cls(times, rows[first], states[first], counts, sum(part.events for part in parts))
+        events = sum(part.events for part in parts)
+        each = {name: cls.total([part.parts[name] for part in parts]) for name in parts[0].parts}
+        formulas = {
+            key: cls.total([part.formulas[key] for part in parts]) for key in parts[0].formulas
+        }
+        return cls(times, rows[first], states[first], counts, events, each, formulas)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally.total([self, other])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Tally) and all(
-            np.array_equal(getattr(self, name), getattr(other, name))
-            for name in ("times", "rows", "states", "counts", "events")
+        return (
+            isinstance(other, Tally)
+            and (self.parts, self.formulas) == (other.parts, other.formulas)
+            and all(
+                np.array_equal(getattr(self, name), getattr(other, name))
+                for name in ("times", "rows", "states", "counts", "events")
+            )
         )
 
     @cached_property
@@ -83,6 +104,11 @@ class Tally:
     def replications(self) -> int:
         """The number of paths."""
         return int(self.at(0)[1].sum())
+
+    @property
+    def quantity(self) -> "Tally":
+        """The tally of what results describe."""
+        return self.formulas.get("of", self)
 
     @property
     def largest(self) -> int:
@@ -102,14 +128,20 @@ class Tally:
         return table
 
     def sums(self, power: int = 1) -> list[int]:
-        """The exact sum of state**power over the paths, at each time."""
+        """The exact sum of state**power over the paths, at each time, for whole states."""
         kind = np.int64 if self.largest**power * self.replications < 2**63 else object
         terms = self.states.astype(kind) ** power * self.counts.astype(kind)
         return list(np.add.reduceat(terms, self._starts[:-1]).tolist())
 
+    def _average(self, values: Values) -> Floats:
+        return np.add.reduceat(values * self.counts, self._starts[:-1]) / self.replications
+
     @property
     def mean(self) -> Floats:
         """The sample mean at each time."""
+        if self.states.dtype.kind == "f":
+            lowest = self.states[self._starts[:-1]]  # so that a value which all share is exact
+            return lowest + self._average(self.states - lowest[self.rows])
         paths = self.replications
         return np.array([total / paths for total in self.sums()])
 
@@ -119,10 +151,13 @@ class Tally:
         paths = self.replications
         if paths < 2:
             return np.full(len(self.times), np.nan)
+        if self.states.dtype.kind == "f":
+            squares = (self.states - self.mean[self.rows]) ** 2
+            return np.sqrt(self._average(squares) * paths / (paths - 1))
         pairs = zip(self.sums(), self.sums(2), strict=True)
         return np.sqrt([(paths * two - one * one) / (paths * (paths - 1)) for one, two in pairs])
 
     @property
     def p0(self) -> Floats:
-        """The share of paths that are empty at each time."""
-        return self.dense(1)[:, 0] / self.replications
+        """The share of paths that are at 0 at each time."""
+        return self._average(self.states == 0)

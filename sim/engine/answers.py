@@ -1,72 +1,155 @@
-"""A move's exact weight and target, at states where its program cannot vouch for them.
+"""The weights and targets of moves and transfers: by their programs, and else by exact answers.
 
-The kernel stops at such a state, and goes on once the driver has added its answer. It looks here
-only when its program is in doubt, so no path depends on what other answers the table holds.
+Where a program cannot vouch for its value the kernel stops, and goes on once the driver has added
+the answer. It looks for one only then, so no path depends on what other answers are held.
 """
 
-from typing import cast
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ...models.arrays import Ints
-from ...models.compiled import Record, Table, part
+from ...models.arrays import Bools, Floats, Ints
+from ...models.compiled import Record, Table, inlined, part
 from ...models.errors import LimitError
-from ...models.patterns import Move
+from ...models.formulas.expression import Expression
+from ...models.formulas.programs import Instruction, evaluate, program
+from ...models.formulas.trees import places_in
+from ...models.patterns.transfers import MAX_COUNT
 
-_MOST_ANSWERS = 2**20
+WEIGHT = -1  # in place of the count that a formula sets
+IN_DOUBT = -1.0  # in place of a value
+_ACCURACY = 1e-9  # of a weight, as a share of it
+_WHOLE = 1e-9  # how near to a whole number the patterns' `table` asks a target to be
+_MOST_ANSWERS = 2**22  # numbers in their keys
 _LEAST_REACH, _MOST_REACH = 2, 2048
 
 
-class Answer(Record):
-    """A table of these is sorted by `move`, which is where its program begins, and by `state`."""
+class Formula(Record):
+    """The `instructions[first:last]` give a weight, or the new value of the count at `place`."""
 
-    move: int
-    state: int
-    weight: float
-    target: float
+    first: int
+    last: int
+    place: int
+
+
+class Programs(NamedTuple):
+    """Formulas, the counts that each `reads`, and the answers known so far.
+
+    The `keys` of the `values` are sorted. Each is the number of a formula and then a state, in
+    which the counts that it does not read are 0.
+    """
+
+    formulas: Table[Formula]
+    instructions: Table[Instruction]
+    reads: Bools
+    keys: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, formulas: Sequence[tuple[int, Expression]], width: int) -> "Programs":
+        """Formulas in `width` variables, each with its place. No answer is known yet."""
+        instructions, records = list[tuple[int, float, float]](), []
+        reads = np.zeros((len(formulas), width), dtype=bool)
+        for row, (place, formula) in zip(reads, formulas, strict=True):
+            first = len(instructions)
+            instructions += program(formula.tree)
+            records.append((first, len(instructions), place))
+            row[places_in(formula.tree)] = True
+        keys = np.empty((0, 1 + width), dtype=np.int64)
+        return cls(
+            Formula.table(records), Instruction.table(instructions), reads, keys, np.empty(0)
+        )
 
 
 @part
-def place_of(answers: Table[Answer], move: int, state: int) -> int:
+def _place_of(keys: Ints, reads: Bools, formula: int, state: Ints) -> int:
     """Where the answer is, or -1."""
-    low, high = 0, len(answers)
+    low, high = 0, len(keys)
     while low < high:
         middle = (low + high) >> 1
-        answer = answers[middle]
-        if answer.move == move and answer.state == state:
+        excess = keys[middle, 0] - formula
+        for count in range(reads.shape[1]):
+            if excess == 0 and reads[formula, count]:
+                excess = keys[middle, 1 + count] - state[count]
+        if excess == 0:
             return middle
-        before = answer.move < move or (answer.move == move and answer.state < state)
-        low, high = (middle + 1, high) if before else (low, middle)
+        low, high = (middle + 1, high) if excess < 0 else (low, middle)
     return -1
 
 
-def _worked_out(pattern: Move, move: int, states: Ints) -> Table[Answer]:
-    answers = Answer.zeros(len(states))
-    weights, targets = pattern.weight.at_states(states.astype(float)), states.astype(float)
-    targets[weights != 0] = pattern.to.at_states(targets[weights != 0])
-    answers["move"][:], answers["state"][:] = move, states
-    answers["weight"][:], answers["target"][:] = weights, targets
-    return answers
+@inlined
+def value_of(programs: Programs, formula: int, state: Ints, stack: Floats) -> float:
+    """A weight or a target: nan if it is unsound, and IN_DOUBT for want of an answer.
 
-
-def with_answer(
-    answers: Table[Answer], pattern: Move, move: int, state: int, held: Ints
-) -> Table[Answer]:
-    """Add a state's answer, and the more of its neighbours' the more have been needed near it.
-
-    A full table keeps only those of the states `held`, which paths are in.
+    A weight of 0 is sure only with no error at all.
     """
-    table = np.asarray(answers)
-    if len(table) > _MOST_ANSWERS:
-        table = table[np.isin(table["state"], held)]
-    first, last = np.searchsorted(table["move"], [move, move + 1])
-    known = table["state"][first:last]
-    near = known[slice(*np.searchsorted(known, [state - _MOST_REACH, state + _MOST_REACH + 1]))]
+    own = programs.formulas[formula]
+    value, error = evaluate(programs.instructions, own.first, own.last, state, stack)
+    if own.place == WEIGHT:
+        sure = error <= _ACCURACY * value
+    else:
+        sure = abs(value - np.rint(value)) + error <= _WHOLE / 2 and value >= error
+        sure |= value - error > 2.0 * MAX_COUNT
+    if not sure:
+        place = _place_of(programs.keys, programs.reads, formula, state)
+        if place < 0:
+            return IN_DOUBT
+        value = programs.values[place]
+    if own.place == WEIGHT:
+        return value if 0 <= value < math.inf else math.nan
+    whole = np.rint(min(value, 2.0 * MAX_COUNT))
+    return whole if value >= 0 and (abs(value - whole) <= _WHOLE or value > MAX_COUNT) else math.nan
+
+
+def _words(keys: Ints) -> NDArray[np.void]:
+    """Each key as one item, which sorts as its numbers do."""
+    return np.ascontiguousarray(keys, ">i8").view(f"V{8 * keys.shape[1]}").ravel()
+
+
+def _around(key: Ints, column: int, keys: Ints) -> Ints:
+    """New keys beside one, along a column: the more, the more have been needed there."""
+    others = np.arange(len(key)) != column
+    known = keys[(keys[:, others] == key[others]).all(axis=1), column]
+    near = known[np.abs(known - key[column]) <= _MOST_REACH]
     reach = min(max(len(near), _LEAST_REACH), _MOST_REACH)
-    states = np.setdiff1d(np.arange(max(state - reach, 0), state + reach + 1), near)
+    line = np.setdiff1d(np.arange(max(key[column] - reach, 0), key[column] + reach + 1), near)
+    return np.where(others, key, line[:, None])
+
+
+def _with_answer(programs: Programs, number: int, formula: Expression, state: Ints) -> Programs:
+    keys, reads = programs.keys, programs.reads[number]
+    key, own = np.r_[number, state * reads], keys[keys[:, 0] == number]
+    if (own == key).all(axis=1).any():
+        return programs
+    lines = [_around(key, 1 + count, own) for count in np.flatnonzero(reads).tolist()]
+    new = np.unique(np.vstack([key, *lines]), axis=0)
     try:
-        new = _worked_out(pattern, move, states)
+        values = formula.at_states(new[:, 1:])
     except LimitError:  # perhaps at a neighbour, which no path need ever reach
-        new = _worked_out(pattern, move, np.array([state]))
-    places = first + np.searchsorted(known, new["state"])
-    return cast(Table[Answer], np.insert(table, places, np.asarray(new)))
+        new, values = key[None], formula.at_states(key[None, 1:])
+    places = np.searchsorted(_words(keys), _words(new))
+    return programs._replace(
+        keys=np.insert(keys, places, new, axis=0), values=np.insert(programs.values, places, values)
+    )
+
+
+def with_answers(
+    programs: Programs, first: int, formulas: Sequence[Expression], state: Ints, held: Ints
+) -> Programs:
+    """Add the answers at a state for a weight and its targets: the formulas from `first` on.
+
+    A full table keeps only those of `held[path, count]`, the states that paths are in.
+    """
+    if programs.keys.size > _MOST_ANSWERS:
+        keys, kept = programs.keys, np.zeros(len(programs.keys), dtype=bool)
+        states, reads = keys[:, 1 : 1 + held.shape[1]], programs.reads[keys[:, 0], : held.shape[1]]
+        for one in held:
+            kept |= (states == one * reads).all(axis=1)
+        programs = programs._replace(keys=keys[kept], values=programs.values[kept])
+    jumps = formulas[0].at_states(state[None])[0] > 0  # or else the targets need make no sense
+    for number, formula in enumerate(formulas if jumps else formulas[:1], first):
+        programs = _with_answer(programs, number, formula, state)
+    return programs

@@ -104,7 +104,8 @@ def _draw(pair: Bunch, which: int) -> float:
 def _row_of(cache: Cache, layout: Layout, timetable: Timetable, bunch: Bunch) -> int:
     if cache.ledger[0].used >= len(cache.rows):
         cache.ledger[0].used = 1
-    return find_row(cache, layout, timetable, bunch.span, bunch.state, bunch.other)
+    cache.sought[0], cache.sought[1] = bunch.state, bunch.other
+    return find_row(cache, layout, timetable, bunch.span, 0)
 
 
 @inlined

@@ -12,16 +12,18 @@ from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.errors import InputError, LimitError, located
-from ...models.patterns import Move
+from ...models.patterns import Transfer
+from ...models.patterns.transfers import named
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
+from ..readings import Readings
 from ..tally import Tally
-from .answers import with_answer
-from .jumps import MAX_STATE, Layout, layout_of
-from .lanes import Work, advance, begin
+from .answers import with_answers
+from .jumps import MAX_STATE, Layout, formulas_of, layout_of
+from .lanes import Spare, Work, advance, begin
 from .machine import LANES
 from .outputs import Counter, Outputs, Stay, outputs_at, paint
-from .rows import MAX_TOTAL_RATE, RUNAWAY, UNANSWERED, UNLISTED, Cache, Ledger, new_cache
+from .rows import MAX_TOTAL_RATE, RUNAWAY, UNANSWERED, UNLISTED, Cache, new_cache
 from .streams import key_of
 from .timetable import Survey, Timetable
 
@@ -34,20 +36,24 @@ _HIGHEST_TYPICAL = 2**20
 _own = threading.local()
 
 
-def _refuse(chain: Chain, ledger: Ledger) -> NoReturn:
-    state, term = int(ledger.state), int(ledger.term)
+def _refuse(chain: Chain, cache: Cache) -> NoReturn:
+    ledger = cache.ledger[0]
+    state, term = cache.faulty[: len(chain.counts)], int(ledger.term)
     if ledger.fault == RUNAWAY:
-        what, limit = ("state", MAX_STATE) if state > MAX_STATE else ("rate", MAX_TOTAL_RATE)
+        what, limit = ("state", MAX_STATE) if state[0] > MAX_STATE else ("rate", MAX_TOTAL_RATE)
         raise LimitError(
             f"a path's {what} passed the limit of {limit:.0e}: the chain explodes, or its "
             "batches are too heavy to simulate; shorten the horizon or tame them"
         )
     with located(chain.names[term]):
-        if state <= 4 * _HIGHEST_TYPICAL:
-            chain.modes[ledger.mode][term].outflow(state + 1)  # words the fault
+        pattern = chain.modes[ledger.mode][term]
+        if isinstance(pattern, Transfer):  # the patterns word their faults
+            pattern.table(state[None], int(cache.faulty[-1]))
+        elif state[0] <= 4 * _HIGHEST_TYPICAL:
+            pattern.outflow(int(state[0]) + 1)
         raise InputError(
-            f"a path reached n = {state}, where the weight is not a finite number of 0 or more "
-            "or the target is not a state; correct the jump"
+            f"a path reached {named(chain.counts, state)}, where the weight is not a finite number "
+            "of 0 or more or the target is not a state; correct the jump"
         )
 
 
@@ -56,16 +62,17 @@ class Workspace:
 
     def __init__(self, engine: "Engine") -> None:
         self.engine, self.layout = engine, engine.layout
-        self.cache = new_cache(len(engine.chain.rates), len(engine.layout.instructions))
+        self.cache = new_cache(engine.layout, len(engine.starts))
         self.ledger = self.cache.ledger[0]
 
-    def _answer(self, mode: int, term: int, state: int, held: Ints) -> None:
+    def _answer(self, mode: int, term: int, held: Ints) -> None:
         chain, layout = self.engine.chain, self.layout
-        pattern, first = chain.modes[mode][term], int(layout.rules[mode][term].first)
-        assert isinstance(pattern, Move)
+        formulas = [formula for _, formula in formulas_of(chain.modes[mode][term])]
+        first, state = int(layout.rules[mode][term].formula), self.cache.faulty
+        state, held = state[: layout.programs.reads.shape[1]], held.reshape(-1, len(chain.counts))
         with located(chain.names[term]):
-            answers = with_answer(layout.answers, pattern, first, state, held)
-        self.layout = layout._replace(answers=answers)
+            programs = with_answers(layout.programs, first, formulas, state, held)
+        self.layout = layout._replace(programs=programs)
 
     def call(self, kernel: Callable[[Cache, Layout], None], held: Callable[[], Ints]) -> None:
         """Run a kernel, and again with a longer layout whenever it stops for want of one.
@@ -80,11 +87,11 @@ class Workspace:
                 return
             if ledger.fault == UNLISTED:
                 longer = layout_of(self.engine.chain, int(held().max()))
-                self.layout = longer._replace(answers=self.layout.answers)
+                self.layout = longer._replace(programs=self.layout.programs)
             elif ledger.fault == UNANSWERED:
-                self._answer(int(ledger.mode), int(ledger.term), int(ledger.state), held())
+                self._answer(int(ledger.mode), int(ledger.term), held())
             else:
-                _refuse(self.engine.chain, ledger)
+                _refuse(self.engine.chain, self.cache)
             ledger.used, ledger.fault = len(self.cache.rows), 0  # a full cache is made anew
 
 
@@ -93,53 +100,66 @@ class _Lanes(Workspace):
 
     def __init__(self, engine: "Engine") -> None:
         super().__init__(engine)
-        self.work = Work.zeros(1)[0]
+        self.work, self.spare = Work.zeros(1)[0], Spare.of(engine.starts)
 
     def states(self) -> Ints:
-        """The states [lane, copy] of the paths under way."""
-        return self.cache.rows["states"][self.work.row[self.work.row > 0]]
+        """The states [lane, place] of the paths under way."""
+        return self.cache.states[self.work.row[self.work.row > 0]]
 
     def advance(self, outputs: Outputs) -> None:
         """Do one slice of work."""
-        work, timetable = self.work, self.engine.timetable
+        work, spare, timetable = self.work, self.spare, self.engine.timetable
         work.logged = 0
         self.call(
-            lambda cache, layout: advance(work, cache, layout, timetable, outputs, SLICE),
+            lambda cache, layout: advance(work, spare, cache, layout, timetable, outputs, SLICE),
             self.states,
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Engine:
-    """A chain laid out for the kernel. A path depends only on this, its seed and its number."""
+    """A chain laid out for the kernel. A path depends only on this, its seed and its number.
+
+    `starts` has the start of each of several counts, or of each copy of a pair.
+    """
 
     chain: Chain = field(repr=False)
-    starts: tuple[int, int]
+    starts: tuple[int, ...]
     layout: Layout = field(repr=False)
     timetable: Timetable = field(repr=False)
 
-    def slices(self, times: Floats, paths: range, seed: int) -> Iterator[tuple[Work, Table[Stay]]]:
-        """Run the paths. After each short stretch of work, show the lanes and the new stays."""
+    def slices(
+        self, times: Floats, paths: range, seed: int, width: int = 1
+    ) -> Iterator[tuple[Work, Table[Stay], Ints]]:
+        """Run the paths. After each short stretch of work, show the lanes and the new stays.
+
+        With those come the first `width` numbers of their states, as [place, stay].
+        """
         space: _Lanes | None = getattr(_own, "space", None)
         # After a fault, the next run would find the faulty row ready, and use it.
         if space is None or space.engine is not self or space.ledger.fault:
             space = _own.space = _Lanes(self)
-        work, outputs = space.work, outputs_at(times)
-        begin(work, key_of(seed), self.starts, paths, outputs)
+        work, outputs = space.work, outputs_at(times, width)
+        begin(work, key_of(seed), paths, outputs)
         while work.alive:
             space.advance(outputs)
-            yield work, outputs.log[: work.logged]
+            yield work, outputs.log[: work.logged], outputs.states[:, : work.logged]
 
     def run(
-        self, times: Floats, paths: range, seed: int, read: Callable[[Table[Stay]], None]
+        self,
+        times: Floats,
+        paths: range,
+        seed: int,
+        width: int,
+        read: Callable[[Table[Stay], Ints], None],
     ) -> int:
         """Hand the stays of the paths to `read`, some at a time, and return the changes of state.
 
         Raises LimitError as soon as a long path's pace shows that it would pass MAX_STEPS.
         """
         events, rounds, clock = 0, 0, np.zeros(LANES)
-        for work, stays in self.slices(times, paths, seed):
-            read(stays)
+        for work, stays, states in self.slices(times, paths, seed, width):
+            read(stays, states)
             progress("Simulating", work.begun - int(np.count_nonzero(work.row)), len(paths))
             if work.rounds > _JUDGED_AFTER:
                 steps = steps_needed(work, rounds, clock, float(times[-1]))
@@ -154,15 +174,27 @@ class Engine:
         return events
 
     def paths(self, times: Floats, paths: range, seed: int, copies: int = 1) -> Ints:
-        """The states [copy, path, time]."""
-        states = np.empty((copies, len(paths), len(times)), dtype=np.int64)
-        self.run(times, paths, seed, lambda stays: paint(stays, states))
-        return states
+        """The states [shown count, path, time], or for two `copies` [copy, path, time]."""
+        width = copies * len(self.chain.shown)
+        painted = np.empty((width, len(paths), len(times)), dtype=np.int64)
 
-    def tally(self, times: Floats, paths: range, seed: int) -> Tally:
+        def read(stays: Table[Stay], states: Ints) -> None:
+            for own, canvas in zip(states, painted, strict=True):
+                paint(stays, own, canvas)
+
+        self.run(times, paths, seed, width, read)
+        return painted
+
+    def tally(self, times: Floats, paths: range, seed: int, readings: Readings) -> Tally:
         """The same paths, counted."""
-        counter = Counter(times)
-        return counter.tally(self.run(times, paths, seed, counter.add))
+        counters = [Counter(times, len(readings)) for _ in range(len(readings))]
+
+        def read(stays: Table[Stay], states: Ints) -> None:
+            for counter, values in zip(counters, readings.at(states), strict=True):
+                counter.add(stays, values)
+
+        events = self.run(times, paths, seed, len(self.chain.shown), read)
+        return readings.joined([counter.tally() for counter in counters], events)
 
 
 def steps_needed(work: Work, rounds: int, clock: Floats, horizon: float) -> Floats:
@@ -173,44 +205,53 @@ def steps_needed(work: Work, rounds: int, clock: Floats, horizon: float) -> Floa
 
 
 def _weights(chain: Chain, states: Ints) -> Floats:
-    states = np.minimum(states, _HIGHEST_TYPICAL)
+    """Roughly the weights [state, term] of `states[state, count]`, which need not be reachable."""
+    states, table = np.minimum(states, _HIGHEST_TYPICAL), []
     with np.errstate(all="ignore"):
         try:
-            table = [pattern.outflow(states.max() + 1)[states] for pattern in chain.modes[-1]]
+            for pattern in chain.modes[-1]:
+                if isinstance(pattern, Transfer):
+                    table.append(np.fmax(pattern.weight.at_states(states), 0.0))
+                else:
+                    table.append(pattern.outflow(states.max() + 1)[states[:, 0]])
         except InputError:  # at a state that paths may never reach; the kernel will tell
             return np.ones((1, len(chain.rates)))
     return np.minimum(np.transpose(table), 1e100)
 
 
-def _build(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
+def _build(chain: Chain, horizon: float, starts: tuple[int, ...]) -> Engine:
     """A short pilot run, the same for every seed, shows which states the spans should suit."""
     survey, layout = Survey(chain, horizon), layout_of(chain, max(starts))
-    seen = np.array([starts[0], starts[1] + 1])
+    width = len(chain.counts)
+    seen = np.array([starts[:width], starts[-width:]]) + np.c_[[0, 1]]
     engine = Engine(chain, starts, layout, survey.timetable(_weights(chain, seen)))
     if chain.period == 0:
         return engine
     # Times at golden-ratio steps fall on no one phase of a period.
     times = np.r_[np.sort(np.arange(1, _PILOT_TIMES) * 0.618034 % 1), 1.0] * horizon
     try:
-        _, stays = next(engine.slices(times, range(_PILOT_PATHS), 0))
+        _, stays, logged = next(engine.slices(times, range(_PILOT_PATHS), 0, width))
     except InputError:
         return engine
-    unfinished = _own.space.states()[:, 0]
-    states = np.r_[np.repeat(stays["state"], stays["last"] - stays["first"]), unfinished]
-    seen = np.array([part.mean() for part in np.array_split(np.sort(states), _TYPICAL_STATES)])
-    typical = _weights(chain, np.ceil(seen).astype(np.int64))
+    unfinished = _own.space.states()[:, :width]
+    states = np.r_[np.repeat(logged.T, stays["last"] - stays["first"], axis=0), unfinished]
+    groups = np.array_split(states[np.argsort(states.sum(axis=1), kind="stable")], _TYPICAL_STATES)
+    # A mean of several counts need not be a state: a stage may hold more than its station.
+    middles = [part[len(part) // 2] if chain.several else part.mean(axis=0) for part in groups]
+    typical = _weights(chain, np.ceil(middles).astype(np.int64))
     return Engine(chain, starts, layout, survey.timetable(typical))
 
 
 _remembered = lru_cache(maxsize=4)(_build)
 
 
-def engine_of(chain: Chain, horizon: float, starts: tuple[int, int]) -> Engine:
-    """The engine of a chain, for pairs from these starts."""
+def engine_of(chain: Chain, horizon: float, starts: tuple[int, ...]) -> Engine:
+    """The engine of a chain, from the starts of its counts, or of a pair."""
     # A Python function may answer differently next time, so its engine is never kept.
     return (_remembered if chain.guaranteed else _build)(chain, horizon, starts)
 
 
-def engine_for(scenario: Scenario) -> Engine:
-    """The engine of a scenario's own paths."""
-    return engine_of(scenario.chain, scenario.horizon, (scenario.start, scenario.start))
+def engine_for(scenario: Scenario, chain: Chain | None = None) -> Engine:
+    """The engine of a scenario's own paths. `chain` stands in for the queue's."""
+    chain = chain or scenario.chain
+    return engine_of(chain, scenario.horizon, scenario.origin * (1 if chain.several else 2))

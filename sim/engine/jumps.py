@@ -4,7 +4,7 @@ A pattern with a random size has a falling sequence of levels, and size k has th
 level(k - 1) - level(k). For a batch the level is P(size > k); for a group it is -(1 + ... + 1/k).
 Early levels come from the pattern's own table and later ones from a formula, so no tail is cut.
 
-Those, and the programs of moves (with `answers.py` behind them), are fast paths.
+Those, and the programs of moves and transfers (`answers.py`), are fast paths.
 Any other pattern is LISTED: its jumps are held for the states below some size, which the driver
 raises when a path gets there.
 """
@@ -14,31 +14,32 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import EPS, Floats, Ints
 from ...models.chain import Chain
 from ...models.compiled import Record, Table, inlined, part
 from ...models.errors import LimitError, located
-from ...models.formulas.programs import Instruction, evaluate, program
-from ...models.patterns import Group, Move, Pattern, Replace
-from ...models.patterns.batches import Finite, Geometric, Zeta
+from ...models.formulas.expression import Expression
+from ...models.patterns import Group, Move, Pattern, Replace, Transfer
+from ...models.patterns.batches import Batch, Finite, Geometric, Zeta
+from ...models.patterns.transfers import MAX_COUNT
 from ..choices import Choices, choices_of
-from .answers import Answer, place_of
+from .answers import WEIGHT, Programs, value_of
 
-MAX_STATE = 10**15
+MAX_STATE = MAX_COUNT
 MAX_LISTED = 2**21  # states
 _FIRST_LISTED = 64
 MOVE, GROUP, FINITE, GEOMETRIC, ZETA, LISTED = range(6)
 _TABULATED = 2048  # from here on, the asymptotic series are right to rounding
 _AHEAD = 4
-IN_DOUBT = -1  # in place of a target
-_ACCURACY = 1e-9  # of a weight, as a share of it
-_WHOLE = 1e-9  # how near to a state `Move.table` asks a target to be
+_BATCHES: dict[type, int] = {Finite: FINITE, Geometric: GEOMETRIC, Zeta: ZETA}
 
 
 class Rule(Record):
-    """One pattern. A move's weight is the program from `first` to `middle`, and its target the
-    rest up to `last`. Other patterns have their levels from `first` to `last`. Those of a listed
-    one are the weights of its states, which come from `middle` on in the layout's choices.
+    """One pattern. Its levels are those from `first` to `last`. Those of a listed one are the
+    weights of its states, which come from `middle` on in the layout's choices.
+
+    A move or a transfer has the formulas from `formula` up to `end`: its weight, then its targets.
+    A transfer has the kind of its batch, and without one it is a MOVE.
     """
 
     kind: int
@@ -48,24 +49,47 @@ class Rule(Record):
     last: int
     parameter: float
     factor: float
+    formula: int
+    end: int
+    counts: int  # for each count that the formulas read or set, the bit of its place modulo 64
+    effort: int  # of weighing it
 
 
 class Layout(NamedTuple):
     """A chain's `rules[mode][term]` for the states below `size`, with what they point into."""
 
     rules: Table[Table[Rule]]
-    instructions: Table[Instruction]
+    programs: Programs
     levels: Floats
     choices: Choices
-    answers: Table[Answer]
     size: int
+    several: bool
 
 
 def kind_of(pattern: Pattern) -> int:
     """A subclass may jump otherwise than its base, so only the very classes have fast paths."""
     if type(pattern) is Replace:
-        return {Finite: FINITE, Geometric: GEOMETRIC, Zeta: ZETA}.get(type(pattern.batch), LISTED)
+        return _BATCHES.get(type(pattern.batch), LISTED)
+    if isinstance(pattern, Transfer):
+        return MOVE if pattern.batch is None else _BATCHES.get(type(pattern.batch), FINITE)
     return {Move: MOVE, Group: GROUP}.get(type(pattern), LISTED)
+
+
+def formulas_of(pattern: Pattern) -> list[tuple[int, Expression]]:
+    """A pattern's weight and targets, each with its place; none if it has no programs."""
+    if isinstance(pattern, Transfer):
+        return [(WEIGHT, pattern.weight), *pattern.to]
+    return [(WEIGHT, pattern.weight), (0, pattern.to)] if type(pattern) is Move else []
+
+
+def _tabulated(batch: Batch) -> int:
+    """The sizes whose levels are listed. A law of the user's own has no formula for the rest."""
+    if batch.largest or type(batch) in _BATCHES:
+        return batch.largest or _TABULATED
+    for size in (_TABULATED, MAX_LISTED):
+        if batch.tail(size) <= EPS / 4:
+            return size
+    raise LimitError(f"the batches pass the limit of {MAX_LISTED:,} sizes for a law of your own")
 
 
 def _sized(pattern: Pattern) -> tuple[int, Floats, float, float]:
@@ -73,9 +97,10 @@ def _sized(pattern: Pattern) -> tuple[int, Floats, float, float]:
     if isinstance(pattern, Group):
         harmonic = Group(math.inf).outflow(int(min(pattern.most + _AHEAD + 1, _TABULATED)))
         return int(min(pattern.most, MAX_STATE)), -harmonic, 0.0, 0.0
-    assert isinstance(pattern, Replace)
-    batch, limit = pattern.batch, 0 if pattern.only_empty else MAX_STATE
-    levels = batch.tail(np.arange(1, (batch.largest or _TABULATED) + _AHEAD + 2))
+    batch = pattern.size_law
+    assert batch is not None
+    limit = 0 if isinstance(pattern, Replace) and pattern.only_empty else MAX_STATE
+    levels = batch.tail(np.arange(1, _tabulated(batch) + _AHEAD + 2))
     if isinstance(batch, Zeta):
         return limit, levels, batch.s, float(batch.pmf(1))
     return limit, levels, batch.q if isinstance(batch, Geometric) else 0.0, 0.0
@@ -88,23 +113,35 @@ def _joined(parts: list[Choices]) -> Choices:
     return Choices(*map(np.concatenate, zip(none, *parts, strict=True)))._replace(starts=starts)
 
 
+def _needs(programs: Programs, formula: float, end: float) -> tuple[int, int]:
+    """The `counts` and the `effort` of a rule."""
+    if formula == end:
+        return 0, 1
+    numbers = slice(int(formula), int(end))
+    own = programs.formulas[numbers]
+    places = np.r_[np.nonzero(programs.reads[numbers])[1], own["place"][1:]]
+    return np.bitwise_or.reduce(np.int64(1) << places % 64), own["last"][-1] - own["first"][0]
+
+
 def layout_of(chain: Chain, highest: int) -> Layout:
     """Lay out the patterns of every mode, for the states up to `highest` at least."""
     size = max(2 ** highest.bit_length(), _FIRST_LISTED)
     if chain.top is not None and highest <= chain.top:
         size = min(size, chain.top + 1)
-    instructions: list[tuple[int, float, float]] = []
+    formulas: list[tuple[int, Expression]] = []
     tables, listed = [np.empty(0)], list[Choices]()
 
     def rule(pattern: Pattern) -> tuple[float, ...]:
         kind, first, middle = kind_of(pattern), sum(map(len, tables)), size * len(listed)
         if kind == MOVE:
-            assert isinstance(pattern, Move)
-            first, weight = len(instructions), program(pattern.weight.tree)
-            instructions.extend(weight + program(pattern.to.tree))
-            top = MAX_STATE if pattern.top is None else pattern.top
-            return MOVE, top, first, first + len(weight), len(instructions), 0.0, 0.0
-        if kind != LISTED:
+            top = pattern.top if isinstance(pattern, Move) else None
+            limit, levels, parameter, factor = (
+                MAX_STATE if top is None else top,
+                tables[0],
+                0.0,
+                0.0,
+            )
+        elif kind != LISTED:
             limit, levels, parameter, factor = _sized(pattern)
         elif size > MAX_LISTED:
             raise LimitError(
@@ -115,21 +152,20 @@ def layout_of(chain: Chain, highest: int) -> Layout:
             listed.append(choices_of(pattern, size))
             limit, levels, parameter, factor = MAX_STATE, listed[-1].totals, 0.0, 0.0
         tables.append(levels)
-        return kind, limit, first, middle, first + len(levels), parameter, factor
+        formula, last = len(formulas), first + len(levels)
+        formulas.extend(formulas_of(pattern))
+        return kind, limit, first, middle, last, parameter, factor, formula, len(formulas)
 
     rules: dict[Pattern, tuple[float, ...]] = {}
     for mode in chain.modes:
         for name, pattern in zip(chain.names, mode, strict=True):
             with located(name):
                 rules[pattern] = rules.get(pattern) or rule(pattern)
-    table = np.array([[rules[pattern] for pattern in mode] for mode in chain.modes], Rule.DTYPE)
-    parts = (
-        Instruction.table(instructions),
-        np.concatenate(tables),
-        _joined(listed),
-        Answer.table([]),
-    )
-    return Layout(cast(Table[Table[Rule]], table), *parts, size if listed else MAX_STATE + 1)
+    programs = Programs.of(formulas, len(chain.counts) + chain.several)  # with the size of a batch
+    whole = {pattern: own + _needs(programs, *own[-2:]) for pattern, own in rules.items()}
+    table = np.array([[whole[pattern] for pattern in mode] for mode in chain.modes], Rule.DTYPE)
+    parts = programs, np.concatenate(tables), _joined(listed), size if listed else MAX_STATE + 1
+    return Layout(cast(Table[Table[Rule]], table), *parts, chain.several)
 
 
 @part
@@ -189,54 +225,47 @@ def size_at(rule: Rule, levels: Floats, low: int, value: float) -> int:
     return _search(rule, levels, low, value)
 
 
-@inlined
-def _computed(
-    rule: Rule, instructions: Table[Instruction], state: Ints, stack: Floats
-) -> tuple[float, float, bool]:
-    """A move's weight and target by its programs, and whether they are sure to be right and sound.
-
-    A weight of 0 is sure only with no error at all.
-    """
-    weight, error = evaluate(instructions, rule.first, rule.middle, state, stack)
-    sure = error <= _ACCURACY * weight
-    if weight == 0 or not sure:
-        return weight, float(state[0]), sure
-    target, error = evaluate(instructions, rule.middle, rule.last, state, stack)
-    whole = abs(target - np.rint(target)) + error <= _WHOLE / 2 and target >= error
-    return weight, target, whole or target - error > 2.0 * MAX_STATE
-
-
 @part
 def weigh(
-    rule: Rule,
-    instructions: Table[Instruction],
-    levels: Floats,
-    answers: Table[Answer],
-    state: Ints,
-    stack: Floats,
+    rule: Rule, programs: Programs, levels: Floats, state: Ints, stack: Floats
 ) -> tuple[float, int]:
-    """The weight of the jumps out of n, and a move's target. The weight is nan if it is unsound.
+    """The weight of the jumps out of a state, and a move's target.
 
-    This is `Pattern.outflow` and `Move.table` for one state, however high. The target is IN_DOUBT
-    if that takes an answer which is not at hand.
+    This is `Pattern.outflow`, and the `table` of a move or a transfer, for one state however high.
+    The weight is nan if the jump is unsound, or IN_DOUBT.
     """
     n = state[0]
     if rule.kind == GROUP:
         return -_level(rule, levels, min(n, rule.limit)), n
     if n > rule.limit:
         return 0.0, n
-    if rule.kind != MOVE:
+    if rule.formula == rule.end:
         return _level(rule, levels, n), n
-    weight, target, sure = _computed(rule, instructions, state, stack)
-    if not sure:
-        place = place_of(answers, rule.first, n)
-        if place < 0:
-            return 0.0, IN_DOUBT
-        weight, target = answers[place].weight, answers[place].target
-    if weight == 0:
-        return 0.0, n
-    whole = np.rint(min(target, 2.0 * MAX_STATE))
-    near = abs(target - whole) <= _WHOLE or target > MAX_STATE
-    if not (0 < weight < math.inf and target >= 0 and near):
-        return math.nan, n
-    return (0.0 if whole == n else weight), int(whole)
+    weight, value, moves = 0.0, 0.0, False
+    for formula in range(rule.formula, rule.end):
+        value = value_of(programs, formula, state, stack)
+        if not value >= 0:
+            return value, n
+        if formula > rule.formula:
+            moves |= value != state[programs.formulas[formula].place]
+        elif value == 0 or rule.kind != MOVE:  # the targets of a batch wait for its size
+            return value, n
+        else:
+            weight = value
+    return weight * moves, int(value)
+
+
+@part
+def transfer(rule: Rule, programs: Programs, state: Ints, after: Ints, stack: Floats) -> float:
+    """Make a transfer's changes in `after`, a copy of `state`, whose last number is the size.
+
+    Returns how many counts have changed, or else nan or IN_DOUBT.
+    """
+    changed = 0.0
+    for formula in range(rule.formula + 1, rule.end):
+        value, place = value_of(programs, formula, state, stack), programs.formulas[formula].place
+        if not value >= 0:
+            return value
+        after[place] = int(value)
+        changed += after[place] != state[place]
+    return changed

@@ -1,7 +1,8 @@
 """Two copies of a chain that jump together as far as their weights allow.
 
-The engine always runs a pair; a single path is a pair that starts together. Each copy on its own
-has the chain's law, and copies in the same state make the same jump, so they never part again.
+With one count the engine always runs a pair; a single path is a pair that starts together. Each
+copy on its own has the chain's law, and copies in the same state make the same jump, so they never
+part again.
 
 - A move or a batch is offered to both at the larger weight, with one random number. So they share
   arrivals, catastrophes, the service clock and the size of each batch.
@@ -21,7 +22,10 @@ from .streams import Words, next_word, uniform
 
 
 class Offer(Record):
-    """One term at one pair of states: its weight, and each copy's own weight and target."""
+    """One term at one pair of states: its weight, and each copy's own weight and target.
+
+    With several counts only `weight` is kept up.
+    """
 
     weight: float
     own: Annotated[Floats, np.float64, 2]

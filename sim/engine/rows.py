@@ -1,7 +1,8 @@
 """What the engine remembers of the states that paths have met.
 
-A row stands for a pair of states within one span. Rows are made when first needed and are linked
-to those that their jumps lead to. They are only a cache: no result depends on what it holds.
+A row stands for a state within one span. A state is a vector: the counts of a chain of several, or
+else the one count of each copy of a pair. Rows are made when first needed and are linked to those
+that their jumps lead to. They are only a cache: no result depends on what it holds.
 
 A link is one word: the row's *gap*, the mean time between its candidates, with the row's index in
 place of the last bits. Row 0 is nobody's, so a link of 0 means "not known".
@@ -14,26 +15,24 @@ from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
 from ...models.compiled import Record, Table, aligned, inlined, part
-from .jumps import IN_DOUBT, MAX_STATE, MOVE, Layout, weigh
+from .answers import IN_DOUBT
+from .jumps import MAX_STATE, Layout, weigh
 from .machine import bits_of, float_of
 from .pairs import Offer, joint_weight
-from .squeeze import PAST_TERMS, PICKS, SQUEEZED
+from .squeeze import PICKS, SQUEEZED, squeezed_terms
 from .streams import Words
 from .timetable import Span, Timetable
 
 UNSOUND, RUNAWAY, UNLISTED, UNANSWERED = 1, 2, 3, 4
-_MOST_ROWS, _MOST_OFFERS = 2**18, 2**20
+_MOST_ROWS, _MOST_OFFERS, _SLOTS = 2**18, 2**20, 2**19
 MAX_TOTAL_RATE = 1e100
 
 _INDEX = np.uint64(_MOST_ROWS - 1)
 
-# Each row also has a switch of 64 bytes, all that most candidates need: four shares in single
-# precision (PICKS * gap * weight), then from this word on the link for each column.
-LINKS, SWITCH = 2, 8
+_PAIR_MIXERS = 1 - 200_261, 200_261
 
 
 class Row(Record):
-    states: Annotated[Ints, np.int64, 2]
     span: int
     link: Annotated[np.uint64, np.uint64]
 
@@ -46,28 +45,54 @@ class Ledger(Record):
     fault: int
     term: int
     mode: int
-    state: int
 
 
 class Cache(NamedTuple):
-    """`rows` with their `offers[row][term]`, and two flat views of their switches."""
+    """`rows` with their `states[row]` and `offers[row][term]`, and two views of their switches.
+
+    A switch is all that most candidates need: for each term a share in single precision (PICKS *
+    gap * weight), and from the word `first_link` on the link for each column.
+    """
 
     rows: Table[Row]
+    states: Ints
+    offers: Table[Table[Offer]]
     shares: NDArray[np.float32]
     links: Words
-    offers: Table[Table[Offer]]
+    switch: int  # words
+    first_link: int
     slots: NDArray[np.uint32]  # a hash table of rows
+    mixers: Ints  # the hash's factor for each number of a state
     ledger: Table[Ledger]  # of one record
     stack: Floats
+    sought: Ints  # the state whose row is wanted, with one more place for the size of a batch
+    faulty: Ints  # the same, where the ledger's fault was met
 
 
-def new_cache(terms: int, depth: int) -> Cache:
-    """An empty cache. Its memory is taken only as it fills."""
-    count, ledger = min(_MOST_ROWS, _MOST_OFFERS // terms), Ledger.zeros(1)
+def new_cache(layout: Layout, width: int) -> Cache:
+    """An empty cache for states of so many numbers. Its memory is taken only as it fills."""
+    terms = len(layout.rules[0])
+    count, ledger = min(_MOST_ROWS, _MOST_OFFERS // max(terms, width // 4)), Ledger.zeros(1)
     ledger[0].used = 1
-    rows, offers = Row.zeros(count), Offer.grid(count, terms)
-    links, slots = aligned((count * SWITCH,), np.uint64), np.zeros(2**19, np.uint32)
-    return Cache(rows, links.view(np.float32), links, offers, slots, ledger, np.zeros(2 * depth))
+    columns = max(squeezed_terms(terms), SQUEEZED)
+    switch = -(-(columns // 2 + columns + 2) // 8) * 8  # whole cache lines
+    links = aligned((count * switch,), np.uint64)
+    mixers = np.random.default_rng(0).integers(_SLOTS, size=width) | 1
+    return Cache(
+        rows=Row.zeros(count),
+        states=aligned((count, width), np.int64),
+        offers=Offer.grid(count, terms),
+        shares=links.view(np.float32),
+        links=links,
+        switch=switch,
+        first_link=columns // 2,
+        slots=np.zeros(_SLOTS, np.uint32),
+        mixers=mixers if layout.several else np.array(_PAIR_MIXERS),
+        ledger=ledger,
+        stack=np.zeros(2 * len(layout.programs.instructions)),
+        sought=np.zeros(width + 1, np.int64),
+        faulty=np.zeros(width + 1, np.int64),
+    )
 
 
 @inlined
@@ -82,59 +107,113 @@ def gap_of(link: np.uint64) -> float:
     return float_of(link & ~_INDEX)
 
 
-@part
-def _new_row(
-    cache: Cache, layout: Layout, spans: Table[Span], corners: Floats, at: int, x: int, y: int
-) -> int:
-    ledger, span = cache.ledger[0], spans[at]
-    index = ledger.used
-    row, offers = cache.rows[index], cache.offers[index]
-    ledger.used += 1
-    ledger.effort += 32 + (span.last - span.first) * len(offers) // 4
-    row.span, row.states[0], row.states[1] = at, x, y
+@inlined
+def blame(cache: Cache, value: float, mode: int, term: int, state: Ints) -> None:
+    """Enter the fault of a term whose weight or target at a state came out as nan or IN_DOUBT."""
+    ledger = cache.ledger[0]
+    ledger.fault = UNANSWERED if value == IN_DOUBT else UNSOUND
+    ledger.mode, ledger.term = mode, term
+    for place in range(len(state)):
+        cache.faulty[place] = state[place]
+
+
+@inlined
+def _weigh_terms(cache: Cache, layout: Layout, mode: int, index: int, parent: int) -> None:
+    """Fill in a row's offers. A term that no changed count concerns weighs as in `parent`."""
+    state, offers, before = cache.sought, cache.offers[index], cache.offers[parent]
+    copies, changed = 1 if layout.several or state[0] == state[1] else 2, 0
+    for place in range(len(state) - 1):
+        changed |= (state[place] != cache.states[parent, place]) << (place & 63)
+    for term in range(len(offers)):
+        rule, offer = layout.rules[mode][term], offers[term]
+        if parent and not rule.counts & changed:
+            offer.weight = before[term].weight
+            continue
+        weight, target = 0.0, 0
+        for copy in range(2):
+            if copy < copies:
+                own = state[copy:]
+                weight, target = weigh(rule, layout.programs, layout.levels, own, cache.stack)
+                if not weight >= 0:
+                    blame(cache, weight, mode, term, own)
+                    weight = 0.0
+            offer.own[copy], offer.target[copy] = weight, target
+        offer.weight = joint_weight(rule, offer, state[0], state[1])
+        cache.ledger[0].effort += rule.effort
+
+
+@inlined
+def _bound(offers: Table[Offer], corners: Floats, span: Span) -> float:
     bound = 1e-40
     for term in range(len(offers)):
-        rule, offer = layout.rules[span.mode][term], offers[term]
-        weight, target = 0.0, x
-        for copy in range(2):
-            state = row.states[copy]
-            if copy == 0 or x != y:
-                counts = row.states[copy : copy + 1]
-                weight, target = weigh(
-                    rule, layout.instructions, layout.levels, layout.answers, counts, cache.stack
-                )
-            if weight != weight or target == IN_DOUBT:
-                ledger.fault, ledger.state = UNANSWERED if target == IN_DOUBT else UNSOUND, state
-                ledger.term, ledger.mode = term, span.mode
-            offer.own[copy], offer.target[copy] = weight, target
-        ledger.effort += rule.last - rule.first if rule.kind == MOVE else 1
-        offer.weight = joint_weight(rule, offer, x, y)
-        bound = max(bound, 1e-25 * offer.weight)  # keeps the shares within single precision
+        bound = max(bound, 1e-25 * offers[term].weight)  # keeps the shares within single precision
     for corner in range(span.first, span.last):
         total = 0.0
         for term in range(len(offers)):
             total += corners[corner, term] * offers[term].weight
         bound = max(bound, total)
-    if max(x, y) > MAX_STATE or bound > MAX_TOTAL_RATE:
-        ledger.fault, ledger.state = RUNAWAY, max(x, y)
-    if max(x, y) >= layout.size and not ledger.fault:
-        ledger.fault = UNLISTED
-    row.link = (bits_of(1 / bound) & ~_INDEX) | np.uint64(index)
-    for column in range(SQUEEZED):
+    return bound
+
+
+@inlined
+def _set_switch(cache: Cache, index: int) -> None:
+    """No link is known yet, but that a candidate past all terms stays in the row."""
+    offers, link, columns = cache.offers[index], cache.rows[index].link, 2 * cache.first_link
+    first = index * cache.switch
+    for column in range(columns):
         term = column % 2 if len(offers) <= 2 else column
         weight = offers[term].weight if term < len(offers) else 0.0
-        cache.shares[2 * SWITCH * index + column] = PICKS * gap_of(row.link) * weight
-        cache.links[SWITCH * index + LINKS + column] = 0
-    cache.links[SWITCH * index + LINKS + PAST_TERMS] = row.link * np.uint64(len(offers) <= SQUEEZED)
+        cache.shares[2 * first + column] = PICKS * gap_of(link) * weight
+        cache.links[first + cache.first_link + column] = 0
+    cache.links[first + cache.first_link + columns] = link
+
+
+@part
+def _new_row(
+    cache: Cache, layout: Layout, spans: Table[Span], corners: Floats, at: int, parent: int
+) -> int:
+    ledger, span, highest = cache.ledger[0], spans[at], 0
+    index = ledger.used
+    row, offers = cache.rows[index], cache.offers[index]
+    ledger.used += 1
+    ledger.effort += 32 + (span.last - span.first) * len(offers) // 4
+    for place in range(len(cache.mixers)):
+        cache.states[index, place] = cache.sought[place]
+        highest = max(highest, cache.sought[place])
+    alike = layout.several and spans[cache.rows[parent].span].mode == span.mode
+    _weigh_terms(cache, layout, span.mode, index, parent * alike)
+    bound = _bound(offers, corners, span)
+    if highest > MAX_STATE or bound > MAX_TOTAL_RATE:
+        ledger.fault, cache.faulty[0] = RUNAWAY, highest
+    if highest >= layout.size and not ledger.fault:
+        ledger.fault = UNLISTED
+    row.span, row.link = at, (bits_of(1 / bound) & ~_INDEX) | np.uint64(index)
+    _set_switch(cache, index)
     return index
 
 
 @inlined
-def find_row(cache: Cache, layout: Layout, timetable: Timetable, span: int, x: int, y: int) -> int:
-    """The row of the pair (x, y) in a span, made if it is not at hand."""
-    slot = np.uint64((x + 324_029 * span + 200_261 * (y - x)) & (len(cache.slots) - 1))
+def seek(cache: Cache, states: Ints, row: int) -> None:
+    """Make `states[row]` the sought state."""
+    for place in range(len(cache.mixers)):
+        cache.sought[place] = states[np.uint64(row), place]
+
+
+@inlined
+def find_row(cache: Cache, layout: Layout, timetable: Timetable, span: int, parent: int) -> int:
+    """The row of the sought state in a span, made if it is not at hand.
+
+    `parent` is the row of a state like it, which saves work, or else 0.
+    """
+    state, mixed = cache.sought, 324_029 * span
+    for place in range(len(cache.mixers)):
+        mixed += cache.mixers[place] * state[place]
+    slot = np.uint64(mixed & (_SLOTS - 1))
     index = cache.slots[slot]
-    row, current = cache.rows[index], 0 < index < cache.ledger[0].used
-    if not (current and row.span == span and row.states[0] == x and row.states[1] == y):
-        cache.slots[slot] = _new_row(cache, layout, timetable.spans, timetable.corners, span, x, y)
+    found = 0 < index < cache.ledger[0].used and cache.rows[index].span == span
+    for place in range(len(cache.mixers)):
+        found = found and cache.states[index, place] == state[place]
+    if not found:
+        spans, corners = timetable.spans, timetable.corners
+        cache.slots[slot] = _new_row(cache, layout, spans, corners, span, int(parent))
     return cache.slots[slot]

@@ -3,17 +3,22 @@
 A candidate's pick lies somewhere in [pick, pick + 1), on a scale on which the bound is PICKS. It
 is held against the running sums of rate times share, once with the low and once with the high
 rates of its cell. If it passes as many terms in both, that number is its *column*; else the column
-is UNSURE. The sums that matter are below 2**13, so the allowance is several times their rounding
-in single precision.
+is unsure. Past the terms come two more columns: that of a pick which passes all, and the unsure.
+
+The sums that matter are below 2**13, so the allowance is several times the rounding of the products
+and of four differences in single precision. Before each further four terms, what is left of the
+pick is stretched outwards by more than their differences can round.
 
 Rates and shares come in fours. For up to two terms, one four holds both the low and the high rates
-and the shares stand twice. Otherwise a cell has two fours, and later terms are left to slower code.
+and the shares stand twice. Otherwise a cell has a low and a high four for each four terms.
 """
 
+import math
 from collections.abc import Callable, Iterable
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
@@ -24,16 +29,15 @@ from .machine import Values, address
 
 PICKS = 4096
 SQUEEZED = 4
-PAST_TERMS, UNSURE = SQUEEZED, SQUEEZED + 1
 BLOCK = 8
-_ALLOWANCE = 1 / 64
+_ALLOWANCE, _STRETCH = 1 / 64, 2.0**-21
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _WHOLES, _SINGLES = ir.VectorType(_I32, BLOCK), ir.VectorType(ir.FloatType(), BLOCK)
 
 
 def squeezed_terms(terms: int) -> int:
     """The number of terms that a cell has room for."""
-    return 2 if terms <= 2 else SQUEEZED
+    return 2 if terms <= 2 else -(-terms // SQUEEZED) * SQUEEZED
 
 
 def _shuffled(
@@ -55,14 +59,26 @@ def _transposed(builder: ir.IRBuilder, vectors: Values) -> Values:
     return columns
 
 
-def _passed(builder: ir.IRBuilder, picks: ir.Value, margin: float, terms: Values) -> ir.Value:
-    """How many running sums of `terms` each pick passes; absent terms count as zero."""
-    rest, count = builder.fadd(picks, _SINGLES([margin] * BLOCK)), _WHOLES([SQUEEZED] * BLOCK)
-    for index in range(SQUEEZED):
-        rest = builder.fsub(rest, terms[index]) if index < len(terms) else rest
-        negative = builder.lshr(builder.bitcast(rest, _WHOLES), _WHOLES([31] * BLOCK))
-        count = builder.sub(count, negative)
-    return count
+class _Walk:
+    """Picks going through the terms: what is left of each, and how many it falls short of."""
+
+    def __init__(self, builder: ir.IRBuilder, picks: ir.Value, margin: float) -> None:
+        self.builder, self.factor = builder, 1 + math.copysign(_STRETCH, margin)
+        rest = builder.fadd(picks, _SINGLES([margin] * BLOCK))
+        self.rest = cgutils.alloca_once_value(builder, rest)
+        self.short = cgutils.alloca_once_value(builder, _WHOLES([0] * BLOCK))
+
+    def through(self, terms: Values, later: bool) -> None:
+        """Go through four terms, of which absent ones count as zero."""
+        builder = self.builder
+        rest, short = builder.load(self.rest), builder.load(self.short)
+        rest = builder.fmul(rest, _SINGLES([self.factor] * BLOCK)) if later else rest
+        for index in range(SQUEEZED):
+            rest = builder.fsub(rest, terms[index]) if index < len(terms) else rest
+            negative = builder.lshr(builder.bitcast(rest, _WHOLES), _WHOLES([31] * BLOCK))
+            short = builder.add(short, negative)
+        builder.store(rest, self.rest)
+        builder.store(short, self.short)
 
 
 def _squeeze(terms: int) -> Callable[..., None]:
@@ -73,27 +89,39 @@ def _squeeze(terms: int) -> Callable[..., None]:
         def vector(which: int, count: int, offset: ir.Value) -> ir.Value:
             return address(context, builder, call.args[which], values[which], count, offset)
 
-        def fours(table: int, skip: int = 0) -> Values:
+        def fours(table: int, skip: ir.Value) -> Values:
             """The lanes' fours from a table, as four vectors of lanes k and k + 4."""
             found = []
             for lane in range(BLOCK):
                 place = vector(table + 1, 1, builder.add(first, _I64(4 * lane)))
                 offset = builder.zext(builder.extract_element(builder.load(place), _I32(0)), _I64)
-                found.append(
-                    builder.load(vector(table, 4, builder.add(offset, _I64(skip))), align=4)
-                )
+                found.append(builder.load(vector(table, 4, builder.add(offset, skip)), align=4))
             return [_shuffled(builder, found[k], found[k + 4], range(BLOCK)) for k in range(4)]
 
-        first = builder.mul(values[block], _I64(4 * BLOCK))
-        weights = fours(shares)
-        products: list[ir.Value] = []
-        for skip in range(0, 8 * terms, 16):
-            products += _transposed(builder, list(map(builder.fmul, fours(ranges, skip), weights)))
+        def walk(four: ir.Value, later: bool) -> None:
+            weights = fours(shares, builder.mul(four, _I64(16)))
+            products: list[ir.Value] = []
+            for side in range(0, 8 * terms, 16):
+                rates = fours(ranges, builder.add(builder.mul(four, _I64(32)), _I64(side)))
+                products += _transposed(builder, list(map(builder.fmul, rates, weights)))
+            most.through(products[:terms], later)
+            least.through(products[terms:], later)
+
+        first, count = builder.mul(values[block], _I64(4 * BLOCK)), _I64(1)
         picks = builder.load(vector(picked, BLOCK, first), align=4)
-        most = _passed(builder, picks, 1 + _ALLOWANCE, products[:terms])
-        least = _passed(builder, picks, -_ALLOWANCE, products[terms:])
-        sure = builder.icmp_unsigned("==", most, least)
-        columns = builder.select(sure, most, _WHOLES([UNSURE] * BLOCK))
+        most, least = _Walk(builder, picks, 1 + _ALLOWANCE), _Walk(builder, picks, -_ALLOWANCE)
+        walk(_I64(0), later=False)
+        if terms == SQUEEZED:
+            table = context.make_array(call.args[ranges])(context, builder, values[ranges])
+            count = builder.extract_value(table.shape, 1)
+            with cgutils.for_range(builder, count, start=_I64(1)) as loop:
+                walk(loop.index, later=True)
+        past = builder.trunc(builder.mul(count, _I64(SQUEEZED)), _I32)
+        past = builder.insert_element(_WHOLES(None), past, _I32(0))
+        short = builder.load(most.short)
+        sure = builder.icmp_unsigned("==", short, builder.load(least.short))
+        short = builder.select(sure, short, _WHOLES([-1] * BLOCK))
+        columns = builder.sub(_shuffled(builder, past, past, [0] * BLOCK), short)
         builder.store(columns, vector(out, BLOCK, first), align=4)
 
     @intrinsic

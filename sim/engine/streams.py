@@ -58,6 +58,17 @@ def next_word(words: Words, lane: int) -> u64:
 
 
 @inlined
+def skip_word(words: Words, lane: int, skips: bool) -> None:
+    """Pass over the next word of a lane if it `skips`, without a branch."""
+    a, b, c, d = words[0, lane], words[1, lane], words[2, lane], words[3, lane]
+    next_word(words, lane)
+    words[0, lane] = words[0, lane] if skips else a
+    words[1, lane] = words[1, lane] if skips else b
+    words[2, lane] = words[2, lane] if skips else c
+    words[3, lane] = words[3, lane] if skips else d
+
+
+@inlined
 def uniform(word: u64) -> float:
     """A number strictly between 0 and 1, from the top 52 bits of a word."""
     return float_of((word >> u64(12)) | _ONE) - (1 - 2.0**-53)

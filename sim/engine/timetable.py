@@ -26,6 +26,8 @@ _CELLS_PER_SWING = 1024
 _MOST_CELLS = 2**17
 _CORNERS = 128
 _CROSSING = 4.7  # the cost of passing to the next span, in candidates
+# Several counts make far more rows, so there a span costs more and a row must cost less.
+_CROSSING_OF_SEVERAL, _PRODUCTS_OF_SEVERAL = 40.0, 256
 
 
 class Span(Record):
@@ -46,7 +48,7 @@ class Curve(Record):
 
 
 class Timetable(NamedTuple):
-    """`curves[piece][term]` lie between `edges`. `ranges[cell]` has low rates, then high ones."""
+    """`curves[piece][term]` lie between `edges`. `ranges[cell, four]` has low and high rates."""
 
     cycle: float
     edges: Floats
@@ -61,11 +63,11 @@ class Timetable(NamedTuple):
         return cycles.astype(np.int64), np.searchsorted(self.spans["end"], position, "right")
 
 
-def _cell_count(pieces: Pieces) -> int:
-    """A power of two that grows with how often the rates sweep their range."""
+def _cell_count(pieces: Pieces, terms: int) -> int:
+    """A power of two that grows with how often the rates of the first terms sweep their range."""
     low, high = pieces.low, pieces.high
     moves = (high - low).sum(axis=0) + np.abs(np.diff((low + high) / 2, axis=0)).sum(axis=0)
-    swings = (moves / np.maximum(high.max(axis=0), 1e-300))[:SQUEEZED].max()
+    swings = (moves / np.maximum(high.max(axis=0), 1e-300))[:terms].max()
     most = _MOST_CELLS * SQUEEZED / max(low.shape[1], SQUEEZED)
     return 2 ** int(math.log2(min(max(_CELLS_PER_SWING * swings, 1), most)))
 
@@ -74,7 +76,9 @@ def _halved(values: Floats, combine: np.ufunc) -> Floats:
     return combine.reduceat(values, np.arange(0, len(values), 2))
 
 
-def _span_starts(widths: Floats, high: Floats, modes: Ints, typical: Floats) -> Ints:
+def _span_starts(
+    widths: Floats, high: Floats, modes: Ints, typical: Floats, crossing: float
+) -> Ints:
     """The parts that begin spans: the halving of the cycle that costs typical states the least."""
     lengths, changes = [widths], np.flatnonzero(np.diff(modes)) + 1
     while len(lengths[-1]) > 1:
@@ -85,11 +89,11 @@ def _span_starts(widths: Floats, high: Floats, modes: Ints, typical: Floats) -> 
         for total, length in zip(candidates, lengths, strict=True):
             total += peaks * length / len(typical)
             peaks = _halved(peaks, np.maximum)
-    best, whole = candidates[0] + _CROSSING, []
+    best, whole = candidates[0] + crossing, []
     for total in candidates[1:]:
         split = _halved(best, np.add)
-        whole.append(total + _CROSSING <= split)
-        best = np.minimum(total + _CROSSING, split)
+        whole.append(total + crossing <= split)
+        best = np.minimum(total + crossing, split)
     if candidates[-1][0] <= best[0]:  # a single span is never crossed
         return np.r_[0, changes]
     starts, nodes = [changes], np.zeros(1, dtype=np.int64)
@@ -112,28 +116,49 @@ def _check_resolution(pieces: Pieces, horizon: float) -> None:
         )
 
 
+def _enclosed(pieces: Pieces, count: int) -> tuple[Floats, Chords, NDArray[np.float32]]:
+    """Cut the pieces at so many cells: the edges and chords of the parts, and the cells' ranges."""
+    cells = np.linspace(0, pieces.edges[-1], count + 1)
+    edges, terms = np.union1d(cells, pieces.edges), pieces.low.shape[1]
+    chords, room = Chords.between(pieces, edges), squeezed_terms(terms)
+    first, width = np.searchsorted(edges, cells[:-1]), min(room, SQUEEZED)
+    ranges = aligned((count, room // width, 2, width), np.float32)
+    for side, (combine, rates) in enumerate(
+        zip((np.minimum, np.maximum), chords.ranges, strict=True)
+    ):
+        padded = np.pad(combine.reduceat(rates, first), ((0, 0), (0, room - terms)))
+        ranges[:, :, side] = padded.reshape(count, -1, width)
+    return edges, chords, ranges
+
+
 class Survey:
     """A chain's rates up to a horizon, enclosed on short parts of the cycle."""
 
     def __init__(self, chain: Chain, horizon: float) -> None:
         pieces = self._pieces = chain.pieces(horizon)
-        cycle = self._cycle = float(pieces.edges[-1])
+        self._cycle, terms = float(pieces.edges[-1]), len(chain.rates)
         _check_resolution(pieces, horizon)
-        cells = np.linspace(0, cycle, _cell_count(pieces) + 1)
-        edges = self._edges = np.union1d(cells, pieces.edges)
-        chords = Chords.between(pieces, edges)
-        low, self._high = chords.ranges
-        self._modes = chain.modes_between(pieces.edges)[chords.piece]
-        first, terms = np.searchsorted(edges, cells[:-1]), min(low.shape[1], SQUEEZED)
-        self._ranges = aligned((len(first), 2, squeezed_terms(terms)), np.float32)
-        self._ranges[:, 0, :terms] = np.minimum.reduceat(low[:, :terms], first)
-        self._ranges[:, 1, :terms] = np.maximum.reduceat(self._high[:, :terms], first)
+        self._crossing = _CROSSING_OF_SEVERAL if chain.several else _CROSSING
+        self._corners = max(_PRODUCTS_OF_SEVERAL // terms, 1) if chain.several else _CORNERS
+        # With one count, the paths of a seed rest on the cells that suit the first four terms.
+        # Finer cells for the others change no path.
+        cells, finer = (
+            _cell_count(pieces, terms if chain.several else SQUEEZED),
+            _cell_count(pieces, terms),
+        )
+        self._edges, chords, ranges = _enclosed(pieces, cells)
+        self._high, self._modes = chords.ranges[1], chain.modes_between(pieces.edges)[chords.piece]
+        if finer > cells:
+            leading, ranges = ranges[:, 0], _enclosed(pieces, finer)[2]
+            ranges[:, 0] = np.repeat(leading, finer // cells, axis=0)
+        self._ranges = ranges
 
     def timetable(self, typical: Floats) -> Timetable:
         """Choose spans that suit the weights `typical[state, term]`. Any choice is exact."""
         pieces, parts = self._pieces, len(self._high)
-        starts = _span_starts(np.diff(self._edges), self._high, self._modes, typical)
-        groups = np.union1d(starts, np.arange(0, parts, max(parts // _CORNERS, 1)))
+        widths = np.diff(self._edges)
+        starts = _span_starts(widths, self._high, self._modes, typical, self._crossing)
+        groups = np.union1d(starts, np.arange(0, parts, max(parts // self._corners, 1)))
         spans = Span.zeros(len(starts))
         spans["end"][:] = self._edges[np.r_[starts[1:], parts]] if len(starts) > 1 else np.inf
         spans["mode"][:] = self._modes[starts]

@@ -8,6 +8,27 @@ from ...models.arrays import Floats
 from ..tally import Tally
 from .checkpoints import Arrays
 
+_COLUMNS, _GROUPS = ("rows", "states", "counts"), ("parts", "formulas")
+
+
+def _stored(tally: Tally, prefix: str = "") -> dict[str, object]:
+    """A tally within a tally has names like "parts.first.rows"."""
+    arrays = {prefix + name: getattr(tally, name) for name in (*_COLUMNS, "events")}
+    for group in _GROUPS:
+        for name, inner in getattr(tally, group).items():
+            arrays |= _stored(inner, f"{group}.{name}.")
+    return arrays
+
+
+def _restored(times: Floats, arrays: Arrays, prefix: str = "") -> Tally:
+    inner: dict[str, dict[str, Tally]] = {group: {} for group in _GROUPS}
+    for key in arrays:
+        if not prefix and key.endswith(".rows"):
+            group, name, _ = key.split(".")
+            inner[group][name] = _restored(times, arrays, f"{group}.{name}.")
+    rows, states, counts = (arrays[prefix + name] for name in _COLUMNS)
+    return Tally(times, rows, states, counts, int(arrays[prefix + "events"]), **inner)
+
 
 @dataclass(frozen=True)
 class Partial:
@@ -33,12 +54,11 @@ class Partial:
     def arrays(self) -> Arrays:
         """As a checkpoint holds it."""
         done = [(part.start, part.stop) for part in self.done]
-        names = ("rows", "states", "counts", "events")
-        return {"done": done} | {name: getattr(self.tally, name) for name in names}
+        assert self.tally is not None
+        return {"done": done} | _stored(self.tally)
 
     @classmethod
     def read(cls, times: Floats, arrays: Arrays) -> "Partial":
         """The inverse of `arrays`."""
         done = tuple(range(*pair) for pair in np.asarray(arrays["done"]).tolist())
-        rows, states, counts = arrays["rows"], arrays["states"], arrays["counts"]
-        return cls(done, Tally(times, rows, states, counts, int(arrays["events"])))
+        return cls(done, _restored(times, arrays))

@@ -13,11 +13,12 @@ import numpy as np
 
 from ...models.arrays import Ints
 from ...models.chain import Chain
-from ...models.errors import InputError, LimitError, located, quoted, suggestion
+from ...models.errors import GuaranteeError, InputError, LimitError, located, quoted, suggestion
 from ...models.formulas.numbers import as_whole
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from ...models.scenarios.starts import MAX_START
+from ..readings import Readings
 from ..tally import Tally
 from .checkpoints import fingerprint, kept
 from .partial import Partial
@@ -86,7 +87,7 @@ class Simulator:
 
     def __init__(self, scenario: Scenario, engine: str, seed: int) -> None:
         self._times, self._seed = scenario.times, seed
-        self._scenario, self._engine = scenario, None
+        self._scenario, self._engine, self._readings = scenario, None, Readings(scenario)
         if engine == "compiled":
             from ..engine.driver import engine_for
 
@@ -95,13 +96,12 @@ class Simulator:
     def _told(self, paths: range) -> tuple[Ints, int]:
         from ..stories.kinds import run_paths
 
-        states, events = run_paths(self._scenario, self._seed, paths.start, len(paths))
-        return states[0], events
+        return run_paths(self._scenario, self._seed, paths.start, len(paths))
 
     def states(self, _: int, paths: range) -> Ints:
-        """The states [copy, path, time]."""
+        """The states [shown count, path, time]."""
         if self._engine is None:
-            return self._told(paths)[0][None]
+            return self._told(paths)[0]
         return self._engine.paths(self._times, paths, self._seed)
 
     def tally(self, _: int, paths: range) -> Tally:
@@ -112,11 +112,11 @@ class Simulator:
                 "simulation; use fewer"
             )
         if self._engine is not None:
-            return self._engine.tally(self._times, paths, self._seed)
-        size = max(_HELD_SAMPLES // len(self._times), 1)
-        total = Tally.of(self._times, *self._told(paths[:size]))
+            return self._engine.tally(self._times, paths, self._seed, self._readings)
+        size = max(_HELD_SAMPLES // (len(self._times) * len(self._readings)), 1)
+        total = self._readings.tally(*self._told(paths[:size]))
         for first in range(size, len(paths), size):
-            total += Tally.of(self._times, *self._told(paths[first : first + size]))
+            total += self._readings.tally(*self._told(paths[first : first + size]))
             progress("Simulating", first, len(paths))
         return total
 
@@ -135,10 +135,16 @@ def gathered(job: Job[Ints], run: Run, copies: int, points: int) -> Ints:
     return states
 
 
-def sample_paths(scenario: Scenario, run: Run) -> Ints:
-    """The states [replication, time]."""
+def sample_counts(scenario: Scenario, run: Run) -> Ints:
+    """The states [shown count, replication, time]."""
     job = Simulator(scenario, run.engine, run.seed).states
-    return gathered(job, run, 1, len(scenario.times))[0]
+    return gathered(job, run, len(scenario.chain.shown), len(scenario.times))
+
+
+def sample_paths(scenario: Scenario, run: Run) -> Ints:
+    """The sum of the shown counts, as [replication, time]."""
+    job = Simulator(scenario, run.engine, run.seed).states
+    return gathered(lambda *chunk: job(*chunk).sum(axis=0), run, 1, len(scenario.times))[0]
 
 
 def coupled_paths(
@@ -152,6 +158,8 @@ def coupled_paths(
     """
     from ..engine.driver import engine_of
 
+    if scenario.chain.several:
+        raise GuaranteeError("paths can be coupled only for a chain of one count")
     with located("other start"):
         other_start = as_whole(other_start, 0, MAX_START)
     starts, times = (scenario.start, other_start), scenario.times

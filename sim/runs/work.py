@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.chain import Chain
 from ...models.scenarios.scenario import Scenario
-from ..engine.driver import engine_of, steps_needed
+from ..engine.driver import engine_for, steps_needed
 from ..engine.machine import LANES
 
 _TRIALS = ((LANES, 1), (1, 16))  # paths, and the slices of the engine's time that they may take
@@ -18,11 +18,11 @@ def expected_events(scenario: Scenario, chain: Chain | None = None) -> float:
     A path that is too long to finish is taken to go on at its last pace. Raises InputError if the
     trial meets a fault of the chain. `chain` stands in for the queue's.
     """
-    engine = engine_of(chain or scenario.chain, scenario.horizon, (scenario.start,) * 2)
+    engine = engine_for(scenario, chain)
     times = scenario.times[-1:]
     for paths, slices in _TRIALS:
         rounds, clock = 0, np.zeros(LANES)
-        for work, _ in islice(engine.slices(times, range(paths), 0), slices):
+        for work, *_ in islice(engine.slices(times, range(paths), 0), slices):
             if not work.alive:
                 return float(work.events / paths)
             share = steps_needed(work, rounds, clock, scenario.horizon).max() / work.rounds

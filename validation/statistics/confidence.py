@@ -2,28 +2,75 @@
 
 No sample can bound a mean from above if rare, huge values are allowed. So the limits of the mean
 and the sd are those of min(n, cap), where the cap is the first power of two above every state seen.
-They come from betting: for independent y >= 0 with mean m and a stake f below 1, the product of
-1 - f + f y / m is a martingale that starts at 1, so it ever reaches 1/x with chance at most x.
+A formula's values are cut off at -cap and cap likewise, unless they are known to lie within those.
+
+The limits come from betting: for independent y >= 0 with mean m and a stake f below 1, the product
+of 1 - f + f y / m is a martingale that starts at 1, so it ever reaches 1/x with chance at most x.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
 from ...models.arrays import Floats, Ints
+from ...models.formulas.intervals import ON_INTERVALS, around
+from ...models.formulas.rewriting import tamed
+from ...models.formulas.trees import fold
 from ...models.scenarios.scenario import Scenario
 from ...sim.tally import Tally
 from .levels import as_chance
 
 _STAKES = 0.95 * 0.5 ** np.arange(16)
 _MEAN, _SD, _P0 = 0.6, 0.2, 0.2  # shares of alpha
+_REACHED = 0.1  # the share that p_reached takes first
+_LEAST_POWER = -300  # of two, in a cap
+
+Range = tuple[float, float]  # in which a formula is known to lie at every state
 
 
 def cap(largest: int) -> int:
     """The state at which the limits of the mean and the sd cut the law off."""
     return 1 << max(largest.bit_length(), 1)
+
+
+class Window(NamedTuple):
+    """Values are cut off at `floor` and `top`.
+
+    The window is picked after the fact, so each that might have been has one in `parts` of a level.
+    """
+
+    floor: float
+    top: float
+    parts: float
+
+    @classmethod
+    def below(cls, top: int) -> "Window":
+        """That of a count with this cap."""
+        return cls(0.0, float(top), math.log2(top) * (math.log2(top) + 1))
+
+    @classmethod
+    def around(cls, tally: Tally, known: Range | None = None) -> "Window":
+        """That of a count, or of a formula with a `known` range, whose cap may also be below 2."""
+        if known is None:
+            return cls.below(cap(tally.largest))
+        largest = float(np.abs(tally.states).max())
+        power = max(math.frexp(largest)[1], _LEAST_POWER) if largest else 1
+        rank = power if power > 0 else 1 - power
+        return cls(max(known[0], -(2.0**power)), min(known[1], 2.0**power), 2 * rank * (rank + 1))
+
+
+def range_of(scenario: Scenario) -> Range | None:
+    """What intervals show of a scenario's quantity; None if it is the sum of the counts."""
+    if scenario.counts_all:
+        return None
+    chain = scenario.chain
+    counts = [(0.0, math.inf if top is None else float(top)) for top in chain.tops or [chain.top]]
+    with np.errstate(all="ignore"):
+        least, most = fold(tamed(scenario.quantity.tree), counts, around, ON_INTERVALS)
+    return float(np.fmax(least, -np.inf)), float(np.fmin(most, np.inf))
 
 
 def least_mean(rows: Ints, counts: Ints, values: Floats, level: float) -> Floats:
@@ -76,63 +123,103 @@ def share_limits(counts: Floats, paths: int, level: float) -> tuple[Floats, Floa
     return lower(counts), 1 - lower(paths - counts)
 
 
-def _level(tally: Tally, alpha: float, top: float | None = None) -> float:
-    """The level of one limit at one time.
-
-    The cap is picked after the fact, so each power of two has its own part of the level.
-    """
+def _level(tally: Tally, alpha: float, look: int | None = None) -> float:
+    """The level of one limit at one time, and at one `look` if it holds for a fixed size only."""
     level = alpha / (2 * max(int(np.count_nonzero(tally.times)), 1))
-    return level if top is None else level / (math.log2(top) * (math.log2(top) + 1))
+    return level if look is None else level / (look * (look + 1))
 
 
-def _mean_limits(tally: Tally, alpha: float, top: float) -> tuple[Floats, Floats]:
-    states, level = tally.states.astype(float), _MEAN * _level(tally, alpha, top)
-    return _lower_limit(tally, states, level), _upper_limit(tally, states, top, level)
+def _mean_limits(tally: Tally, alpha: float, window: Window) -> tuple[Floats, Floats]:
+    floor, top, parts = window
+    states, level = np.clip(tally.states, floor, top), _MEAN * (_level(tally, alpha) / parts)
+    return floor + _lower_limit(tally, states - floor, level), _upper_limit(
+        tally, states, top, level
+    )
 
 
-def precision_of(tally: Tally, alpha: float, top: int | None = None) -> float:
-    """The farthest that a limit of the mean lies from the mean. `top` stands in for the cap."""
-    (low, high), mean = _mean_limits(tally, alpha, float(top or cap(tally.largest))), tally.mean
+def precision_of(tally: Tally, alpha: float, window: Window | None = None) -> float:
+    """The farthest that a limit of the mean lies from the mean; by default, for a count."""
+    (low, high), mean = _mean_limits(tally, alpha, window or Window.around(tally)), tally.mean
     return float(np.maximum(mean - low, high - mean)[tally.times > 0].max())
 
 
-def estimates(tally: Tally, alpha: float = 0.01, *, look: int | None = None) -> pd.DataFrame:
+def _add_limits(table: pd.DataFrame, name: str, low: Floats, high: Floats) -> None:
+    """At t = 0 the state is given, not estimated."""
+    for side, limit in (("low", low), ("high", high)):
+        table[f"{name}_{side}"] = np.where(table["t"] == 0, np.nan_to_num(table[name]), limit)
+
+
+def estimates(
+    tally: Tally, alpha: float = 0.01, *, look: int | None = None, known: Range | None = None
+) -> pd.DataFrame:
     """The columns t, mean, sd and p0, then `_low` and `_high` of each.
 
     With chance 1 - alpha all limits at all times hold together, for min(n, `cap`). The lower
     limits and those of p0 then hold for n itself. A run that may stop at any of a fixed list of
-    sizes numbers them from 1 in `look`; the limits then hold wherever it stops.
+    sizes numbers them from 1 in `look`; the limits then hold wherever it stops. The tally of a
+    formula needs its `known` range, and the limits are for its values cut off at their `Window`.
     """
-    alpha = as_chance("alpha", alpha)
-    times, top, states = tally.times, float(cap(tally.largest)), tally.states.astype(float)
-    level, at_cap = _level(tally, alpha), _level(tally, alpha, top)
-    low, high = _mean_limits(tally, alpha, top)
+    alpha, window = as_chance("alpha", alpha), Window.around(tally, known)
+    states, square = tally.states.astype(float), (window.top - window.floor) ** 2
+    at_cap, (low, high) = _level(tally, alpha) / window.parts, _mean_limits(tally, alpha, window)
     # The variance is the mean of (n - m)^2, and m is only known to lie from `low` to `high`.
     below, above = states - low[tally.rows], high[tally.rows] - states
     nearest, farthest = np.maximum(-np.minimum(below, above), 0.0), np.maximum(below, above)
     least = _lower_limit(tally, nearest**2, _SD * at_cap)
-    most = np.minimum(_upper_limit(tally, farthest**2, top**2, _SD * at_cap), top**2 / 4)
-    mean, sd, p0, paths = tally.mean, tally.sd, tally.p0, tally.replications
-    at_look = level if look is None else level / (look * (look + 1))
-    values = {"mean": mean, "sd": sd, "p0": p0}
-    limits = {
-        "mean": (low, high),
-        "sd": (np.sqrt(least), np.fmax(np.sqrt(most), sd)),
-        "p0": share_limits(np.round(p0 * paths), paths, _P0 * at_look),
-    }
-    table = pd.DataFrame({"t": times, **values})
-    for name, pair in limits.items():
-        for side, limit in zip(("low", "high"), pair, strict=True):
-            # At t = 0 the state is given, not estimated.
-            table[f"{name}_{side}"] = np.where(times == 0, np.nan_to_num(values[name]), limit)
+    farthest = np.minimum(farthest**2, square)
+    most = np.minimum(_upper_limit(tally, farthest, square, _SD * at_cap), square / 4)
+    sd, p0, paths = tally.sd, tally.p0, tally.replications
+    table = pd.DataFrame({"t": tally.times, "mean": tally.mean, "sd": sd, "p0": p0})
+    _add_limits(table, "mean", low, high)
+    _add_limits(table, "sd", np.sqrt(least), np.fmax(np.sqrt(most), sd))
+    empty = np.round(p0 * paths)
+    _add_limits(table, "p0", *share_limits(empty, paths, _P0 * _level(tally, alpha, look)))
     return table
 
 
-def with_heavy_tails(scenario: Scenario, table: pd.DataFrame) -> pd.DataFrame:
-    """A batch law without a mean or a variance leaves that of the queue without an upper limit."""
+def with_heavy_tails(
+    scenario: Scenario, table: pd.DataFrame, known: Range | None = None
+) -> pd.DataFrame:
+    """A batch law without a mean or a variance leaves that of the queue without an upper limit.
+
+    So it does a formula, on each side on which its `known` range is open.
+    """
     batches = [pattern.size_law for pattern in scenario.chain.modes[0] if pattern.size_law]
+    (least, most), later = known or (0.0, math.inf), table["t"] > 0
     if any(math.isinf(batch.mean) for batch in batches):
-        table.loc[table["t"] > 0, "mean_high"] = math.inf
-    if not all(batch.finite_variance for batch in batches):
-        table.loc[table["t"] > 0, "sd_high"] = math.inf
+        for column, end in (("mean_low", least), ("mean_high", most)):
+            if math.isinf(end):
+                table.loc[later, column] = end
+    if math.isinf(most - least) and not all(batch.finite_variance for batch in batches):
+        table.loc[later, "sd_high"] = math.inf
     return table
+
+
+def quantity_alpha(scenario: Scenario, alpha: float) -> float:
+    """The part of `alpha` that `scenario_estimates` has for the quantity."""
+    return alpha * (1 - _REACHED) if scenario.reached else alpha
+
+
+def scenario_estimates(
+    scenario: Scenario, tally: Tally, alpha: float, look: int | None = None
+) -> pd.DataFrame:
+    """The `estimates` of a scenario's quantity; under `until`, also p_reached and its limits."""
+    known = range_of(scenario)
+    table = estimates(tally.quantity, quantity_alpha(scenario, alpha), look=look, known=known)
+    if scenario.reached:
+        reached, paths = tally.formulas["until"].mean, tally.replications
+        table["p_reached"], level = reached, _REACHED * _level(tally, alpha, look)
+        _add_limits(table, "p_reached", *share_limits(np.round(reached * paths), paths, level))
+    return with_heavy_tails(scenario, table, known)
+
+
+def count_estimates(
+    scenario: Scenario, tally: Tally, alpha: float, look: int | None = None
+) -> pd.DataFrame:
+    """The `estimates` of each of several counts, with its name in `count`. They hold together."""
+    tables = []
+    for name in scenario.chain.shown:
+        table = estimates(tally.parts[name], alpha / len(tally.parts), look=look)
+        table.insert(1, "count", name)
+        tables.append(with_heavy_tails(scenario, table))
+    return pd.concat(tables, ignore_index=True)

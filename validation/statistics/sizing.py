@@ -12,7 +12,7 @@ from ...models.scenarios.scenario import Scenario
 from ...sim.runs.replicate import MAX_REPLICATIONS
 from ...sim.tally import Tally
 from .agreement import Reference, solved
-from .confidence import cap, precision_of
+from .confidence import Range, Window, cap, precision_of
 from .finding import rounded
 from .levels import level_of
 from .wording import LARGEST_RATE_ERROR
@@ -32,18 +32,26 @@ def _forecast(tally: Tally, precision: float, alpha: float) -> float:
 
 
 def run_to_precision(
-    simulate: Callable[[range], Tally], precision: float, alpha: float, most: int | None
+    simulate: Callable[[range], Tally],
+    precision: float,
+    alpha: float,
+    most: int | None,
+    known: Range | None = None,
 ) -> tuple[Tally, int]:
     """Add paths until both limits of the mean are within `precision` of it, at every time.
 
     Stops short at `most` paths. Returns the counts and the `look` that `estimates` needs. Without
-    `most`, raises LimitError as soon as the work is seen to pass the limit.
+    `most`, raises LimitError as soon as the work is seen to pass the limit. The mean is that
+    of the tally's quantity, which as a formula has a `known` range.
     """
     look, limit = 1, most or MAX_REPLICATIONS
     tally = simulate(range(min(_size(look), limit)))
-    while (width := precision_of(tally, alpha)) > precision and tally.replications < limit:
+    while tally.replications < limit:
+        width = precision_of(tally.quantity, alpha, Window.around(tally.quantity, known))
+        if width <= precision:
+            break
         done = tally.replications
-        needed = max(_forecast(tally, precision, alpha), done)
+        needed = max(_forecast(tally.quantity, precision, alpha), done)
         each = tally.events / done + len(tally.times)
         if most is None and needed * each > MAX_PRECISION_EVENTS:
             raise LimitError(
@@ -76,7 +84,7 @@ def paths_for_precision(scenario: Scenario, precision: float, alpha: float) -> i
 
     def enough(paths: float) -> bool:
         tally, top = _typical_tally(solution, round(paths))
-        return precision_of(tally, alpha, top) <= precision
+        return precision_of(tally, alpha, Window.below(top)) <= precision
 
     low, high = 1.0, float(MAX_REPLICATIONS)
     if not enough(high):

@@ -23,7 +23,7 @@ def first_offer(to, weight, state):
     engine = driver.Engine(chain, (state, state), layout_of(chain, state), timetable)
     engine.paths(ONCE, range(1), 0)
     cache = driver._own.space.cache
-    assert cache.rows[1].states[0] == state
+    assert cache.states[1, 0] == state
     return cache.offers[1][0].own[0], cache.offers[1][0].target[0]
 
 
@@ -81,12 +81,12 @@ def test_stopping_for_answers_changes_no_path(monkeypatch):
     monkeypatch.setattr("queuebounds.models.queues.custom._SEARCHED_STATES", (4,))
     expected = paths_of(*plain)
     assert np.array_equal(paths_of(*hard), expected)
-    assert len(driver._own.space.layout.answers) > 100
-    monkeypatch.setattr(answers, "_MOST_ANSWERS", 100)
+    assert len(driver._own.space.layout.programs.values) > 100
+    monkeypatch.setattr(answers, "_MOST_ANSWERS", 200)
     assert np.array_equal(paths_of(*hard, paths=range(197, 200)), expected[197:])
 
 
 def test_ordinary_moves_need_no_answers():
     jumps = [("n + 1", 90, "1/(1 + n^2/1e4)"), ("floor(0.7*n)", 1, "exp(n)/(1+exp(n))")]
     paths_of(*jumps, ("n - 1", 1, "min(n, 3) + 0.1*max(0, n - 3)"), ("n - 2", 1, "n >= 2"))
-    assert len(driver._own.space.layout.answers) == 0
+    assert len(driver._own.space.layout.programs.values) == 0

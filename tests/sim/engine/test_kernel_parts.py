@@ -55,14 +55,8 @@ def test_the_logarithm_of_a_uniform_number_is_right_to_rounding():
 def weighed(layout, size):
     weights, targets, stack = np.empty(size), np.empty(size), np.empty(64)
     for n in range(size):
-        weights[n], targets[n] = weigh(
-            layout.rules[0, 0],
-            layout.instructions,
-            layout.levels,
-            layout.answers,
-            np.array([n]),
-            stack,
-        )
+        rule, state = layout.rules[0, 0], np.array([n])
+        weights[n], targets[n] = weigh(rule, layout.programs, layout.levels, state, stack)
     return weights, targets
 
 
@@ -93,7 +87,7 @@ def test_ranges_and_corners_enclose_the_rates(arrival):
     table = Survey(chain, 4.0).timetable(np.array([[1.0, 5.0]]))
     times = np.random.default_rng(0).uniform(0, table.cycle, 100_000)
     rates = np.transpose([rate(times) for rate in chain.rates])
-    ranges = table.ranges[(times / table.cycle * len(table.ranges)).astype(int), :, :2]
+    ranges = table.ranges[(times / table.cycle * len(table.ranges)).astype(int), 0]
     assert (ranges[:, 0] <= rates * (1 + 1e-7) + 1e-10).all()
     assert (ranges[:, 1] >= rates * (1 - 1e-7) - 1e-10).all()
     assert len(table.spans) > 1
