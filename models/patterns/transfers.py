@@ -57,11 +57,12 @@ class Transfer(Pattern):
             with np.errstate(invalid="ignore"):
                 whole = np.abs(values - np.round(values)) <= 1e-9
             for bad in np.flatnonzero(~(whole & (values >= 0) & (values <= MAX_COUNT)))[:1]:
-                self._refuse(place, states[active[bad]], values[bad])
+                self.refuse(place, states[active[bad]], values[bad])
             targets[active, place] = np.round(values)
         return targets, np.where((targets == states).all(axis=1), 0.0, weights)
 
-    def _refuse(self, place: int, state: Ints, value: float) -> NoReturn:
+    def refuse(self, place: int, state: Sequence[int] | Ints, value: float) -> NoReturn:
+        """Raise the error for a jump from `state` that takes a count to a value it cannot have."""
         name, source = self.counts[place], named(self.counts, state)
         if value > MAX_COUNT:
             raise LimitError(f"from {source}, '{name}' passes the limit of {MAX_COUNT:.0e}")
