@@ -5,18 +5,20 @@ of those. A fault is reported only once high precision confirms it, so there are
 The points are fixed, and their number rests on the sizes of the formulas, never on the clock.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..models.arrays import EPS, Floats, Ints
 from ..models.chain import Chain
-from ..models.errors import quoted
-from ..models.formulas.expression import TINY
-from ..models.formulas.witness.brackets import Bracket
+from ..models.errors import InputError, quoted
+from ..models.formulas.expression import TINY, Expression
+from ..models.formulas.witness.brackets import Bracket, Point
 from ..models.formulas.witness.values import WINDOW, Witness
-from ..models.patterns import Move
+from ..models.patterns import Move, Transfer
+from ..models.patterns.transfers import named
 from ..models.rates.forms import Formula, Rate, Steps
 from ..models.rates.pieces import Pieces
 from ..models.scenarios.scenario import Scenario
@@ -25,6 +27,8 @@ MAX_CELLS = 2_000  # in each of which a rate is looked at; of more, a sample
 _SPREAD, _STATES = 400, 256  # times across the horizon, and states of a move
 _ROUGH_WORK, _PRECISE_WORK = 150_000, 4_000  # nodes evaluated, for all rates or all moves
 _MOVES = 256  # of more, as a long schedule of servers has, a sample
+_SIZES = (1, 2, 5, 40)  # of a batch
+_WALK, _WALK_TABLES = 32, 500  # steps of a walk from the start, and tables that it may ask for
 _SUSPECTS = 4  # the worst points of a formula, which are looked at closely
 _CLOSE = 1e-11  # a larger relative error of floating point calls for high precision
 _GOLDEN = 0.6180339887498949
@@ -42,11 +46,11 @@ def _scattered(count: int) -> Floats:
     return np.mod(np.arange(1.0, count + 1) * _GOLDEN, 1.0, dtype=np.float64)
 
 
-def _values(witness: Witness, points: Floats, share: float) -> tuple[Floats, Floats]:
+def _values(witness: Witness, points: Sequence[Point], share: float) -> tuple[Floats, Floats]:
     """Limits at as many of the first points as a `share` of the work pays for; inf at the rest."""
     low, high = np.full(len(points), -np.inf), np.full(len(points), np.inf)
     precise = max(share * _PRECISE_WORK / len(witness), 2)
-    for k, x in enumerate(points[: max(int(share * _ROUGH_WORK / len(witness)), 8)].tolist()):
+    for k, x in enumerate(points[: max(int(share * _ROUGH_WORK / len(witness)), 8)]):
         value, error = witness.rough(x)
         if error < np.inf:
             low[k], high[k] = value - error, value + error
@@ -86,7 +90,7 @@ def _seen(
     """Limits on a rate at the times, and a closer look at any one."""
     if isinstance(rate, Formula):
         witness = Witness(rate.expression.tree)
-        return _values(witness, times, share), witness.near
+        return _values(witness, times.tolist(), share), witness.near
     step = rate.scalar()
     values = np.array([step(time) for time in times.tolist()])
     return (values, values), lambda time: Witness(step(time)).bracket(0.0)
@@ -138,43 +142,118 @@ def _constant_faults(chain: Chain) -> Iterator[str]:
                 yield f"{name}: {what} is {bracket}, but was taken for {number:.15g}"
 
 
-def _move_faults(move: Move, start: int, size: int, share: float) -> Iterator[str]:
+def _table_faults(
+    what: str,
+    formula: Expression,
+    counts: Sequence[str],
+    states: list[tuple[int, ...]],
+    used: Floats,
+    share: float,
+    idle: Callable[[tuple[int, ...]], bool] | None = None,
+) -> Iterator[str]:
+    """A formula against the values `used` for it. A weight may be 0 where the jump is `idle`."""
+    witness, slack = Witness(formula.tree), 2 * TINY if idle else 2e-9
+    least, most = used * (1 - 8 * EPS) - slack, used * (1 + 8 * EPS) + slack
+    low, high = _values(witness, states, share)
+    for k in np.flatnonzero((used == 0) & (low > most)).tolist():
+        if idle and idle(states[k]):
+            most[k] = np.inf
+    for k in _suspects((low, high), least, most):
+        if (bracket := witness.bracket(states[k])).misses(least[k], most[k]):
+            yield (
+                f"the {what} {quoted(formula.text)} is {bracket} at {named(counts, states[k])}, "
+                f"but was taken for {used[k]:.15g}"
+            )
+
+
+def _jump_faults(
+    counts: Sequence[str],
+    to: Sequence[tuple[int, Expression]],
+    weight: Expression,
+    states: Ints,
+    table: tuple[Ints, Floats],
+    share: float,
+) -> Iterator[str]:
+    """A jump's targets [state, count] and weights at `states`, which may end in a batch's size."""
+    (targets, weights), points = table, [tuple(state) for state in states.tolist()]
+    witnesses = [(place, Witness(formula.tree)) for place, formula in to]
+
+    def idle(state: tuple[int, ...]) -> bool:
+        """Whether the jump may lead nowhere."""
+        gaps = ((state[place], *witness.rough(state)) for place, witness in witnesses)
+        return not any(abs(value - own) > error + 2e-9 for own, value, error in gaps)
+
+    yield from _table_faults("weight", weight, counts, points, weights, share / 2, idle)
+    jumping = np.flatnonzero((weights > 0) & (targets < 2**62).all(axis=1))
+    sources = [points[k] for k in jumping]
+    for place, formula in to:
+        used = targets[jumping, place].astype(float)
+        yield from _table_faults("target", formula, counts, sources, used, share / 2 / len(to))
+
+
+def _shuffled(states: Ints) -> Ints:
+    return states[np.argsort(_scattered(len(states)))]
+
+
+def _move_faults(move: Move, scenario: Scenario, size: int, share: float) -> Iterator[str]:
     size = size if move.top is None else min(size, move.top + 1)
     targets, weights = move.table(size)
-    around = start + np.arange(-_STATES // 8, _STATES // 8)
+    around = scenario.start + np.arange(-_STATES // 8, _STATES // 8)
     states = np.r_[np.arange(_STATES // 2), around, size - 1, size * _scattered(_STATES // 4)]
-    states = np.unique(states.astype(np.int64).clip(0, size - 1))
-    states = states[np.argsort(_scattered(len(states)))]
-    to, weight = Witness(move.to.tree), Witness(move.weight.tree)
-    jumping = states[(weights[states] > 0) & (targets[states] < 2**62)]
-    for what, expression, witness, places, used, slack in (
-        ("weight", move.weight, weight, states, weights[states], 2 * TINY),
-        ("target", move.to, to, jumping, targets[jumping].astype(float), 2e-9),
-    ):
-        least, most = used * (1 - 8 * EPS) - slack, used * (1 + 8 * EPS) + slack
-        low, high = _values(witness, places.astype(float), share / 2)
-        # A jump that leads nowhere is listed with a weight of 0.
-        for k in np.flatnonzero((used == 0) & (low > most)).tolist() if witness is weight else ():
-            value, error = to.rough(float(places[k]))
-            if not abs(value - places[k]) > error + 2e-9:
-                most[k] = np.inf
-        for k in _suspects((low, high), least, most):
-            if (bracket := witness.bracket(places[k])).misses(least[k], most[k]):
-                yield (
-                    f"the {what} {quoted(expression.text)} is {bracket} at n = {places[k]}, but "
-                    f"was taken for {used[k]:.15g}"
-                )
+    states = _shuffled(np.unique(states.astype(np.int64).clip(0, size - 1)))
+    table, counts = (targets[states, None], weights[states]), scenario.chain.counts
+    return _jump_faults(counts, [(0, move.to)], move.weight, states[:, None], table, share)
 
 
-def _faults(scenario: Scenario, size: int) -> Iterator[str]:
+def _tables(transfer: Transfer, states: Ints) -> Iterator[tuple[int, tuple[Ints, Floats]]]:
+    """The table for a few sizes of batch. A refusal is left to whoever really comes there."""
+    batch, sizes = transfer.batch, [1]
+    if batch is not None:
+        sizes = [size for size in _SIZES if batch.pmf(size) > 0] or [batch.largest or 1]
+    for size in sizes:
+        with suppress(InputError):
+            yield size, transfer.table(states, size)
+
+
+def _transfer_faults(transfer: Transfer, states: Ints, share: float) -> Iterator[str]:
+    tables = list(_tables(transfer, states))
+    for size, table in tables:
+        counts, points = transfer.counts, states
+        if transfer.batch is not None:
+            counts, points = (*counts, "k"), np.c_[states, np.full(len(states), size)]
+        own = share / len(tables)
+        yield from _jump_faults(counts, transfer.to, transfer.weight, points, table, own)
+
+
+def _near(origin: tuple[int, ...], transfers: Sequence[Transfer]) -> Ints:
+    """States [state, count] that a walk from the start meets, a few new ones at each step."""
+    steps = min(max(_WALK_TABLES // len(transfers), 2), _WALK)
+    met, fresh = {origin}, np.array([origin])
+    for _ in range(steps):
+        tables = (table for transfer in transfers for _, table in _tables(transfer, fresh))
+        new = {tuple(target) for targets, _ in tables for target in targets.tolist()} - met
+        if not new:
+            break
+        fresh = _shuffled(np.array(sorted(new)))[: _STATES // steps]
+        met.update(map(tuple, fresh.tolist()))
+    return np.array(sorted(met))
+
+
+def _faults(scenario: Scenario, size: int, states: Ints | None) -> Iterator[str]:
     chain = scenario.chain
     yield from _constant_faults(chain)
     yield from _rate_faults(chain, scenario.horizon)
     terms = (term for mode in chain.modes for term in zip(mode, chain.names, strict=True))
-    moves = {pattern: name for pattern, name in terms if type(pattern) is Move}
-    chosen = list(moves.items())[:: len(moves) // _MOVES + 1]
-    for move, name in chosen:
-        faults = _move_faults(move, scenario.start, size, 1 / len(chosen))
+    jumps = {pattern: name for pattern, name in terms if type(pattern) in (Move, Transfer)}
+    chosen = list(jumps.items())[:: len(jumps) // _MOVES + 1]
+    if transfers := [pattern for pattern, _ in chosen if isinstance(pattern, Transfer)]:
+        states = _shuffled(_near(scenario.origin, transfers) if states is None else states)
+    for pattern, name in chosen:
+        if isinstance(pattern, Move):
+            faults = _move_faults(pattern, scenario, size, 1 / len(chosen))
+        else:
+            assert isinstance(pattern, Transfer) and states is not None
+            faults = _transfer_faults(pattern, states[:_STATES], 1 / len(chosen))
         yield from (f"{name}: {fault}" for fault in faults)
 
 
@@ -183,9 +262,12 @@ def contradicted(fault: str) -> Testimony:
     return Testimony(False, f"{fault}. So no stated error can be trusted; please report this.")
 
 
-def testimony(scenario: Scenario, size: int) -> Testimony:
-    """Look at the rates across the horizon, and at the moves from the states below `size`."""
-    if fault := next(_faults(scenario, size), None):
+def testimony(scenario: Scenario, size: int = 1, states: Ints | None = None) -> Testimony:
+    """Look at the rates across the horizon, and at the jumps from the states below `size`.
+
+    For several counts, those are some of `states[state, count]`, or else some near the start.
+    """
+    if fault := next(_faults(scenario, size, states), None):
         return contradicted(fault)
     functions = "" if scenario.chain.guaranteed else " Python functions have no such check."
     return Testimony(True, f"Rates, weights and targets match a separate evaluation.{functions}")

@@ -9,7 +9,7 @@ import queuebounds as qb
 from queuebounds.models.formulas import exact
 from queuebounds.models.formulas.expression import Expression
 from queuebounds.models.formulas.taylor import Fit
-from queuebounds.models.patterns import moves
+from queuebounds.models.patterns import Transfer, moves
 from queuebounds.models.rates import forms, pieces
 from queuebounds.sim.engine import driver
 from queuebounds.validation import witnessing
@@ -130,3 +130,27 @@ def test_simpy_stops_at_a_candidate_outside_its_bounds(corrupt, factor, side):
 )
 def test_there_is_no_false_alarm(arrival, horizon):
     assert witnessing.testimony(queue(arrival, horizon), 50).passed
+
+
+@pytest.mark.parametrize("what", ["weight", "target"])
+def test_a_wrong_table_of_several_counts_is_found_away_from_the_start(monkeypatch, what):
+    jumps = [
+        {"to": {"x": "x + k"}, "rate": 1, "batch": {"geometric": 0.5}},
+        {"to": {"x": "x - 1", "y": "y + 1"}, "rate": 1, "weight": "min(x, 3) / 7"},
+        {"to": {"y": "floor(y / 2)"}, "rate": 1},
+    ]
+    scenario = qb.Scenario(qb.Custom(counts=["x", "y"], jumps=jumps), horizon=1)
+    assert witnessing.testimony(scenario).passed
+    table = Transfer.table
+
+    def wrong(self, states, size=1):
+        targets, weights = table(self, states, size)
+        far = states[:, 1] >= 2
+        if what == "weight":
+            return targets, weights * (1 + 1e-6 * far)
+        return targets + far[:, None], weights
+
+    monkeypatch.setattr(Transfer, "table", wrong)
+    assert re.match(rf"jump \d: the {what} .* at x = \d+, y = ", witnessing.testimony(scenario)[1])
+    assert witnessing.testimony(scenario, states=np.array([[5, 1]])).passed
+    assert "x = 5, y = 90" in witnessing.testimony(scenario, states=np.array([[5, 90]])).finding

@@ -10,13 +10,14 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
-from ..trees import VARIABLE, Tree
+from ..trees import Tree, place_of
 
 BITS = (128, 512, 2304)  # the precisions that are tried in turn
 UNIT = 2.0**-52  # twice a rounding, which also covers that of the error itself
 UNDERFLOW = 1e-307
 _MOST_BITS = 8192  # of a fraction
 
+Point = float | tuple[int, ...]  # the only variable, or a value for each count
 Span = Any  # an interval of mpmath's, which has no types
 
 
@@ -211,7 +212,7 @@ class Bracketing:
         """The nodes of the tree, as a measure of what a value costs."""
         return len(self._nodes)
 
-    def brackets(self, x: float) -> Iterator[Bracket]:
+    def brackets(self, x: Point) -> Iterator[Bracket]:
         """Limits at rising precision, until they are settled or the highest has been tried."""
         for bits in BITS:
             bracket = _bracket(self._value(x, bits), bits)
@@ -219,12 +220,12 @@ class Bracketing:
             if bracket.settled:
                 return
 
-    def bracket(self, x: float) -> Bracket:
+    def bracket(self, x: Point) -> Bracket:
         """The closest of those limits."""
         *_, last = self.brackets(x)
         return last
 
-    def _value(self, x: float, bits: int) -> Fraction | Span:
+    def _value(self, x: Point, bits: int) -> Fraction | Span:
         constants, values = self._constants.setdefault(bits, {}), dict[int, Any]()
         for node in self._nodes:
             if id(node) in constants:
@@ -233,9 +234,13 @@ class Bracketing:
             operands = [values[id(part)] for part in _parts(node)]
             if not isinstance(node, tuple):
                 value = operands[0] if operands else _literal(node, bits)
+            elif node[0].startswith("variable"):
+                own = Fraction(x[place_of(node)]) if isinstance(x, tuple) else _literal(x, bits)
+                values[id(node)] = own
+                continue
             else:
-                value = _literal(x, bits) if node == VARIABLE else _result(node[0], operands, bits)
+                value = _result(node[0], operands, bits)
             values[id(node)] = value
-            if node != VARIABLE and all(id(part) in constants for part in _parts(node)):
+            if all(id(part) in constants for part in _parts(node)):
                 constants[id(node)] = value
         return values[id(self._tree)]

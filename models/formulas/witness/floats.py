@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..trees import VARIABLE, Tree
+from ..trees import VARIABLE, Tree, place_of
 from .brackets import UNDERFLOW, UNIT, Bracketing
 
 _LIBRARY = 4 * UNIT  # the error of the functions in `math`
@@ -20,16 +20,22 @@ def _constant(number: float) -> Rough:
     return low, high - low + _LIBRARY * abs(low) + UNDERFLOW
 
 
-def closure(tree: Tree) -> Callable[[float], Rough]:
-    """A function of the variable, in which each step adds its own error to what it inherits."""
+def closure(tree: Tree, several: bool = False) -> Callable[[Any], Rough]:
+    """A function of the variable, or of a tuple of `several` counts.
+
+    Each step adds its own error to what it inherits.
+    """
     if not isinstance(tree, tuple):
         known = _constant(tree)
         return lambda _: known
+    if several and len(tree) == 1:
+        place = place_of(tree)
+        return lambda counts: (float(counts[place]), UNIT * counts[place])
     if tree == VARIABLE:
         return lambda t: (t, UNIT * abs(t))
     if tree[0] in ("+", "-", "*") and not all(isinstance(part, tuple) for part in tree[1:]):
-        return _line(tree)
-    first, *others = map(closure, tree[1:])
+        return _line(tree, several)
+    first, *others = (closure(part, several) for part in tree[1:])
     if tree[0] == "if":
         return _choice(first, *others)
     if not others:
@@ -43,10 +49,10 @@ def closure(tree: Tree) -> Callable[[float], Rough]:
     return paired
 
 
-def _line(tree: tuple[Any, ...]) -> Callable[[float], Rough]:
+def _line(tree: tuple[Any, ...], several: bool) -> Callable[[float], Rough]:
     """A sum or product with a constant. These are most steps of most rates, so they are short."""
     name, leads = tree[0], not isinstance(tree[1], tuple)
-    (c, dc), inner = _constant(tree[1 if leads else 2]), closure(tree[2 if leads else 1])
+    (c, dc), inner = _constant(tree[1 if leads else 2]), closure(tree[2 if leads else 1], several)
     if name == "*":
         share = UNIT + (dc / abs(c) if c else math.inf)
         slope, offset, spread, least = c, 0.0, abs(c) + dc, UNDERFLOW
@@ -54,7 +60,7 @@ def _line(tree: tuple[Any, ...]) -> Callable[[float], Rough]:
         slope, offset = (1.0, c) if name == "+" else (-1.0, c) if leads else (1.0, -c)
         spread, share, least = 1.0, UNIT, dc
 
-    direct = VARIABLE in tree[1:]
+    direct = not several and VARIABLE in tree[1:]
 
     def line(t: float) -> Rough:
         x, dx = (t, UNIT * abs(t)) if direct else inner(t)

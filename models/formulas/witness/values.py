@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
-from .brackets import Bracket, Bracketing
+from .brackets import Bracket, Bracketing, Point
 from .floats import UNKNOWN, Rough, closure
 
 # As a share of a time: how far rounding may have put it from the time that a cell speaks of.
@@ -18,10 +18,16 @@ class Witness(Bracketing):
     def _fast(self) -> Callable[[float], Rough]:
         return closure(self._tree)
 
-    def rough(self, x: float) -> Rough:
+    @cached_property
+    def _fast_in_counts(self) -> Callable[[tuple[int, ...]], Rough]:
+        return closure(self._tree, several=True)
+
+    def rough(self, x: Point) -> Rough:
         """The value in floating point, and a bound on its error; nan and inf if there is none."""
         try:
-            value, error = result = self._fast(x)
+            value, error = result = (
+                self._fast_in_counts(x) if isinstance(x, tuple) else self._fast(x)
+            )
         except (ArithmeticError, ValueError):
             return UNKNOWN
         return result if abs(value) + error < math.inf else UNKNOWN
