@@ -45,16 +45,16 @@ def line(first=(), second=()):
     )
 
 
-def generator(scenario, most=np.inf):
-    """The states [state, count] with at most so many present, and their generator at t = 0."""
-    chain, places, entries = scenario.chain, {scenario.origin: 0}, []
-    fresh = [scenario.origin]
+def generator(scenario, most=np.inf, time=0.0, sources=None):
+    """The states [state, count] with at most so many present, and their generator at a time."""
+    fresh = sources or [scenario.origin]
+    chain, places, entries = scenario.chain, {state: k for k, state in enumerate(fresh)}, []
     while fresh:
         states, fresh = np.array(fresh), []
-        for rate, pattern in zip(chain.rates, chain.modes[chain.mode_at(0.0)], strict=True):
+        for rate, pattern in zip(chain.rates, chain.modes[chain.mode_at(time)], strict=True):
             targets, weights = pattern.table(states)
             for state, target, weight in zip(
-                states, map(tuple, targets), weights * rate(0.0), strict=True
+                states, map(tuple, targets), weights * rate(time), strict=True
             ):
                 if weight and sum(target[: len(chain.shown)]) <= most:
                     if target not in places:

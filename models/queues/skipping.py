@@ -8,6 +8,7 @@ from ..patterns import Replace, move
 from ..patterns.batches import Batch, BatchLike, as_batch
 from ..queue import Queue, busy
 from ..rates.forms import Rate, RateLike, as_mean_time, as_rate
+from .custom import Custom
 
 
 @dataclass(frozen=True, init=False)
@@ -45,3 +46,19 @@ class Skipping(Queue):
             },
             top=None if largest is None else max(start, largest),
         )
+
+    def in_series(self, stations: int) -> Custom:
+        """So many of these queues in a row, with the counts station_1, station_2 and so on.
+
+        Each keeps the larger of its batch and its queue and passes on the smaller, so what comes to
+        a station is the least of the size drawn and all the queues before it. The first few counts
+        together are therefore always a Markov chain, though no later one is by itself.
+        """
+        counts = [f"station_{k}" for k in range(1, stations + 1)]
+        offered = ["k", *(f"min(k, {', '.join(counts[:k])})" for k in range(1, stations))]
+        kept = {n: f"max({n}, {size})" for n, size in zip(counts, offered, strict=True)}
+        services = [
+            {"to": {n: f"{n} - 1"}, "rate": self.service, "weight": f"min({n}, 1)"} for n in counts
+        ]
+        arrivals = {"to": kept, "rate": self.arrival, "batch": self.batch}
+        return Custom(counts=counts, jumps=[arrivals, *services])

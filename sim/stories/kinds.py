@@ -4,21 +4,20 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-import simpy
 from numpy.typing import NDArray
 
 from ...models.arrays import Ints, runs
-from ...models.errors import LimitError, located
+from ...models.errors import InputError, LimitError, located
 from ...models.formulas.numbers import as_whole
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from .catastrophe import CatastropheStory
-from .custom import CustomStory
+from .custom import CountsStory, CustomStory
 from .group_service import GroupServiceStory
 from .history import Diary, Historian, History
 from .multiserver import MultiserverStory
 from .skipping import SkippingStory
-from .story import PRESENT, REASONS, Record, Stage, Story, watch
+from .story import MOVED, PRESENT, REASONS, Record, Replication, Stage, Story
 from .thinning import stream
 
 MAX_RECORDS = 5_000_000
@@ -29,6 +28,7 @@ STORIES: dict[str, type[Story]] = {
     "skipping": SkippingStory,
     "group-service": GroupServiceStory,
     "custom": CustomStory,
+    "network": MultiserverStory,
 }
 
 
@@ -39,20 +39,26 @@ def has_story(scenario: Scenario) -> bool:
     return scenario.queue.kind in STORIES
 
 
+def _story_of(scenario: Scenario) -> type[Story]:
+    kind = STORIES.get(scenario.queue.kind, CustomStory)
+    return CountsStory if kind is CustomStory and scenario.chain.several else kind
+
+
 def _tell(
     stage: Stage,
     seed: int,
-    replication: int,
+    number: int,
     states: Ints,
     records: list[Record] | None = None,
     diary: Diary | None = None,
-) -> Story:
-    """Run one path to the horizon, filling `states[0, time]`."""
-    kind = STORIES.get(stage.scenario.queue.kind, CustomStory)
-    story = kind(stage, simpy.Environment(), stream(seed, replication), records, diary)
-    story.begin(stage.scenario.start)
-    watch([story], states)
-    return story
+) -> Replication:
+    """Run one path, with a story for each station, filling `states[count, time]`."""
+    replication = Replication(stage, stream(seed, number), records, diary)
+    kind = _story_of(stage.scenario)
+    for start in stage.scenario.origin[: 1 if kind is CountsStory else len(states)]:
+        kind(replication).begin(start)
+    replication.watch(states)
+    return replication
 
 
 def run_paths(
@@ -62,19 +68,19 @@ def run_paths(
     count: int,
     report: Callable[[History], None] | None = None,
 ) -> tuple[Ints, int]:
-    """The states [count, path, time] of `count` replications from `first` on, and their changes.
+    """The states [count, path, time] of `count` replications from `first` on, and their events.
 
     `report`, if given, is called with the events of these paths, a few whole paths at a time.
     """
     stage = Stage(scenario, has_story(scenario))
     states = np.empty((len(scenario.chain.shown), count, len(scenario.times)), dtype=np.int64)
-    historian, events = Historian(first, scenario.horizon, tuple(stage.rates)), 0
+    historian, events = Historian(first, scenario.horizon, tuple(stage.rates), len(states)), 0
     diary = None if report is None else historian.diary
     for row in range(count):
-        story = _tell(stage, seed, first + row, states[:, row], None, diary)
-        events += story.events
+        told = _tell(stage, seed, first + row, states[:, row], None, diary)
+        events += told.events
         if report is not None:
-            historian.end_path(story.present)
+            historian.end_path(told.entry())
             if historian.full or row == count - 1:
                 report(historian.take())
     return states, events
@@ -89,16 +95,18 @@ def _check_records(count: float) -> None:
 
 
 def _parties(stage: Stage, replications: int, seed: int) -> Iterator[NDArray[np.void]]:
-    """The records of each path, in order of arrival."""
-    states, customers = np.empty((1, len(stage.times)), dtype=np.int64), 0
+    """The records of each path, by customer and then by visit."""
+    shape = len(stage.scenario.chain.shown), len(stage.times)
+    states, visits = np.empty(shape, dtype=np.int64), 0
     for replication in range(replications):
         records: list[Record] = []
-        story = _tell(stage, seed, replication, states, records)
-        customers += story.arrived
-        _check_records(customers)
-        for party in story.inside():
-            story.record(party, PRESENT)
-        yield np.array(sorted(records), dtype=[(name, float) for name in Record._fields])
+        for story in _tell(stage, seed, replication, states, records).stories:
+            for party in story.inside():
+                story.record(party, PRESENT)
+        visits += sum(record.size for record in records)
+        _check_records(visits)
+        records.sort(key=lambda record: record.first)
+        yield np.array(records, dtype=[(name, float) for name in Record._fields])
         progress("Following customers", replication + 1, replications)
 
 
@@ -107,20 +115,34 @@ def customer_records(scenario: Scenario, *, replications: int, seed: int = 0) ->
 
     The paths are those of `run_paths`. Customers there at the start arrive at time 0.
     `service_start` is the first time at a server. What has not happened by the horizon is NaN.
+
+    A network has a row for each visit, with its `station`. `exit` is then the time of leaving that
+    station, after any blocking, and the reason is "moved" for one who was sent on. Whoever is lost
+    at a full station has a row of no length there.
     """
     with located("replications"):
         replications = as_whole(replications, 1, MAX_RECORDS)
     with located("seed"):
         as_whole(seed, 0, 2**64)
+    if _story_of(scenario) is CountsStory:
+        raise InputError(
+            "records: jumps of several counts do not say which customer goes where; write the "
+            'model as kind = "network", or ask for the paths'
+        )
     stage = Stage(scenario, has_story(scenario))
     if scenario.chain.guaranteed and getattr(scenario.queue, "bulk", None) is None:
         _check_records(replications * (scenario.start + stage.arrivals / 2))
     paths = list(_parties(stage, replications, int(seed)))
     parties = np.concatenate(paths)
-    rows = np.repeat(np.arange(len(parties)), parties["size"].astype(np.int64))
-    replication, customer = runs(np.array([path["size"].sum() for path in paths], dtype=np.int64))
-    times = {name: parties[name][rows] for name in ("arrival", "service_start", "exit")}
-    reason = pd.Categorical.from_codes(parties["reason"][rows].astype(int), pd.Index(REASONS))
-    return pd.DataFrame(
-        {"replication": replication, "customer": customer, **times, "reason": reason}
+    rows, member = runs(parties["size"].astype(np.int64))
+    first, station, reason = (
+        parties[name][rows].astype(np.int64) for name in ("first", "station", "reason")
+    )
+    replication, _ = runs(np.array([path["size"].sum() for path in paths], dtype=np.int64))
+    table = pd.DataFrame({"replication": replication, "customer": first + member})
+    if routed := scenario.queue.kind == "network":
+        table["station"] = pd.Categorical.from_codes(station, pd.Index(scenario.queue.shown))
+    return table.assign(
+        **{name: parties[name][rows] for name in ("arrival", "service_start", "exit")},
+        reason=pd.Categorical.from_codes(reason, pd.Index(REASONS if routed else REASONS[:MOVED])),
     )

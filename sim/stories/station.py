@@ -25,7 +25,8 @@ class Station(Story):
     """Servers are a number, not objects, so idle ones cost nothing.
 
     Invariant: `serving`, then `waiting`, list everyone in order of arrival, each with the process
-    that will end their stay there, if any; nobody waits while a server is free.
+    that will end their stay there, if any; nobody waits while a server is free. (Pausing services
+    with a law puts the furthest on first instead.)
     """
 
     def open(self, servers: Steps, start: int) -> None:
@@ -89,12 +90,20 @@ class Station(Story):
         return simpy.Process(self.env, self.service(customer))
 
     def service(self, customer: Party) -> Process:
-        """Serve one customer, at the rate of each moment."""
+        """Serve one customer, unless the server is called away."""
         try:
-            yield self.next_event("service")
+            yield self.service_end(customer)
         except simpy.Interrupt:
             return
         del self.serving[customer]
+        self.finish(customer)
+
+    def service_end(self, customer: Party) -> simpy.Event:
+        """Service goes at the rate of each moment."""
+        return self.next_event("service")
+
+    def finish(self, customer: Party) -> None:
+        """Send off a customer who has been served."""
         self.announce("service")
         self.leave(customer, SERVED)
         self.call_next()
@@ -116,7 +125,7 @@ class Station(Story):
     def restaff(self, servers: float) -> None:
         """Begin a shift. Servers who leave return the latest arrivals to the head of the line."""
         self.servers = servers
-        while len(self.serving) > servers:
+        while len(self.serving) > max(servers, 0):
             customer, service = self.serving.popitem()
             if service:
                 service.interrupt()

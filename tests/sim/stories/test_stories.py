@@ -44,7 +44,7 @@ def scenario_of(kind, start=2, **changes):
 
 
 def test_every_kind_has_a_story():
-    assert STORIES.keys() == KINDS.keys() == QUEUES.keys()
+    assert STORIES.keys() == KINDS.keys() == {*QUEUES, "network"}
 
 
 @pytest.mark.parametrize("kind", QUEUES)
