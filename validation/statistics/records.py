@@ -65,7 +65,7 @@ def _grain(times: Floats) -> float:
 
 def events_of(stays: Stays, horizon: float) -> Events:
     """The events of all paths together."""
-    path, arrival, leaving = (column[stays.exit > stays.arrival] for column in stays)
+    path, arrival, leaving = (column[stays.exit > stays.arrival] for column in stays[:3])
     times, paths = np.r_[arrival, leaving], np.r_[path, path]
     order = np.lexsort((paths, times))
     order = order[(times[order] > 0) & (times[order] < horizon)]

@@ -27,7 +27,7 @@ def rounded(times, unit=MINUTE):
 
 @pytest.mark.parametrize("exits", ["sums", "a few exact", "exact"])
 def test_one_small_gap_does_not_make_rounded_times_look_fine(exits):
-    path, arrival, exact = stays()
+    path, arrival, exact = stays()[:3]
     arrival, leaving = rounded(arrival), rounded(exact)
     if exits == "sums":
         leaving = arrival + np.round((leaving - arrival) / MINUTE) * MINUTE
@@ -39,7 +39,7 @@ def test_one_small_gap_does_not_make_rounded_times_look_fine(exits):
 
 
 def test_times_that_are_finely_rounded_still_allow_short_steps():
-    path, arrival, leaving = stays()
+    path, arrival, leaving = stays()[:3]
     events = events_of(Stays(path, rounded(arrival, 1e-6), rounded(leaving, 1e-6)), 2.0)
     assert not events.are_exact
     assert events.resolve(0.01)
@@ -47,7 +47,7 @@ def test_times_that_are_finely_rounded_still_allow_short_steps():
 
 
 def test_minutes_written_in_hours_look_rounded_in_a_single_path():
-    path, arrival, leaving = stays(1)
+    path, arrival, leaving = stays(1)[:3]
     assert events_of(Stays(path, arrival, leaving), 2.0).are_exact
     events = events_of(Stays(path, rounded(arrival), rounded(leaving)), 2.0)
     assert not events.are_exact
@@ -56,7 +56,7 @@ def test_minutes_written_in_hours_look_rounded_in_a_single_path():
 
 def test_an_arrival_that_is_rounded_down_to_the_opening_is_not_impossible():
     queue = HOURS.queue.replace(arrival={"steps": [[0, 0], [0.5, 60]]})
-    path, arrival, leaving = stays()
+    path, arrival, leaving = stays()[:3]
     arrival[0] = 0.0  # a few milliseconds after the doors open
     records = pd.DataFrame({"replication": path, "arrival": arrival + 0.5, "exit": leaving + 0.5})
     assert check(Scenario(queue, horizon=1, points=2), records.round(6)).passed
