@@ -99,8 +99,8 @@ def _require(table: Table, found: Mapping[str, int], *roles: str) -> None:
             raise absent(table, role, _MEANINGS[role])
 
 
-def _long(table: Table, found: Mapping[str, int], scenario: Scenario, guess: bool) -> Samples:
-    """If it may `guess`, the only other column of numbers is the one count, or each station's."""
+def _long(table: Table, found: Mapping[str, int], scenario: Scenario) -> Samples:
+    """The only other column of numbers will do for a lone count, or for that of a row's station."""
     shown, found = scenario.queue.shown, dict(found)
     counts = [name for name in shown if name in found]
     others = [role for role in ("n", "station") if role in found and role not in shown]
@@ -109,7 +109,7 @@ def _long(table: Table, found: Mapping[str, int], scenario: Scenario, guess: boo
     elif counts and "station" in others:
         others.remove("station")
     elif not counts and "n" not in others and (len(shown) == 1 or others):
-        if guess and len(rest := unassigned(table, found, "number")) == 1:
+        if len(rest := unassigned(table, found, "number")) == 1:
             found["n"] = rest[0]
         _require(table, found, "t", "n")
         others.append("n")
@@ -140,7 +140,7 @@ def _from_table(
             used = {role: index for role, index in visits.items() if role not in ("t", "n")}
             return read_customers(load_roles(table, used), scenario)
     if layout == "long" or (layout is None and several and found.keys() & {*shown, "station"}):
-        return _long(table, found, scenario, guess=given.get("n") != "" or not several)
+        return _long(table, found, scenario)
     kept = {role: index for role, index in found.items() if role in ("replication", "t")}
     return read_wide(table, kept, scenario.times, layout)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...models.formulas.expression import Expression
-from ...models.formulas.trees import operations_in, place_of
+from ...models.formulas.trees import places_in
 from ...models.formulas.witness.values import Witness
 
 REMEMBERED = 2**14
@@ -18,9 +18,7 @@ State = tuple[int, ...]
 
 def witnessed(formula: Expression) -> Callable[[State], float]:
     """The formula as a function of a state, which is nan where it has no value."""
-    witness = Witness(formula.tree)
-    variables = (name for name in operations_in(formula.tree) if name.startswith("variable"))
-    places = sorted(place_of((name,)) for name in variables)
+    witness, places = Witness(formula.tree), places_in(formula.tree)
 
     @lru_cache(REMEMBERED)
     def value(*counts: int) -> float:

@@ -76,8 +76,8 @@ class MultiserverStory(Station):
         return self.env.timeout(customer.work.resume(self.env.now))
 
     def route(self) -> "MultiserverStory | None":
-        """Draw the next station, if any. Where there are no routes, that takes no draw."""
-        level = self.chance.random() if self.station.routes else 1.0
+        """Draw the next station, if any."""
+        level = self.chance.random()
         for place, chance in self.station.routes:
             if (level := level - chance) < 0:
                 onward = self.replication.stories[place]
@@ -87,7 +87,7 @@ class MultiserverStory(Station):
 
     def finish(self, customer: Party) -> None:
         """Go home, go round again, go on, or keep the server until the next station has room."""
-        onward = self.route()
+        onward = self.route() if self.station.routes else None
         if onward is self:
             self.leave(customer, MOVED)
             self.call_next()
