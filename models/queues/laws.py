@@ -42,14 +42,16 @@ def _erlang(count: int, onward: float = 1.0) -> tuple[Stage, ...]:
 
 @dataclass(frozen=True)
 class Law:
-    """One of FAMILIES. An empirical law is uniform between its `quantiles`, which have equal gaps
-    of probability. A hyperexponential one has two branches that each bring half of the mean.
+    """One of FAMILIES. An empirical law is uniform between its `quantiles`, at which it has
+    reached its `chances`; these rise from 0 to 1. A hyperexponential one has two branches that each
+    bring half of the mean.
     """
 
     family: str
     mean: float
     sd: float
     quantiles: tuple[float, ...] = ()
+    chances: tuple[float, ...] = ()
 
     @cached_property
     def variation(self) -> float:
@@ -90,24 +92,56 @@ class Law:
         mean, sd, *rest = (
             _worked_out("x * f", x=x, f=factor) for x in (self.mean, self.sd, *self.quantiles)
         )
-        return Law(self.family, mean, sd, tuple(rest))
+        return Law(self.family, mean, sd, tuple(rest), self.chances)
 
     def spec(self) -> dict[str, Any]:
         if self.quantiles:
-            return {"law": self.family, "quantiles": list(self.quantiles)}
+            even = self.chances == _even(len(self.chances))
+            chances = {} if even else {"chances": list(self.chances)}
+            return {"law": self.family, "quantiles": list(self.quantiles)} | chances
         return {"law": self.family, "mean": self.mean, "sd": self.sd}
 
 
-def _empirical(given: object, parameters: Parameters) -> Law:
-    if not isinstance(given, list) or len(given) < 2:
-        raise InputError("give the least time, the greatest, and any quantiles evenly between them")
-    times = tuple(as_length(time, parameters) for time in given)
-    if times[0] < 0 or times[-1] <= 0 or any(b < a for a, b in pairwise(times)):
-        raise InputError("they must be 0 or more, never fall, and end above 0")
-    low, high = np.array(times[:-1]), np.array(times[1:])
-    mean = float(np.mean(low + high) / 2)
-    variance = np.mean(((low + high) / 2 - mean) ** 2 + (high - low) ** 2 / 12)
-    return Law("empirical", mean, math.sqrt(variance), times)
+def _listed(given: object) -> list[object]:
+    values = given.tolist() if isinstance(given, np.ndarray) else given
+    return values if isinstance(values, list) else []
+
+
+def _even(count: int) -> tuple[float, ...]:
+    return tuple(k / (count - 1) for k in range(count))
+
+
+def _chances(given: object, count: int, parameters: Parameters) -> tuple[float, ...]:
+    if given is None:
+        return _even(count)
+    if len(listed := _listed(given)) != count:
+        raise InputError(f"give a list with one for each of the {count} quantiles")
+    chances = tuple(as_number(chance, parameters) for chance in listed)
+    if chances[0] != 0 or chances[-1] != 1 or any(b <= a for a, b in pairwise(chances)):
+        raise InputError(
+            "they must rise from 0 to 1: each is the share of times up to its quantile"
+        )
+    return chances
+
+
+def _empirical(given: Mapping[str, Any], parameters: Parameters) -> Law:
+    check_keys(given, ("law", "quantiles", "chances"), ("quantiles",))
+    with located("quantiles"):
+        listed = _listed(given["quantiles"])
+        if len(listed) < 2:
+            raise InputError("list the least time, any quantiles, and the greatest time")
+        times = tuple(as_length(time, parameters) for time in listed)
+        if times[0] < 0 or times[-1] <= 0 or any(b < a for a, b in pairwise(times)):
+            raise InputError("they must be 0 or more, never fall, and end above 0")
+    with located("chances"):
+        chances = _chances(given.get("chances"), len(times), parameters)
+    shares = np.array(times) / times[-1]  # whose squares cannot overflow
+    middles, gaps = (shares[1:] + shares[:-1]) / 2, np.diff(chances)
+    mean = float(gaps @ middles)
+    variance = gaps @ ((middles - mean) ** 2 + np.diff(shares) ** 2 / 12)
+    if times[0] == times[-1]:
+        mean, variance = 1.0, 0.0
+    return Law("empirical", mean * times[-1], math.sqrt(variance) * times[-1], times, chances)
 
 
 def _erlang_sd(mean: float, sd: float) -> float:
@@ -130,12 +164,10 @@ def as_law(given: Mapping[str, Any], parameters: Parameters) -> Law:
     """Read a table with `law`."""
     family = given.get("law")
     if not isinstance(family, str) or family not in FAMILIES:
-        check_keys(given, ("law", "mean", "sd", "stages", "quantiles"), ("law",))
+        check_keys(given, ("law", "mean", "sd", "stages", "quantiles", "chances"), ("law",))
         raise InputError(f"unknown law {quoted(family)}; {suggestion(str(family), FAMILIES)}")
     if family == "empirical":
-        check_keys(given, ("law", "quantiles"), ("quantiles",))
-        with located("quantiles"):
-            return _empirical(given["quantiles"], parameters)
+        return _empirical(given, parameters)
     check_keys(given, ("law", "mean", "sd", *["stages"] * (family == "erlang")), ("mean",))
     with located("mean"):
         mean = as_positive(as_length(given["mean"], parameters))
