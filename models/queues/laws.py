@@ -20,7 +20,10 @@ FAMILIES = ("exponential", "erlang", "hyperexponential", "lognormal", "gamma", "
 MAX_STAGES = 100
 _MOST_FITTED = 20  # stages of a fit
 _MOST_MIXES = 250  # ways in which a fit may spread the busy servers over its stages
+_MOST_EXACT_MIXES = 20_000  # the same for a gamma law that happens to be an Erlang one
 _BUSY_IF_UNLIMITED = 20
+_SHORTFALLS = (0.05, 0.98)  # of a fit's quick branch; nearer 0 or 1, the chain becomes stiff
+_MEANS = (1e-50, 1e50)
 
 
 class Stage(NamedTuple):
@@ -38,6 +41,27 @@ def _erlang(count: int, onward: float = 1.0) -> tuple[Stage, ...]:
     """So many equal stages, of which the last is taken with the chance `onward`."""
     speed = _worked_out("k - 1 + p", k=count, p=onward)
     return tuple(Stage(speed, x) for x in [*[1.0] * (count - 2), onward, 0.0][-count:])
+
+
+def _mixes(stages: int, busy: float) -> int:
+    return math.comb(int(busy) + stages - 1, stages - 1)
+
+
+def _two_branches(variation: float, transform: float) -> tuple[Stage, Stage]:
+    """The mixture of two exponential laws with the mean 1 that has this squared sd, and this value
+    of E exp(-S / E S^2) or the nearest to it.
+
+    Waits at several servers depend on the bulk of the law, which that value describes. A third
+    moment in its place is ruled by the far tail, and gives a lognormal law waits a third too short.
+    """
+    # The branches have the means 1 - a and 1 + b. The sd fixes a b, and the transform b - a.
+    product, s = (variation - 1) / 2, 1 / (1 + variation)
+    excess, a = transform * (1 + s) - 1, _SHORTFALLS[0]
+    if excess > 0:
+        gap = (transform * s * s * product - (1 + s) * excess) / (s * excess)
+        a = min(max((math.sqrt(gap**2 + 4 * product) - gap) / 2, a), _SHORTFALLS[1])
+    b = product / a
+    return Stage(1 / (1 - a), a / (1 + b)), Stage(1 / (1 + b), 0.0)
 
 
 @dataclass(frozen=True)
@@ -60,26 +84,45 @@ class Law:
 
     @property
     def is_staged(self) -> bool:
-        """Whether `stages` are the law itself."""
+        """Whether the law is one of exponential stages."""
         if self.family == "gamma":
             shape = (ONE / exact_of(self.variation)).rational
             return shape is not None and shape.denominator == 1 and shape <= _MOST_FITTED
         return self.family in ("exponential", "erlang", "hyperexponential")
 
+    def is_exact(self, servers: float) -> bool:
+        """Whether `stages` are the law itself. An "erlang" law is kept at any cost."""
+        if self.family != "gamma" or not self.is_staged or math.isinf(servers):
+            return self.is_staged
+        count = round(1 / self.variation)
+        return count <= 2 or _mixes(count, servers) <= _MOST_EXACT_MIXES
+
+    def _transform(self, s: float) -> float:
+        """E exp(-s S / mean), of a gamma, lognormal or empirical law."""
+        if self.family == "gamma":
+            return math.exp(-math.log1p(s * self.variation) / self.variation)
+        if self.family == "lognormal":
+            spread, z = math.log1p(self.variation), np.linspace(-10, 10, 401)
+            times = np.exp(math.sqrt(spread) * z - spread / 2)
+            return float(np.average(np.exp(-s * times), weights=np.exp(-z * z / 2)))
+        times = s * np.array(self.quantiles) / self.mean
+        gaps = np.maximum(np.diff(times), 1e-300)
+        return float(np.diff(self.chances) @ (np.exp(-times[:-1]) * -np.expm1(-gaps) / gaps))
+
     def stages(self, servers: float) -> tuple[Stage, ...]:
         """The law itself, or else a fit with its mean, which is coarser for more `servers`."""
         variation = self.variation
+        if variation > 1 and not self.is_staged:
+            return _two_branches(variation, self._transform(1 / (1 + variation)))
         if variation > 1:
             fast = _worked_out("(1 + sqrt((v - 1) / (v + 1))) / 2", v=variation)
             onward = _worked_out("(1 - p) * (2*p - 1) / p", p=fast)
             slow = _worked_out("2 - 2*p", p=fast)
             return Stage(_worked_out("2*p", p=fast), onward), Stage(slow, 0.0)
-        if self.is_staged:
+        if self.is_exact(servers):
             return _erlang(round(1 / variation))
-        busy = int(min(max(servers, 1), _BUSY_IF_UNLIMITED if math.isinf(servers) else servers))
-        fitting = (
-            k for k in range(2, _MOST_FITTED + 1) if math.comb(busy + k - 1, busy) <= _MOST_MIXES
-        )
+        busy = _BUSY_IF_UNLIMITED if math.isinf(servers) else max(servers, 1)
+        fitting = (k for k in range(2, _MOST_FITTED + 1) if _mixes(k, busy) <= _MOST_MIXES)
         most = max(fitting, default=2)
         if variation * most <= 1 or variation == 1:
             return _erlang(1 if variation == 1 else most)
@@ -100,6 +143,15 @@ class Law:
             chances = {} if even else {"chances": list(self.chances)}
             return {"law": self.family, "quantiles": list(self.quantiles)} | chances
         return {"law": self.family, "mean": self.mean, "sd": self.sd}
+
+
+def _mean(mean: float) -> float:
+    if not _MEANS[0] <= mean <= _MEANS[1]:
+        raise LimitError(
+            f"a mean of {mean:g} is outside the limits of {_MEANS[0]:g} to {_MEANS[1]:g}; change "
+            "the unit of time"
+        )
+    return mean
 
 
 def _listed(given: object) -> list[object]:
@@ -138,10 +190,12 @@ def _empirical(given: Mapping[str, Any], parameters: Parameters) -> Law:
     shares = np.array(times) / times[-1]  # whose squares cannot overflow
     middles, gaps = (shares[1:] + shares[:-1]) / 2, np.diff(chances)
     mean = float(gaps @ middles)
-    variance = gaps @ ((middles - mean) ** 2 + np.diff(shares) ** 2 / 12)
+    variance = float(gaps @ ((middles - mean) ** 2 + np.diff(shares) ** 2 / 12))
     if times[0] == times[-1]:
         mean, variance = 1.0, 0.0
-    return Law("empirical", mean * times[-1], math.sqrt(variance) * times[-1], times, chances)
+    return Law(
+        "empirical", _mean(mean * times[-1]), math.sqrt(variance) * times[-1], times, chances
+    )
 
 
 def _erlang_sd(mean: float, sd: float) -> float:
@@ -170,7 +224,7 @@ def as_law(given: Mapping[str, Any], parameters: Parameters) -> Law:
         return _empirical(given, parameters)
     check_keys(given, ("law", "mean", "sd", *["stages"] * (family == "erlang")), ("mean",))
     with located("mean"):
-        mean = as_positive(as_length(given["mean"], parameters))
+        mean = _mean(as_positive(as_length(given["mean"], parameters)))
     implied = {"exponential": mean, "fixed": 0.0}.get(family)
     if "stages" in given:
         with located("stages"):
@@ -207,8 +261,12 @@ class ServiceLaws:
 
     @property
     def is_staged(self) -> bool:
-        """Whether `stages`, passed at `rate`, are the service itself."""
+        """Whether there is one law, of exponential stages."""
         return len(self.laws) == 1 and self.laws[0].is_staged
+
+    def is_exact(self, servers: float) -> bool:
+        """Whether `stages`, passed at `rate`, are the service itself."""
+        return len(self.laws) == 1 and self.laws[0].is_exact(servers)
 
     def stages(self, servers: float) -> tuple[Stage, ...]:
         """A chain forgets when each customer came, so of several laws it has the median shape."""

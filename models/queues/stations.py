@@ -61,7 +61,7 @@ class Station:
         return Number(ONE - sum((exact_of(chance) for _, chance in self.routes), exact_of(0.0)))
 
     def stand_ins(self) -> list[str]:
-        if self.law is None or self.law.is_staged:
+        if self.law is None or self.law.is_exact(self.busiest):
             return []
         return [self.law.stand_in(self.busiest)]
 
