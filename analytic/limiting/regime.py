@@ -19,9 +19,11 @@ from ..bounds.timeline import Course, check_rates
 from ..solver.accuracy import closest_run
 from ..solver.integrator import MAX_KEPT
 from ..solver.solution import Solution
+from ..solver.unlimited.routes import is_unlimited
 from .fixed_point import LONG_TAIL, ROUNDING, FixedPoint, fixed_point, heavy_cuts
 from .forgetting import Residual
 from .stability import Stability
+from .unlimited import unlimited_regime
 
 _AIM = 0.1  # the share of the tolerance that the search aims at, where tails are light
 _ALLOWED = 0.8  # and the share that it may use
@@ -179,6 +181,8 @@ def limiting_regime(scenario: Scenario, times: ArrayLike | None = None) -> Solut
     is not shown to be either finite or infinite is nan. Raises GuaranteeError for a queue that is
     overloaded, has no period or cannot be proved stable, and for a tolerance that is out of reach.
     """
+    if is_unlimited(scenario):
+        return unlimited_regime(scenario, times)
     regime, tolerance = Regime(scenario), scenario.tolerance
     what = f"a tolerance of {tolerance:g}"
     if regime.tail_floor() > _ALLOWED * tolerance:

@@ -29,6 +29,8 @@ from .march import Errors, Legs, Output
 from .moments import Moments, listed_sizes, times_error, weighed
 from .readings import SUM_ERROR, Formulas, Reading, sum_reading
 from .solution import Solution
+from .unlimited.counts import solve_unlimited
+from .unlimited.routes import is_unlimited
 
 _CONSTANT_CYCLES = 32
 _SHORTEST_CYCLE = 20.0  # in events at the fastest rate; a shorter one costs more than it saves
@@ -264,6 +266,8 @@ def evolve(
 
 def solve_scenario(scenario: Scenario) -> Solution:
     """Solve a scenario on its own times, to its own tolerance. A doubtful `sd` is nan."""
+    if is_unlimited(scenario):
+        return solve_unlimited(scenario)
     of = None if scenario.counts_all else scenario.quantity
     run = scenario.chain, scenario.origin, scenario.times, scenario.tolerance
     solution = evolve(*run, of=of, reached=scenario.reached)
