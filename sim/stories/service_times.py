@@ -24,7 +24,7 @@ def draw(law: Law, chance: Chance) -> float:
             branch = often if chance.random() < often else 1 - often
             return chance.expovariate(2 * branch / mean)
         case "empirical":
-            gap = chance.randrange(len(law.quantiles) - 1)
+            gap = bisect_right(law.chances, chance.random()) - 1
             return chance.uniform(*law.quantiles[gap : gap + 2])
     return chance.gammavariate(1 / variation, mean * variation)  # exponential and Erlang too
 
@@ -64,7 +64,8 @@ class ServiceTimes:
         self._laws, self._place = station.law.laws, station.law.schedule.scalar()
         levels = station.servers.values * (2 if station.servers.period else 1)
         falls = any(later < level for level, later in pairwise(levels))
-        self._stages: tuple[Stage, ...] = station.stages if falls and station.law.is_staged else ()
+        staged = falls and not station.stand_ins()
+        self._stages: tuple[Stage, ...] = station.stages if staged else ()
 
     def draw(self, arrival: float, chance: Chance) -> Work:
         """The service of a customer who came to the station at that time."""
