@@ -126,6 +126,10 @@ LAWS = [
         lambda x: 1 - 0.8 * np.exp(-0.8 * x) - 0.2 * np.exp(-0.2 * x),
     ),
     ({"law": "empirical"}, lambda x: np.interp(x, QUANTILES, np.linspace(0, 1, 4))),
+    (
+        {"law": "empirical", "chances": [0, 0.7, 0.9, 1]},
+        lambda x: np.interp(x, QUANTILES, [0, 0.7, 0.9, 1]),
+    ),
 ]
 
 
