@@ -1,14 +1,14 @@
 """The papers' printed claims, or a user's own, judged by computation."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, located, quoted, suggestion
-from ..models.formulas.numbers import as_whole
 from ..models.progress import listening, progress
+from ..models.scenarios.claims import start_of
 from ..models.scenarios.scenario import Scenario
-from ..models.scenarios.starts import MAX_START
+from ..models.scenarios.starts import StartLike, as_start, in_limit
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.audit import audit_result
@@ -21,7 +21,7 @@ def audit(
     scenario: ScenarioLike | Sequence[ScenarioLike] | None = None,
     *,
     claim: str | Sequence[str] | None = None,
-    start: int | None = None,
+    start: StartLike | None = None,
     out: PathLike | None = None,
 ) -> Result:
     """Judge every numeric claim of the three papers, or else the claims of the given scenarios.
@@ -43,19 +43,18 @@ def audit(
         for loaded, source in zip(scenarios, sources, strict=True)
         if isinstance(source, str | os.PathLike)
     }
+    if isinstance(start, Mapping):
+        start = ",".join(f"{name}={n}" for name, n in start.items())
     return audit_result(outcomes, auditor.queues, scenarios, files, names, start).saved(out)
 
 
-def _published_entries(start: int | None) -> list[Entry]:
+def _published_entries(start: StartLike | None) -> list[Entry]:
     if start is not None:
         raise InputError("start: the papers' claims name their own starts; give a scenario with it")
     return [entry for paper in PAPERS for entry in read_paper(paper).entries]
 
 
-def _own_entries(scenarios: Sequence[Scenario], start: int | None) -> list[Entry]:
-    if start is not None:
-        with located("start"):
-            start = as_whole(start, 0, MAX_START)
+def _own_entries(scenarios: Sequence[Scenario], start: StartLike | None) -> list[Entry]:
     entries = []
     for scenario in scenarios:
         if not scenario.claims:
@@ -63,7 +62,13 @@ def _own_entries(scenarios: Sequence[Scenario], start: int | None) -> list[Entry
                 f"the scenario {quoted(scenario.name)} has no claims; add a [[claims]] table with "
                 "a name and a bound, or give no scenario to audit the papers"
             )
-        entries += scenario_entries(scenario, start)
+        only, counts = None, scenario.queue.shown
+        if start is not None:
+            with located("start"):
+                if in_limit(start, scenario.scope):
+                    raise InputError("a claim starts from a state; give one")
+                only = start_of(counts, as_start(start, counts, scenario.scope))
+        entries += scenario_entries(scenario, only)
     return entries
 
 

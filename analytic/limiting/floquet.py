@@ -235,9 +235,11 @@ def asymptotic_rate(scenario: Scenario) -> float | None:
     """An estimate, with no guarantee, of the r for which distances end up falling as exp(-r t).
 
     It is the rate between two fixed starts: a long tail of the limiting regime can take longer to
-    fill. None if the chain has no proven limiting regime, has one state only, is past the limits of
-    states or work, or if the checks of the estimate disagree.
+    fill. None if the chain has no proven limiting regime, has one state only, has several counts,
+    stops, is past the limits of states or work, or if the checks of the estimate disagree.
     """
+    if scenario.chain.several or scenario.reached:
+        return None
     with suppress(GuaranteeError, InputError, np.linalg.LinAlgError), np.errstate(all="ignore"):
         regime = Regime(scenario)
         course, top = regime.course, math.inf if regime.chain.top is None else regime.chain.top

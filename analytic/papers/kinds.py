@@ -72,7 +72,8 @@ def paper_bounds(
     Free constants are chosen to make each bound least at the horizon, unless `constants` fixes
     them. Raises InputError for a constant that is unknown or out of range.
     """
-    theorems, known = _PAPERS.get(scenario.queue.kind, (lambda _: [], ()))
+    covered = not (scenario.chain.several or scenario.reached)  # one count, which never stops
+    theorems, known = _PAPERS.get(scenario.queue.kind if covered else "", (lambda _: [], ()))
     setting = Setting(scenario, start, _checked(constants, known), perturbed)
     try:
         bounds = theorems(setting)

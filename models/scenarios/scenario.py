@@ -169,7 +169,7 @@ class Scenario:
             if values["tolerance"] > 1:
                 raise InputError("an l1 error above 1 says next to nothing; lower it")
         with located("claims"):
-            values["claims"] = tuple(as_claim(claim, numbers) for claim in claims)
+            values["claims"] = tuple(as_claim(claim, numbers, queue.shown) for claim in claims)
         with located("demand"):
             values["demand"] = None if demand is None else as_demand(demand)
         for key, rate in queue.rates().items():

@@ -176,7 +176,7 @@ def _paper_sections(outcomes: Sequence[Outcome], queues: Queues) -> list[Section
     return [method, *_findings(outcomes), *redrawn]
 
 
-def _reproduction(outcome: Outcome, file: str | None, start: int | None) -> str:
+def _reproduction(outcome: Outcome, file: str | None, start: int | str | None) -> str:
     """The command that shows a violation again. A user's claim needs its scenario's `file`."""
     if outcome.verdict != VIOLATED:
         return ""
@@ -233,7 +233,7 @@ def _counterexamples_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
             measured = trial.measured
             time = measured.points[point] if measured.axis == "t" else None
             numbers = (measured.value, measured.low, measured.high, trial.printed)
-            start = trial.start if trial.has_start else None
+            start = int(trial.start) if trial.has_start else None
             rows.append([outcome.entry.name, start, time, *(values[point] for values in numbers)])
     table = pd.DataFrame(rows, columns=["claim", "start", "t", "value", "low", "high", "claimed"])
     return table.astype({"start": "Int64", "t": float})
@@ -302,7 +302,7 @@ def audit_result(
     scenarios: Sequence[Scenario],
     files: Mapping[int, str],
     names: list[str],
-    start: int | None,
+    start: int | str | None,
 ) -> Result:
     """The claims under `names`, or all, of the `scenarios` or else of the papers.
 

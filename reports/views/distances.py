@@ -30,13 +30,14 @@ _NONE_RIGOROUS = "No rigorous limit is known here."
 
 def key_of(check: BoundCheck) -> list[object]:
     """The columns KEY of a stored table."""
-    return [check.bound.name, check.bound.subject, check.bound.measure, check.start]
+    return [check.bound.name, check.bound.subject, check.bound.measure, int(check.start)]
 
 
 def named(check: BoundCheck) -> dict[str, object]:
     """The same, as the first columns of a table for reading."""
     bound = check.bound
-    return {"bound": bound.name, "on": f"{bound.subject}, {bound.measure}", "start": check.start}
+    start = check.start if isinstance(check.start, int) else str(check.start)
+    return {"bound": bound.name, "on": f"{bound.subject}, {bound.measure}", "start": start}
 
 
 def distance_name(check: BoundCheck) -> str:
@@ -72,7 +73,7 @@ def by_interest(checks: Sequence[BoundCheck]) -> list[BoundCheck]:
         bound, sound = check.bound, check.passed and check.conflict is None
         standing = sound, not is_doubted(check), check.claim is None
         met = list(MET.values()).index(hypotheses_of(check))
-        return *standing, met, list(_BETWEEN).index(bound.subject), check.start, bound.measure
+        return *standing, met, list(_BETWEEN).index(bound.subject), int(check.start), bound.measure
 
     formed = [c for c in checks if c.values is not None and np.isfinite(c.values).any()]
     return sorted(formed, key=rank)
@@ -184,7 +185,7 @@ def _chart(scenario: Scenario, perturbed: Scenario, checks: Sequence[BoundCheck]
     return Chart(
         "T" + distance_name(first)[1:],
         time_label(scenario),
-        _AXES[measure],
+        _AXES[measure] if scenario.counts_all or measure == "l1" else "distance",
         lines,
         log=True,
         y_range=span,
@@ -200,5 +201,5 @@ def distance_charts(
     """A chart for each distance that has a bound, in the order of `by_interest`."""
     groups: dict[tuple[object, ...], list[BoundCheck]] = {}
     for check in by_interest(checks):
-        groups.setdefault(tuple(key_of(check)[1:]), []).append(check)
+        groups.setdefault((check.bound.subject, check.bound.measure, check.start), []).append(check)
     return [_chart(scenario, perturbed, group) for group in groups.values()]

@@ -10,7 +10,8 @@ import numpy as np
 from ...analytic.bounds.bound import Bound
 from ...analytic.bounds.own import own_bounds
 from ...analytic.limiting.approach import Approach
-from ...analytic.limiting.regime import limiting_regime
+from ...analytic.limiting.joint_bounds import joint_bounds
+from ...analytic.limiting.regime import stand_in_notes
 from ...analytic.papers.kinds import paper_bounds
 from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
@@ -19,10 +20,19 @@ from ...models.arrays import Floats
 from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import Expression
 from ...models.progress import progress
+from ...models.scenarios.claims import Start, values_of, written_start
 from ...models.scenarios.scenario import Scenario
 from .distances import TRIVIAL, Distance, basis_of, exclude, true_distance
 from .following import Claimed, Violation, allowed, follow
-from .user_claims import claim_bound, highest_allowed, starts_of
+from .starts import (
+    empty_start,
+    highest_allowed,
+    law_from,
+    limit_depends_on_start,
+    limit_from,
+    own_start,
+)
+from .user_claims import claim_bound, starts_of
 from .verdict import ESTIMATE, VIOLATED, Judgement, judge
 
 OTHER_START = 10
@@ -45,7 +55,7 @@ class BoundCheck:
     """
 
     bound: Bound
-    start: int
+    start: Start
     times: Floats
     values: Floats | None
     solved: Method = field(default_factory=Method)
@@ -101,35 +111,47 @@ def perturbation_of(scenario: Scenario, named: Scenario | None) -> Scenario:
         rates = scenario.queue.rates()
         key = next((key for key, rate in rates.items() if rate.constant != 0), next(iter(rates)))
         queue, name = scenario.queue.scaled(key, 1 + PERTURBATION), f"{key} {PERTURBATION:.0%} up"
-    start, times, tolerance = scenario.start, scenario.times, scenario.tolerance
     unit, clock = scenario.unit, scenario.clock
     if named is not None and named.queue.timing:  # bare numbers are compared as they stand
         if unit not in (None, named.unit):
             raise InputError(f"perturbed: its unit is the {named.unit}, not the {unit}; use one")
         unit, clock = named.unit, clock or named.clock
     label = clock.label(0) if clock else None
-    return Scenario(
-        queue, name=name, start=start, times=times, tolerance=tolerance, unit=unit, clock=label
-    )
+    if queue.shown != scenario.queue.shown:
+        raise InputError(
+            f"perturbed: its counts are {', '.join(queue.shown)}, not "
+            f"{', '.join(scenario.queue.shown)}; give both queues the same, in the same order"
+        )
+    given = scenario.spec()["run"]
+    run = {"of": given.get("of"), "until": given.get("until"), "unit": unit, "clock": label}
+    start, times, tolerance = written_start(own_start(scenario)), scenario.times, scenario.tolerance
+    return Scenario(queue, name=name, start=start, times=times, tolerance=tolerance, **run)
 
 
 def _bounds(
     scenario: Scenario, perturbed: Scenario, constants: Mapping[str, float]
-) -> list[tuple[Bound, int]]:
+) -> list[tuple[Bound, Start]]:
     """Convergence needs two starts, so a queue that starts empty is also started elsewhere."""
 
     def offered(start: int, changed: Scenario | None) -> list[Bound]:
         papers = paper_bounds(scenario, start, perturbed=changed, constants=constants)
         return [*papers, *own_bounds(scenario, start, perturbed=changed)]
 
-    own = scenario.start
-    other = own or highest_allowed(scenario, OTHER_START)
+    own = own_start(scenario)
+    other = own if scenario.start else highest_allowed(scenario, OTHER_START)
+    if scenario.chain.several or perturbed.chain.several:
+        paper_bounds(scenario, 0, constants=constants)  # none apply, so a constant is refused
+        joint = joint_bounds(scenario, values_of(other), perturbed)
+        return [(bound, other if bound.subject == "convergence" else own) for bound in joint]
+    own, other = int(own), int(other)
     at_own = offered(own, perturbed)
     at_other = at_own if other == own else offered(other, None)
     approach = Approach(scenario)
     at_other = [*at_other, *approach.bounds("convergence", other, at_other)]
     at_own = [*at_own, *approach.bounds("limit", own, at_own)]
-    found = [(bound, other) for bound in at_other if bound.subject == "convergence"]
+    found: list[tuple[Bound, Start]] = [
+        (bound, other) for bound in at_other if bound.subject == "convergence"
+    ]
     found += [(bound, own) for bound in at_own if bound.subject != "convergence"]
     return found
 
@@ -139,7 +161,9 @@ class _Laws:
 
     def __init__(self, scenario: Scenario, solution: Solution | None, perturbed: Scenario) -> None:
         self.scenario, self.perturbed = scenario, perturbed
-        self.known: dict[object, Solution | None] = {scenario.start: solution} if solution else {}
+        self.known: dict[object, Solution | None] = {}
+        if solution and not scenario.starts_in_limit:
+            self.known[own_start(scenario)] = solution
         self.notes: list[str] = []
 
     def _solved(self, key: object, what: str, solve: Callable[[], Solution]) -> Solution | None:
@@ -148,35 +172,36 @@ class _Laws:
                 self.known[key] = solve()
             except (GuaranteeError, LimitError) as error:
                 self.known[key] = None
-                self.notes.append(f"Bounds that need {what} are inconclusive: {error}.")
+                note = f"Bounds that need {what} are inconclusive: {error}."
+                self.notes += [note] * (note not in self.notes)
         return self.known[key]
 
-    def pair(self, bound: Bound, start: int) -> tuple[Solution | None, Solution | None]:
+    def pair(self, bound: Bound, start: Start) -> tuple[Solution | None, Solution | None]:
         """The law from `start` and the one that the bound compares it with; None if unsolved."""
-        scenario = self.scenario
-        run = scenario.times, scenario.tolerance
+        scenario, times = self.scenario, self.scenario.times
 
-        def started(n: int) -> Solution | None:
-            chain = scenario.chain_from(max(n, scenario.start))
-            return self._solved(n, f"the start {n}", lambda: evolve(chain, n, *run))
+        def started(n: Start) -> Solution | None:
+            return self._solved(n, f"the start {n}", lambda: law_from(scenario, n, times))
 
         if bound.subject == "convergence":
-            other = started(0)
+            other = started(empty_start(scenario))
         elif bound.subject == "limit":
+            key = "limit", start if limit_depends_on_start(scenario) else None
             other = self._solved(
-                "limit", "the limiting regime", lambda: limiting_regime(scenario, scenario.times)
+                key, "the limiting regime", lambda: limit_from(scenario, start, times)
             )
         elif bound.subject == "perturbation":
-            chain = self.perturbed.chain
-            other = self._solved("other", "the perturbed queue", lambda: evolve(chain, start, *run))
+            other = self._solved(
+                "other", "the perturbed queue", lambda: law_from(self.perturbed, start, times)
+            )
         else:
             top = int(bound.constants["top"])
-            chain = truncated_chain(scenario.chain, top)
-            other = self._solved(("top", top), "the truncation", lambda: evolve(chain, start, *run))
+            run = truncated_chain(scenario.chain, top), int(start), times, scenario.tolerance
+            other = self._solved(("top", top), "the truncation", lambda: evolve(*run))
         return started(start), other
 
 
-def _checked(laws: _Laws, bound: Bound, start: int, claim: Expression | None) -> BoundCheck:
+def _checked(laws: _Laws, bound: Bound, start: Start, claim: Expression | None) -> BoundCheck:
     scenario = laws.scenario
     if bound.curve is None:
         return BoundCheck(bound, start, scenario.times, None)
@@ -186,11 +211,32 @@ def _checked(laws: _Laws, bound: Bound, start: int, claim: Expression | None) ->
     if first is None or second is None:
         return check
     if claim is None:
+        if not (scenario.chain.several or laws.perturbed.chain.several):  # theorems speak of n
+            first, second = replace(first, quantity=None), replace(second, quantity=None)
         distance = true_distance(first, second, bound.measure)
         return replace(check, solved=check.by(distance, basis_of(first, second)))
     course = Claimed(scenario, claim, bound.measure, bound.subject == "limit", start)
     found = follow(course, first, second)
     return replace(check, solved=Method(found.distance, found.judgement), violation=found.violation)
+
+
+def _scope(scenario: Scenario) -> list[str]:
+    """Which bounds are not offered, and what the distances are between."""
+    notes, chain = [], scenario.chain
+    if chain.several:
+        notes.append(
+            "The papers' bounds, and ours by logarithmic norms, need the states of one count in a "
+            "line, so they do not apply. Distances in l1 are between the joint laws of "
+            f"{', '.join(chain.counts)}, and means are those of {scenario.quantity.text}."
+        )
+    elif scenario.reached:
+        notes.append("The papers' bounds do not apply: their queues never stop.")
+    if not chain.several and not scenario.counts_all:
+        notes.append(
+            f"The scenario's claims on the mean are on that of {scenario.quantity.text}. All other "
+            "bounds are on the number in the system."
+        )
+    return notes + stand_in_notes(scenario)
 
 
 def check_bounds(
@@ -211,4 +257,4 @@ def check_bounds(
         progress("Checking bounds", done, len(theorems) + len(claims))
         checks.append(_checked(laws, *item))
     progress("Checking bounds", 1, 1)
-    return checks, laws.notes
+    return checks, [*_scope(scenario), *laws.notes]

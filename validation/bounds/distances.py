@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytic.bounds.bound import Measure
+from ...analytic.limiting.distance import apart
 from ...analytic.solver.solution import Solution
-from ...models.arrays import EPS, Bools, Floats, difference
+from ...models.arrays import EPS, Bools, Floats
 from .verdict import AGREEMENT, ESTIMATE, SOLVER
 
 TRIVIAL = {"l1": 2.0, "mean": np.inf}  # a bound this large holds for any queue
@@ -32,12 +33,13 @@ def exclude(first: Distance, second: Distance) -> Bools:
 
 
 def true_distance(first: Solution, second: Solution, measure: Measure) -> Distance:
-    """The l1 distance, or the distance of the means, row by row."""
+    """The l1 distance, between joint laws if there are any, or that of the quantity's means."""
     if measure == "mean":
+        own, its = first.described, second.described
         with np.errstate(invalid="ignore"):  # a mean may be inf
-            value = np.abs(first.mean - second.mean)
-            error = first.mean_error + second.mean_error + 16 * EPS * value
+            value = np.abs(own.mean - its.mean)
+            error = own.mean_error + its.mean_error + 16 * EPS * value
             return Distance(value, np.fmax(value - error, 0.0), np.fmin(value + error, np.inf))
-    value = np.abs(difference(first.probabilities, second.probabilities)).sum(axis=1)
-    error = first.l1_error + second.l1_error + first.unlisted + second.unlisted + 16 * EPS * value
+    value, unlisted = apart(first, second)
+    error = first.l1_error + second.l1_error + unlisted + 16 * EPS * value
     return Distance(value, np.maximum(value - error, 0.0), np.minimum(value + error, 2.0))

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytic.bounds.bound import Measure
-from ...analytic.limiting.regime import Regime, limiting_regime
-from ...analytic.solver.forward import evolve
+from ...analytic.limiting.regime import late_rates
+from ...analytic.solver.reaching import values_at
 from ...analytic.solver.solution import Solution
 from ...models.arrays import EPS, OFF_CENTRE, Bools, Floats, Ints, difference
 from ...models.chain import Chain
@@ -23,9 +23,11 @@ from ...models.errors import GuaranteeError, LimitError
 from ...models.formulas.expression import Expression
 from ...models.formulas.taylor import fit_tree
 from ...models.formulas.trees import Tree
+from ...models.scenarios.claims import Start
 from ...models.scenarios.scenario import Scenario
 from .distances import TRIVIAL, Distance, basis_of, true_distance
-from .straying import Stretches, stray
+from .starts import chain_for, empty_start, law_from, limit_from
+from .straying import Stretches, stray, stray_of
 from .verdict import AGREEMENT, ESTIMATE, HOLDS, INCONCLUSIVE, VIOLATED, Judgement, judge, verdicts
 
 # The limit of work, for one claim from one start.
@@ -64,7 +66,14 @@ class Followed(NamedTuple):
 
 def _errors(law: Solution) -> Floats:
     """The errors of the listed probabilities, as `Stretches` takes them."""
+    if law.joint:
+        lost = law.joint.unlisted
+        return np.c_[law.l1_error + lost, np.where(lost > 0, np.inf, law.described.mean_error)]
     return np.c_[law.l1_error + law.unlisted, law.mean_error + law.unlisted * law.states]
+
+
+def _listed(law: Solution) -> int:
+    return max(law.states, len(law.joint.states) if law.joint else 0)
 
 
 def _slack(values: Floats) -> Floats:
@@ -103,7 +112,7 @@ class Claimed:
     claim: Expression
     measure: Measure
     to_limit: bool
-    start: int
+    start: Start
     finer: Sequence[float] = ()  # tolerances to try before the scenario's own
 
     def laws(self, times: Floats) -> Laws:
@@ -114,44 +123,54 @@ class Claimed:
         return self._laws(self.scenario, times)
 
     def _laws(self, scenario: Scenario, times: Floats) -> Laws:
-        def started(n: int) -> Solution:
-            chain = scenario.chain_from(max(n, scenario.start))
-            return evolve(chain, n, times, scenario.tolerance, horizon=scenario.horizon)
-
-        other = limiting_regime(scenario, times) if self.to_limit else started(0)
-        return started(self.start), other
+        if self.to_limit:
+            other = limit_from(scenario, self.start, times)
+        else:
+            other = law_from(scenario, empty_start(scenario), times)
+        return law_from(scenario, self.start, times), other
 
     @cached_property
     def _chain(self) -> Chain:
-        return self.scenario.chain_from(max(self.start, self.scenario.start))
+        return chain_for(self.scenario, self.start)
 
     @cached_property
     def _other(self) -> tuple[Chain, float]:
         """The chain of the other law, and the time from which its rates are the queue's own."""
         if not self.to_limit or self.scenario.chain.period is not None:
             return self._chain, 0.0
-        regime = Regime(self.scenario)
-        return regime.chain, regime.since
+        late = late_rates(self.scenario)
+        return late.chain, late.since
 
     def _ceilings(self, left: Floats, right: Floats, first: Solution, second: Solution) -> Floats:
         """A line above the distance on each cell, as [end, cell].
 
         The laws have a row for each left end, and then for each right end.
         """
-        gaps, count = difference(first.probabilities, second.probabilities), len(left)
+        scenario, count, laws = self.scenario, len(left), (first, second)
+        if first.joint and second.joint:
+            states = (first.joint - second.joint).states
+            vectors = [first.joint.on(states), second.joint.on(states)]
+        else:
+            states, vectors = None, [first.probabilities, second.probabilities]
 
-        def strays(chain: Chain, vectors: Floats, errors: Floats) -> Floats:
-            stretches = Stretches(left, right, vectors[:count], vectors[count:], errors[:count])
-            return stray(chain, self.scenario.horizon, stretches, self.measure)
+        def strays(chain: Chain, vectors: Floats, *laws: Solution) -> Floats:
+            errors = sum(map(_errors, laws), np.zeros(2))[:count]
+            stretches = Stretches(left, right, vectors[:count], vectors[count:], errors, states)
+            if self.measure == "l1":
+                return stray(chain, scenario.horizon, stretches, "l1")
+            return stray_of(scenario.quantity, chain, scenario.horizon, stretches)
 
-        found = strays(self._chain, gaps, _errors(first) + _errors(second))
+        gaps = difference(*vectors)
+        found = strays(self._chain, gaps, *laws)
         other, since = self._other
         if (left < since).any():  # until then the difference solves no forward equations
-            apart = strays(self._chain, first.probabilities, _errors(first))
-            apart += strays(other, second.probabilities, _errors(second))
+            apart = strays(self._chain, vectors[0], first) + strays(other, vectors[1], second)
             found = np.where(left < since, apart, found)
-        means = np.abs(gaps @ np.arange(gaps.shape[1]))
-        return (np.abs(gaps).sum(axis=1) if self.measure == "l1" else means).reshape(2, -1) + found
+        if self.measure == "l1":
+            return np.abs(gaps).sum(axis=1).reshape(2, -1) + found
+        listed = np.arange(gaps.shape[1])[:, None] if states is None else states
+        values = np.nan_to_num(values_at(scenario.quantity, listed), posinf=0.0, neginf=0.0)
+        return np.abs(gaps @ values).reshape(2, -1) + found
 
     def _floors(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
         """The least that the claim allows on each cell, and a line [end, cell] below it."""
@@ -185,7 +204,7 @@ class _Search:
 
     def __init__(self, course: Claimed, first: Solution, second: Solution) -> None:
         self.course, self.basis = course, basis_of(first, second)
-        afforded = _ENTRIES // max(first.states, second.states)
+        afforded = _ENTRIES // max(map(_listed, (first, second)))
         self.room, self.rounds = max(min(_CELLS, afforded), _FEWEST_PARTS), min(_ROUNDS, afforded)
         self.open, self.lost = np.zeros((2, 0, 3))
         self.vacuous = True
@@ -255,7 +274,7 @@ def _sharpened(course: Claimed, laws: Laws) -> tuple[Claimed, Laws]:
     scenario, (_, low, high) = course.scenario, true_distance(*laws, course.measure)
     each = set(verdicts(allowed(course.claim, scenario.times), low, high))
     batches = [pattern.size_law for pattern in scenario.chain.modes[0] if pattern.size_law]
-    cheap = laws[0].states <= _FINER_STATES and all(law.tail_index == np.inf for law in batches)
+    cheap = _listed(laws[0]) <= _FINER_STATES and all(law.tail_index == np.inf for law in batches)
     finer = [tolerance for tolerance in _FINER if tolerance < scenario.tolerance]
     if INCONCLUSIVE not in each or VIOLATED in each or not (cheap and finer):
         return course, laws

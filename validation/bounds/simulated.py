@@ -43,7 +43,9 @@ class _Laws(NamedTuple):
 
 
 def _laws(check: BoundCheck, scenario: Scenario, perturbed: Scenario) -> _Laws | None:
-    subject, start = check.bound.subject, check.start
+    subject, start = check.bound.subject, int(check.start)
+    if check.claim is not None and check.bound.measure == "mean" and not scenario.counts_all:
+        return None  # the pairs follow n
     chain, proven = scenario.chain_from(max(start, scenario.start)), True
     if subject == "convergence":
         contrast = Contrast(chain, start, chain, 0)
@@ -206,6 +208,9 @@ def with_simulation(
     `run` has the plain pairs, and `effort` scales the work of splitting. All rigorous limits hold
     together but for a `share` of alpha. Approximate ones fail no run, so each distance has it all.
     """
+    if scenario.chain.several or perturbed.chain.several:
+        note = "The solver alone judges the bounds: distances are simulated for one count only."
+        return checks, [note] * any(check.values is not None for check in checks)
     wanted: dict[BoundCheck, _Laws] = {}
     for check in checks:
         with suppress(InputError):  # a pattern that cannot be truncated

@@ -6,6 +6,7 @@ output times"). That is of second order in the length of the cell.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,10 +14,17 @@ import numpy as np
 from scipy import sparse
 
 from ...analytic.bounds.bound import Measure
-from ...models.arrays import EPS, Floats, Ints
+from ...analytic.solver.blocks import merged
+from ...analytic.solver.matrices import reachable, term_matrices
+from ...analytic.solver.moments import Moments, weighed
+from ...models.arrays import EPS, Bools, Floats, Ints
 from ...models.chain import Chain
 from ...models.errors import LimitError
+from ...models.formulas.expression import Expression
+from ...models.formulas.trees import VARIABLE
 from ...models.patterns import Pattern
+from ...models.patterns.drift_envelopes import Monomial
+from ...models.rates.forms import constant
 from ...models.rates.pieces import Pieces
 from ...models.rounding import UPWARD, exp_above
 
@@ -27,6 +35,7 @@ class Stretches(NamedTuple):
     """Vectors [cell, state] at the `left` and `right` ends of cells of time.
 
     `errors[cell]` bounds the error of `before`: its l1 norm, and the sum of n times its size.
+    With several counts the vectors are on `states`, and the second is for the quantity.
     """
 
     left: Floats
@@ -34,6 +43,7 @@ class Stretches(NamedTuple):
     before: Floats
     after: Floats
     errors: Floats
+    states: Ints | None = None
 
 
 class _Flows(NamedTuple):
@@ -66,6 +76,13 @@ def _flows(pattern: Pattern, size: int) -> _Flows | None:
     ]
     leaving = sparse.diags_array(jumps.outflow)
     return _Flows(moves - leaving, lost, (moves + leaving) @ _norms(size))
+
+
+def _joint_flows(chain: Chain, pattern: Pattern, states: Ints) -> _Flows:
+    alone = replace(Chain.of({"jump": (constant(1), pattern)}), counts=chain.counts)
+    [generator], norms = term_matrices(alone, states), _norms(len(states))
+    lost = np.maximum(-generator.sum(axis=1), 0.0)
+    return _Flows(generator, lost[:, None] * [1.0, 0.0], abs(generator) @ norms)
 
 
 def _on_piece(pieces: Pieces, piece: Ints, first: Floats, last: Floats) -> tuple[Floats, Floats]:
@@ -117,13 +134,16 @@ def stray(chain: Chain, horizon: float, stretches: Stretches, measure: Measure) 
     misfits = [stretches.after - stretches.before for _ in ends]
     rounding = (size + 64) * EPS
     residual = rounding * sum(np.abs(end) @ norms for end in ends)
-    level, slope = np.zeros((2, len(length)))
+    (level, slope), states = np.zeros((2, len(length))), stretches.states
     with np.errstate(invalid="ignore", over="ignore"):
         for pattern, low, high in _terms(chain, horizon, stretches.left, stretches.right):
             rows = np.flatnonzero(high > 0)
             if not len(rows):
                 continue
-            if (flows := _flows(pattern, size)) is None:
+            flows = (
+                _flows(pattern, size) if states is None else _joint_flows(chain, pattern, states)
+            )
+            if flows is None:
                 return np.full(len(length), np.inf)
             least, most = (length[rows] * rate[rows, None] for rate in (low, high))
             # The residual's norm is convex along the chord, so the mean of its ends bounds it.
@@ -141,3 +161,37 @@ def stray(chain: Chain, horizon: float, stretches: Stretches, measure: Measure) 
         mean = np.fmin((mean + level * l1) * exp_above(slope), l1 * (chain.top or np.inf))
     found = UPWARD * (l1 if measure == "l1" else mean)
     return np.where(np.isnan(found), np.inf, found)
+
+
+def stray_of(quantity: Expression, chain: Chain, horizon: float, stretches: Stretches) -> Floats:
+    """`stray` for the mean of a formula in the counts; inf where that may grow too fast."""
+    states, none = stretches.states, np.zeros(len(stretches.left))
+    if states is None:
+
+        def moment(key: Monomial) -> Floats:
+            if len(key) > 1:
+                return none + np.inf
+            return stray(chain, horizon, stretches, "mean" if key else "l1")
+
+        if quantity.tree == VARIABLE:
+            return moment((0,))
+        with np.errstate(invalid="ignore"):
+            found = weighed(quantity.tree, (chain.top or np.inf,), moment)
+        return np.where(np.isnan(found), np.inf, found)
+    # The error of `before` is already weighed for all later times. The chord's residual lies on
+    # the states, or one jump from them.
+    residual = stray(chain, horizon, stretches._replace(errors=0 * none[:, None]), "l1")
+    highest = [states.max(axis=0)]
+    reachable(chain, states, len(states), lambda fringe: _noted(fringe, highest))
+    merge = merged(chain)
+    pieces = replace(chain, rates=merge.rates).pieces(horizon)
+    moments = Moments(chain, merge, pieces, (0.0, horizon), states)
+    box = np.max(highest, axis=0)[None].astype(float)
+    cuts = {m: 0 for m, pattern in enumerate(chain.modes[0]) if pattern.size_law}
+    weight = weighed(quantity.tree, moments.tops, lambda key: moments.expected(box, cuts, key))
+    return stretches.errors[:, 1] + residual * weight
+
+
+def _noted(fringe: Ints, highest: list[Ints]) -> Bools:
+    highest.append(fringe.max(axis=0, initial=0))
+    return np.zeros(len(fringe), dtype=bool)

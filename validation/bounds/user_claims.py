@@ -7,13 +7,14 @@ import numpy as np
 from ...analytic.bounds.bound import Bound
 from ...models.arrays import Floats
 from ...models.errors import InputError, located, quoted
-from ...models.scenarios.claims import Claim
+from ...models.scenarios.claims import Claim, Counts, Start, in_order
 from ...models.scenarios.scenario import Scenario
+from .starts import highest_allowed, own_start
 
 DEFAULT_STARTS = (1, 5, 20)
 
 
-def starts_of(claim: Claim, scenario: Scenario) -> list[int]:
+def starts_of(claim: Claim, scenario: Scenario) -> list[Start]:
     """The starts to try: those of the claim, or else the scenario's.
 
     `DEFAULT_STARTS` are added if the bound names `start`, and stand in where the queue started
@@ -21,22 +22,13 @@ def starts_of(claim: Claim, scenario: Scenario) -> list[int]:
     """
     if claim.starts:
         return list(claim.starts)
-    own = {scenario.start} if scenario.start or claim.against == "limit" else set()
+    own = {own_start(scenario)} if scenario.start or claim.against == "limit" else set()
     if own and not claim.names_start:
-        return sorted(own)
-    return sorted(own | {highest_allowed(scenario, start) for start in DEFAULT_STARTS})
+        return in_order(own)
+    return in_order(own | {highest_allowed(scenario, start) for start in DEFAULT_STARTS})
 
 
-def highest_allowed(scenario: Scenario, start: int) -> int:
-    """`start`, or the queue's top state if it cannot hold that many."""
-    try:
-        scenario.chain_from(start)
-    except InputError:
-        return scenario.chain.top or scenario.start
-    return start
-
-
-def claim_curve(claim: Claim, scenario: Scenario, start: int) -> Callable[[Floats], Floats]:
+def claim_curve(claim: Claim, scenario: Scenario, start: Start) -> Callable[[Floats], Floats]:
     """The claimed bound from `start`. Raises InputError where it is undefined."""
     place = f"claim {quoted(claim.name)}, from start {start}"
     with located(place):
@@ -52,11 +44,11 @@ def claim_curve(claim: Claim, scenario: Scenario, start: int) -> Callable[[Float
     return curve
 
 
-def claim_bound(claim: Claim, scenario: Scenario, start: int) -> Bound:
+def claim_bound(claim: Claim, scenario: Scenario, start: Start) -> Bound:
     """One of the scenario's claims, from `start`."""
     return Bound(
         claim.name,
-        f"a claim of the scenario: {claim.bound}",
+        f"a claim of the scenario: {claim.bound}" + f", from {start}" * isinstance(start, Counts),
         "limit" if claim.against == "limit" else "convergence",
         "mean" if claim.measure == "mean" else "l1",
         claim_curve(claim, scenario, start),

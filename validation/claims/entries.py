@@ -14,6 +14,7 @@ from typing import Any, Literal
 from ...inputs.tables.text import read_text
 from ...models.errors import LimitError, quoted
 from ...models.formulas.numbers import as_parameters
+from ...models.scenarios.claims import Start
 from ...models.scenarios.scenario import Scenario
 from ..bounds.user_claims import claim_curve, starts_of
 
@@ -48,7 +49,7 @@ class Entry:
     other: Mapping[str, object] = field(default_factory=dict)
     measure: str = "l1"
     against: str = "empty"
-    starts: Sequence[int] = (0,)
+    starts: Sequence[Start] = (0,)
     window: Sequence[float] = ()
     windowed: bool = False
     step: float = 0.05
@@ -132,7 +133,7 @@ def read_paper(name: str) -> Paper:
     return Paper(name, document["title"], document["citation"], entries, figures)
 
 
-def scenario_entries(scenario: Scenario, only_start: int | None = None) -> list[Entry]:
+def scenario_entries(scenario: Scenario, only_start: Start | None = None) -> list[Entry]:
     """A user's claims, to be judged up to the scenario's horizon and to its tolerance."""
     entries = []
     for claim in scenario.claims:
@@ -144,7 +145,8 @@ def scenario_entries(scenario: Scenario, only_start: int | None = None) -> list[
             )
         for start in starts:
             claim_curve(claim, scenario, start)(scenario.times)
-        what = "l1 distance" if claim.measure == "l1" else "distance of the mean"
+        of = "" if scenario.counts_all else f" of {scenario.quantity.text}"
+        what = "l1 distance" if claim.measure == "l1" else f"distance of the mean{of}"
         target = "the limiting regime" if claim.against == "limit" else "the queue started empty"
         entries.append(
             Entry(

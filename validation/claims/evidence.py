@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...models.scenarios.claims import Start
 from ..bounds.following import NEAR
 from ..bounds.verdict import ESTIMATE, HOLDS, VIOLATED
 from .judging import ClaimTrial, Outcome, OwnTrial
@@ -11,11 +12,11 @@ from .judging import ClaimTrial, Outcome, OwnTrial
 _CLAIMED = {"<=": "at most ", ">=": "at least ", "=": ""}
 
 
-def _listed(starts: Sequence[int]) -> str:
+def _listed(starts: Sequence[Start]) -> str:
     """In words, such as "start 3" or "starts 0 to 9, 20 and 40"."""
-    runs = np.split(np.array(starts), np.flatnonzero(np.diff(starts) != 1) + 1)
-    words = []
-    for run in runs:
+    numbers = np.array([start for start in starts if isinstance(start, int)])
+    words = [f"({start})" for start in starts if not isinstance(start, int)]
+    for run in np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1):
         words += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else [str(start) for start in run]
     joined = " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
     return f"start{'s' * (len(starts) > 1)} {joined}"

@@ -12,6 +12,7 @@ from ...models.arrays import Floats
 from ...models.errors import GuaranteeError
 from ...models.formulas.expression import Expression
 from ...models.formulas.parser import parse
+from ...models.scenarios.claims import Start
 from ...models.scenarios.scenario import Scenario
 from ..bounds.distances import Distance
 from ..bounds.following import Claimed, Followed, allowed, follow
@@ -54,14 +55,14 @@ class ClaimTrial:
     """A claim tried from one start."""
 
     entry: Entry
-    start: int
+    start: Start
     measured: Measured
 
     @cached_property
     def printed(self) -> Floats:
         """The claimed value at each point."""
         entry, measured = self.entry, self.measured
-        names = {**entry.constants, **measured.constants, "start": self.start}
+        names = {**entry.constants, **measured.constants, "start": int(self.start)}
         if isinstance(entry.printed, str):
             return parse(entry.printed, measured.axis or None, names)(measured.points)
         return np.array([parse(text, None, names)(0.0) for text in entry.printed])
@@ -141,8 +142,8 @@ class OwnTrial(ClaimTrial):
     followed: Followed
 
     @classmethod
-    def of(cls, entry: Entry, start: int, queues: Queues) -> "OwnTrial":
-        claim = parse(str(entry.printed), "t", {**entry.constants, "start": start})
+    def of(cls, entry: Entry, start: Start, queues: Queues) -> "OwnTrial":
+        claim = parse(str(entry.printed), "t", {**entry.constants, "start": int(start)})
         measure: Measure = "mean" if entry.measure == "mean" else "l1"
         course = Claimed(queues.scenario(entry), claim, measure, entry.against == "limit", start)
         found = follow(course, queues.law(entry, start), queues.counterpart(entry, start))
@@ -258,7 +259,7 @@ class Auditor:
             trials = [
                 OwnTrial.of(entry, n, self.queues)
                 if isinstance(entry.scenario, Scenario)
-                else ClaimTrial(entry, n, measure(entry, n, self.queues))
+                else ClaimTrial(entry, n, measure(entry, int(n), self.queues))
                 for n in entry.starts
             ]
         except GuaranteeError as error:

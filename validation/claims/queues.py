@@ -11,7 +11,9 @@ from ...analytic.solver.solution import Solution
 from ...analytic.solver.truncated import leaking_chain, truncated_chain
 from ...inputs.scenarios.files import load
 from ...models.arrays import Floats
+from ...models.scenarios.claims import Start
 from ...models.scenarios.scenario import Scenario
+from ..bounds.starts import empty_start, law_from, limit_depends_on_start, limit_from
 from .entries import Entry
 
 _WINDOW_POINTS = 41
@@ -30,7 +32,9 @@ class Queues:
     """Scenarios and solutions for entries. The latest solutions are kept."""
 
     _scenarios: dict[str, Scenario] = field(default_factory=dict)
-    _solutions: dict[tuple[Scenario, int | None, str, int], Solution] = field(default_factory=dict)
+    _solutions: dict[tuple[Scenario, Start | None, str, int], Solution] = field(
+        default_factory=dict
+    )
 
     def scenario(self, entry: Entry, changes: Mapping[str, object] | None = None) -> Scenario:
         """The entry's queue, with further `changes`, on the entry's times."""
@@ -54,7 +58,7 @@ class Queues:
     def law(
         self,
         entry: Entry,
-        start: int | None,
+        start: Start | None,
         changes: Mapping[str, object] | None = None,
         cut: str = "",
     ) -> Solution:
@@ -66,25 +70,32 @@ class Queues:
         key = (scenario, start, cut, int(entry.constants["top"]) if cut else 0)
         solution = self._solutions.pop(key) if key in self._solutions else _solve(*key)
         self._solutions[key] = solution
-        while sum(kept.probabilities.nbytes for kept in self._solutions.values()) > _KEPT_BYTES:
+        while sum(map(_bytes, self._solutions.values())) > _KEPT_BYTES:
             del self._solutions[next(iter(self._solutions))]
         if not entry.windowed:
             return solution
         inside = solution.times >= entry.window[0]
         return solution.rows(inside, solution.times[inside])
 
-    def counterpart(self, entry: Entry, start: int) -> Solution:
+    def counterpart(self, entry: Entry, start: Start) -> Solution:
         """The law that the entry compares with the one from `start`."""
         if entry.against in _CUTS:
             return self.law(entry, start, cut=entry.against)
         if entry.against == "empty":
-            return self.law(entry, 0)
+            return self.law(entry, empty_start(self.scenario(entry)))
+        if entry.against == "limit" and limit_depends_on_start(scenario := self.scenario(entry)):
+            return limit_from(scenario, start, scenario.times)
         return self.law(entry, None if entry.against == "limit" else start, entry.other)
 
 
-def _solve(scenario: Scenario, start: int | None, cut: str, top: int) -> Solution:
+def _bytes(law: Solution) -> int:
+    return law.probabilities.nbytes + (law.joint.probabilities.nbytes if law.joint else 0)
+
+
+def _solve(scenario: Scenario, start: Start | None, cut: str, top: int) -> Solution:
     if start is None:
         return limiting_regime(scenario, scenario.times)
-    chain = scenario.chain_from(start)
-    chain = _CUTS[cut](chain, top) if cut else chain
-    return evolve(chain, start, scenario.times, scenario.tolerance)
+    if not cut:
+        return law_from(scenario, start, scenario.times)
+    chain = _CUTS[cut](scenario.chain_from(int(start)), top)
+    return evolve(chain, int(start), scenario.times, scenario.tolerance)

@@ -11,6 +11,7 @@ from ...analytic.papers.setting import Setting
 from ...analytic.solver.solution import Solution
 from ...models.arrays import difference, padded
 from ...models.formulas.parser import parse
+from ...models.scenarios.claims import Start
 from ..bounds.distances import Distance, true_distance
 from .entries import Entry
 from .measured import Measured
@@ -42,7 +43,7 @@ def _tail_norm(first: Solution, second: Solution, delta: float, top: int | None)
     return Distance(low, low, high)
 
 
-def distance(entry: Entry, start: int, queues: Queues) -> Measured:
+def distance(entry: Entry, start: Start, queues: Queues) -> Measured:
     """The distance in l1, in the mean, in p0 or in the weighted norm of the tails."""
     first, second = queues.law(entry, start), queues.counterpart(entry, start)
     target, times = _TARGETS[entry.against], first.times
@@ -52,23 +53,26 @@ def distance(entry: Entry, start: int, queues: Queues) -> Measured:
         label = f"the distance in p0 to {target}"
         return Measured(label, "t", times, size, size - error, size + error, gap.sides)
     if entry.measure == "weighted":
-        top = queues.scenario(entry).chain_from(start).top
+        top = queues.scenario(entry).chain_from(int(start)).top
         norm = _tail_norm(first, second, entry.constants["delta"], top)
         return Measured(f"the weighted distance to {target}", "t", times, *norm)
     if entry.measure == "mean":
-        label, sides = f"the distance in the mean to {target}", (first.mean, second.mean)
+        label, sides = (
+            f"the distance in the mean to {target}",
+            (first.described.mean, second.described.mean),
+        )
         measured = Measured(label, "t", times, *true_distance(first, second, "mean"), sides)
     else:
         limits = true_distance(first, second, "l1")
         measured = Measured(f"the l1 distance to {target}", "t", times, *limits, trivial=2.0)
     if entry.against != "perturbed":
         return measured
-    setting = Setting(queues.scenario(entry), start, {})
+    setting = Setting(queues.scenario(entry), int(start), {})
     gap_to = generator_gap(setting, queues.scenario(entry, entry.other))
     return replace(measured, constants={"epsilon": gap_to.norm.proven, "entries": gap_to.entries})
 
 
-def idle_gap(entry: Entry, start: int, queues: Queues) -> Measured:
+def idle_gap(entry: Entry, start: Start, queues: Queues) -> Measured:
     """p0 less that of the counterpart."""
     first, second = queues.law(entry, start), queues.counterpart(entry, start)
     sides = first.probabilities[:, 0], second.probabilities[:, 0]

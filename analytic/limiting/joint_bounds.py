@@ -1,0 +1,144 @@
+"""Our bounds for several counts. None needs an order among the states.
+
+Their proofs are under "Bounds for several counts" in docs/theory.md.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import Floats
+from ...models.chain import Chain
+from ...models.errors import LimitError
+from ...models.formulas.trees import Tree, count
+from ...models.patterns import Pattern, Transfer
+from ...models.patterns.drift_envelopes import Tops, greatest, ranges
+from ...models.rounding import UPWARD, exp_above
+from ...models.scenarios.scenario import Scenario
+from ..bounds.bound import MEASURES, Bound, Curve, Hypothesis, Subject
+from ..bounds.damping import Damping
+from ..bounds.difference import Difference
+from ..bounds.own import SOURCE, enclosed
+from ..bounds.timeline import Course, Timeline
+from ..solver.blocks import merged
+from ..solver.moments import Moments
+
+
+class _Proof(NamedTuple):
+    """A bound on the l1 distance, if the last of the hypotheses allows one."""
+
+    curve: Curve | None
+    hypotheses: tuple[Hypothesis, ...]
+    constants: Mapping[str, float] = {}
+
+
+def tops_from(chain: Chain, starts: Sequence[Sequence[int]]) -> Tops:
+    """What no count passes from any of the starts; inf where that is not shown."""
+    states = np.array([[*start] + [0] * (len(chain.counts) - len(start)) for start in starts])
+    return Moments(chain, merged(chain), chain.pieces(1e-12), (0.0, 0.0), states).tops
+
+
+def _reset_weight(pattern: Pattern, tops: Tops) -> float:
+    """The least weight with which the jump leads to the empty state, from any other."""
+    if not isinstance(pattern, Transfer):
+        return 0.0
+    to: dict[int, Tree] = {place: count(place) for place in range(len(tops))}
+    to |= {place: formula.tree for place, formula in pattern.to}
+    if any(tree != 0 for tree in to.values()):
+        return 0.0
+    box = [(0.0, top) for top in tops]
+    occupied = ([*box[:i], (1.0, top), *box[i + 1 :]] for i, top in enumerate(tops) if top)
+    return max(min((float(ranges(pattern.weight.tree, b)[0]) for b in occupied), default=0.0), 0.0)
+
+
+def _resets(chain: Chain, tops: Tops, horizon: float) -> _Proof:
+    """Two copies that are emptied at the same moments agree from the first of them on."""
+    weights = {
+        k: -np.array([[_reset_weight(p, tops) for p in mode]]) for k, mode in enumerate(chain.modes)
+    }
+    need = "some jump empties every count, from every state"
+    if any(row.any() for row in weights.values()):
+        with suppress(LimitError):
+            damping = Damping.of(Course.until(chain, horizon), weights)
+            if damping and damping.total > 0:
+
+                def curve(times: Floats) -> Floats:
+                    return np.minimum(2 * exp_above(-damping.integral(times) / UPWARD), 2.0)
+
+                return _Proof(curve, (Hypothesis(need, True),), {"a": damping.mean})
+    return _Proof(None, (Hypothesis(need, None),))
+
+
+def _perturbation(chain: Chain, other: Chain, tops: Tops, horizon: float) -> _Proof:
+    """Two copies agree until a jump comes that only one of them makes."""
+    shape = ("counts", "modes", "schedule")
+    alike = all(getattr(chain, key) == getattr(other, key) for key in shape)
+    hypotheses = [Hypothesis("the two queues have the same jumps, at other rates", alike)]
+    if not alike:
+        return _Proof(None, tuple(hypotheses))
+    terms = [m for m, rate in enumerate(chain.rates) if rate != other.rates[m]]
+    each = ([p for mode in chain.modes if isinstance(p := mode[m], Transfer)] for m in terms)
+    weights = np.array([max(greatest(p.weight.tree, tops) for p in own) for own in each])
+    bounded = bool(np.isfinite(weights).all())
+    hypotheses.append(
+        Hypothesis("the jumps whose rates differ have bounded weights", bounded or None)
+    )
+    if not bounded:
+        return _Proof(None, tuple(hypotheses))
+    try:
+        pieces = Difference(chain, other, horizon).pieces
+    except LimitError as error:
+        return _Proof(None, (*hypotheses, Hypothesis(f"the rates can be enclosed ({error})", None)))
+    size = len(chain.rates)
+    line = Timeline.of(pieces.combined(np.eye(size, 2 * size, size) - np.eye(size, 2 * size)))
+    gaps = np.maximum(-line.low, line.high)[:, terms] @ weights
+    totals = np.r_[0.0, np.cumsum(gaps * line.widths)]
+
+    def curve(times: Floats) -> Floats:
+        cycles, cells, offsets = line.locate(times)
+        parted = (cycles * totals[-1] + totals[cells] + gaps[cells] * offsets) * (1 + 1e-9)
+        return np.where(line.covers(times), -2 * np.expm1(-parted), 2.0)
+
+    return _Proof(curve, tuple(hypotheses))
+
+
+def _both(name: str, subject: Subject, proof: _Proof, spread: float) -> Iterator[Bound]:
+    """In l1, and for a quantity whose values lie within `spread` of each other."""
+    curve, hypotheses, constants = proof
+    l1, mean = (
+        Bound(f"{name} {subject} {m}", SOURCE, subject, m, curve, hypotheses, constants)
+        for m in MEASURES
+    )
+    bounded = Hypothesis("the quantity is bounded", spread < math.inf or None)
+    scaled = (lambda times: curve(times) * (spread / 2 * UPWARD)) if curve and bounded.met else None
+    yield from (l1, replace(mean, curve=scaled, hypotheses=(*hypotheses, bounded)))
+
+
+def joint_bounds(scenario: Scenario, other: Sequence[int], perturbed: Scenario) -> list[Bound]:
+    """Convergence is from the start `other` to the empty one; the rest is from the scenario's."""
+    chain, horizon, tree = scenario.chain, scenario.horizon, scenario.quantity.tree
+    starts = [scenario.origin, other, ()]
+    tops = tops_from(chain, starts)
+    spread = greatest(tree, tops) + greatest(tree, tops, -1)
+    resets = _resets(chain, tops, horizon)
+    repeats = Hypothesis("the rates are constant or periodic", chain.period is not None or None)
+    lasting = resets._replace(
+        curve=resets.curve if repeats.met else None, hypotheses=(repeats, *resets.hypotheses)
+    )
+    proofs: list[tuple[str, Subject, _Proof]] = [
+        ("reset", "convergence", resets),
+        ("reset", "limit", lasting),
+        ("coupling", "perturbation", _perturbation(chain, perturbed.chain, tops, horizon)),
+    ]
+    sampled = enclosed(chain, perturbed.chain)
+    return [
+        bound
+        for name, subject, proof in proofs
+        for bound in _both(
+            name, subject, proof._replace(hypotheses=(*sampled, *proof.hypotheses)), spread
+        )
+    ]
