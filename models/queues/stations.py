@@ -244,6 +244,11 @@ class _Layout:
         return terms
 
 
+def blocked_counts(stations: Sequence[Station], place: int) -> list[str]:
+    """The hidden counts of those who are blocked at a station."""
+    return [name for (source, _), name in _Layout(stations).blocked.items() if source == place]
+
+
 def chain_of(stations: Sequence[Station], start: Sequence[int], prefixed: bool) -> Chain:
     """The chain of the stations. If `prefixed`, each rate is named after its station."""
     for station, present in zip(stations, start, strict=True):
