@@ -13,7 +13,7 @@ from .versions import versions
 
 # A command's arguments and flags by name, from which the report says how to repeat it.
 Settings = Mapping[str, object]
-Role = Literal["solved", "simulated", "rigorous", "fault"]
+Role = Literal["solved", "simulated", "rigorous", "fault", "chosen"]
 
 
 @dataclass(frozen=True, eq=False)

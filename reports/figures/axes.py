@@ -22,6 +22,7 @@ from ..formats.text import one_line
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#333333", "#56b4e9", "#8c613c")
 _GREY = "#7b8594"
 _ROLES = {"solved": "#1c2430", "simulated": "#e8710a", "rigorous": "#aab2bd", "fault": "#c5221f"}
+_ROLES["chosen"] = _ROLES["solved"]
 _BESIDE_ROLES = ("#0072b2", "#009e73", "#a8478d", "#56b4e9", "#8c613c")
 _DASHES = ((5, 2), (2, 2), (6, 2, 1, 2), (1, 2.5))
 _BAND_OPACITY = 0.25
@@ -40,6 +41,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 _PENS: dict[str | None, dict[str, Any]] = {
     "solved": {"zorder": 3, "linewidth": 1.1},
+    "chosen": {"zorder": 3, "linewidth": 2.4},
     "fault": {"zorder": 4, "markersize": 6},
 }
 
