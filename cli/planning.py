@@ -26,7 +26,11 @@ Interval = Annotated[
     ),
 ]
 Day = Annotated[
-    str, typer.Option(metavar="quiet|typical|busy", help="The level of demand, as fit found it.")
+    str,
+    typer.Option(
+        metavar="quiet|typical|busy|any",
+        help="The level of demand, as fit found it. any mixes all days.",
+    ),
 ]
 
 
@@ -67,6 +71,13 @@ def staff(
     ] = None,
     interval: Interval = None,
     day: Day = "typical",
+    shrinkage: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHARE",
+            help="The share of scheduled staff who are away, like 30%. Adds the column scheduled.",
+        ),
+    ] = None,
     start: options.Start = None,
     format: options.Format = "table",
     out: options.OutFile = None,
@@ -83,6 +94,7 @@ def staff(
         max_abandonment=max_abandonment,
         interval=interval,
         day=day,
+        shrinkage=shrinkage,
         start=start,
         out=out,
     )

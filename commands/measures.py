@@ -1,5 +1,6 @@
 """What customers and servers experience over time."""
 
+from ..analytic.limiting.starting import empty_start_notes
 from ..analytic.service.measures import measure
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, QueueboundsError
@@ -36,7 +37,8 @@ def measures(
     The main table is for a customer who arrives at each of the scenario's times. Waits are given
     for `multiserver` queues, with the share answered `within` a target time (20s by default, if
     the scenario has a unit), and averaged over each `interval` in the table "intervals".
-    `day` is quiet, typical or busy, for a scenario with `[demand]`.
+    A network has rows for each `station`, and any other chain of several counts for each `count`.
+    With `[demand]`, `day` is quiet, typical, busy, or any for the law over all days.
     """
     check_folder(out)
     model = load(scenario, start)
@@ -47,4 +49,6 @@ def measures(
         )
     study = as_study(model, within, interval, day)
     settings = {"within": within, "interval": interval, "day": day, "start": start}
-    return measures_result(study, measure(study, in_full=True), settings).saved(out)
+    found = measure(study, in_full=True)
+    advice = empty_start_notes(study.model) if start is None else []
+    return measures_result(study, found, settings, advice).saved(out)

@@ -1,5 +1,6 @@
 """The service that a multiserver queue gives: at each time, and averaged over intervals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,13 +10,16 @@ from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.queues.multiserver import Multiserver
 from ...models.scenarios.scenario import Scenario
-from .occupancy import averaging_tolerance, busy, cuts_of, in_blocks, listed, ratio
+from .days import Blend, Days, Start, ends, in_blocks
+from .factors import Mix
+from .occupancy import averaging_tolerance, cuts_of, ratio, use_of
 from .outlook import Outlook
 from .quadrature import integrate
 from .waiting import Found, waits
 
 # What is summed over arrivals, and then what is summed over time.
-TOTALS = ("arrivals", "delayed", "blocked", "answered", "abandoned", "waited", "busy")
+TOTALS = ("arrivals", "delayed", "blocked", "answered", "abandoned", "waited", "busy", "queued")
+_OVER_TIME = 2
 _DROPPED = 1e-13
 
 
@@ -23,11 +27,13 @@ _DROPPED = 1e-13
 class Desk:
     """A multiserver queue as its customers meet it.
 
+    There is a chain for each factor of `mix`, and `queue` has the mean arrival rate.
     `within` is the target time. Unless `whole`, waits are followed no further than that.
     """
 
     queue: Multiserver
-    chain: Chain
+    chains: Sequence[Chain]
+    mix: Mix
     outlook: Outlook
     tolerance: float
     within: float | None
@@ -36,34 +42,44 @@ class Desk:
     @classmethod
     def of(cls, scenario: Scenario, within: float | None) -> "Desk":
         """The desk of a multiserver scenario."""
-        assert isinstance(scenario.queue, Multiserver)
-        outlook = Outlook.of(scenario.queue, scenario.horizon)
-        return cls(scenario.queue, scenario.chain, outlook, averaging_tolerance(scenario), within)
+        return cls.on(Days(scenario), within)
+
+    @classmethod
+    def on(cls, days: Days, within: float | None) -> "Desk":
+        """The same on any days. A wait does not depend on later arrivals, so one outlook serves."""
+        average, chains = days.average, [day.chain for day in days.each]
+        assert isinstance(average.queue, Multiserver)
+        outlook = Outlook.of(average.queue, average.horizon)
+        return cls(average.queue, chains, days.mix, outlook, averaging_tolerance(average), within)
 
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """Expected `TOTALS` by interval, the law at the end, and the last time that they depend on."""
+    """Expected `TOTALS` by interval, each day's last law, and the last time that they depend on."""
 
     sums: dict[str, Floats]
-    law: Floats
+    laws: list[Start]
     reach: float
 
 
 class _Seen(NamedTuple):
-    """By time: an arrival's chances of being delayed and blocked, and the mean busy servers."""
+    """By time: an arrival's chances of being delayed, blocked and stranded in an endless queue,
+    and the mean numbers of busy servers and of customers waiting."""
 
     delayed: Floats
     blocked: Floats
+    stranded: Floats
     busy: Floats
+    queued: Floats
 
 
-def _met(desk: Desk, times: Floats, laws: Floats) -> tuple[list[Found], _Seen]:
+def _met(desk: Desk, times: Floats, laws: Blend) -> tuple[list[Found], _Seen]:
     """What an arrival at each time joins, less negligible tails, and what it sees."""
     servers, room = desk.outlook.servers(times), desk.queue.capacity
-    joined = laws[:, :room]
+    joined = laws.found[:, :room]
     delayed = (joined * (np.arange(joined.shape[1]) >= servers[:, None])).sum(axis=1)
-    seen = _Seen(delayed, laws[:, joined.shape[1] :].sum(axis=1), busy(laws, servers))
+    blocked, stranded = laws.found[:, joined.shape[1] :].sum(axis=1), laws.stranded + 0 * times
+    seen = _Seen(delayed + stranded, blocked, stranded, *use_of(laws, servers))
     lows = (np.cumsum(joined, axis=1) < _DROPPED).sum(axis=1)
     highs = (np.cumsum(joined[:, ::-1], axis=1) >= _DROPPED).sum(axis=1)
     found = [
@@ -91,41 +107,44 @@ def _per_arrival(
 ) -> tuple[Floats, float, float]:
     """[time, TOTALS] for one arrival, the error that the waits add, and their reach."""
     fate = waits(desk.outlook, times, found, desk.within, desk.whole)
-    by_arrival = seen.delayed, seen.blocked, fate.answered, fate.abandoned, fate.waited
-    values = np.column_stack([np.ones(len(times)), *by_arrival, seen.busy])
+    waited = np.where(seen.stranded > 0, np.inf, fate.waited)
+    by_arrival = seen.delayed, seen.blocked, fate.answered, fate.abandoned, waited
+    values = np.column_stack([np.ones(len(times)), *by_arrival, seen.busy, seen.queued])
     return values, fate.error + 2 * _DROPPED, fate.reach
 
 
-def service_at(desk: Desk, times: Floats, laws: Floats) -> tuple[dict[str, Floats], float, float]:
+def service_at(desk: Desk, times: Floats, laws: Blend) -> tuple[dict[str, Floats], float, float]:
     """The measures for an arrival at each time, the error added to the laws', and the reach."""
     values, error, reach = _per_arrival(desk, times, *_met(desk, times, laws))
     return shares(dict(zip(TOTALS, values.T, strict=True))), error, reach
 
 
-def service_over(desk: Desk, law: int | Floats, edges: Floats) -> Totals:
-    """Totals for the arrivals of each interval, from a state or law at the first edge."""
+def service_over(desk: Desk, start: int | Sequence[Start], edges: Floats) -> Totals:
+    """Totals for the arrivals of each interval, from a state or each day's law at first."""
     begin, end, outlook = float(edges[0]), float(edges[-1]), desk.outlook
-    last, reach = np.empty(0), end
+    starts = start if isinstance(start, Sequence) else [start] * len(desk.chains)
+    last, reach = list[Start](), end
 
     def solve(times: Floats) -> tuple[list[Found], _Seen]:
         nonlocal last
         found, seen = [], []
-        wanted = times if len(last) else np.r_[times, end]
-        for block in in_blocks(desk.chain, law, begin, wanted, desk.tolerance, outlook.horizon):
-            joined, counted = _met(desk, block.times, listed(block))
+        wanted = times if last else np.r_[times, end]
+        blocks = in_blocks(desk.chains, starts, begin, wanted, desk.tolerance, outlook.horizon)
+        for part, solutions in blocks:
+            joined, counted = _met(desk, part, Blend.of(desk.mix, solutions, len(part)))
             found += joined
             seen.append(counted)
-        last = last if len(last) else block.probabilities[-1].copy()
+        last = last or ends(solutions)
         return found[: len(times)], _Seen(*np.hstack(seen)[:, : len(times)])
 
     def integrand(times: Floats) -> Floats:
         nonlocal reach
         values, _, looked = _per_arrival(desk, times, *solve(times))
         reach, rate = max(reach, looked), np.maximum(desk.queue.arrival(times), 0.0)[:, None]
-        values[:, :-1] = np.where(rate > 0, values[:, :-1], 0.0) * rate
+        values[:, :-_OVER_TIME] = np.where(rate > 0, values[:, :-_OVER_TIME], 0.0) * rate
         return values
 
-    cuts = cuts_of(desk.chain, begin, end, outlook.horizon)
+    cuts = cuts_of(desk.chains[0], begin, end, outlook.horizon)
     if desk.within is not None:
         deadlines = np.r_[outlook.servers.breaks(end + desk.within), outlook.cut]
         cuts = np.r_[cuts, deadlines - desk.within]

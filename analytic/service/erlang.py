@@ -1,6 +1,7 @@
 """Erlang's stationary models, by which staffing is often set one interval at a time."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.special import gammaln, pdtr, xlogy
@@ -11,7 +12,9 @@ from ...models.queues.multiserver import Multiserver
 from ...models.rates.forms import constant
 from ...models.rates.pieces import piecewise
 from ..solver.integrator import MAX_STATES
+from .days import Blend
 from .desk import Desk, service_at
+from .factors import TYPICAL
 from .outlook import Outlook
 from .staffing import MAX_STAFF, Target, least
 
@@ -51,17 +54,19 @@ def erlang_a(
     if not patience or not service:
         return erlang_c(arrival, service, servers, within)
     queue = Multiserver(arrival=arrival, service=service, servers=servers, abandonment=patience)
-    desk = Desk(queue, queue.chain(), Outlook.of(queue, 1.0), 1.0, within)
-    law = _stationary(arrival, service, patience, servers)
-    return {name: float(x[0]) for name, x in service_at(desk, np.zeros(1), law[None])[0].items()}
+    desk = Desk(queue, [], TYPICAL, Outlook.of(queue, 1.0), 1.0, within)
+    law = _stationary(arrival, service, patience, servers)[None]
+    measures = service_at(desk, np.zeros(1), Blend(law, law))[0]
+    return {name: float(values[0]) for name, values in measures.items()}
 
 
-def erlang_plan(desk: Desk, edges: Floats, target: Target, patient: bool) -> list[int] | None:
+def erlang_plan(
+    queue: Multiserver, within: float | None, edges: Floats, target: Target, patient: bool
+) -> list[int] | None:
     """The least servers for each interval at its mean rates: by Erlang C if `patient`, else by A.
 
     None if an interval has arrivals but no service, so that no stationary answer exists.
     """
-    queue = desk.queue
     rates = [queue.arrival, queue.service, (not patient and queue.abandonment) or constant(0.0)]
     totals = piecewise(rates, float(edges[-1])).integral(edges)[0]
     means = np.maximum(np.diff(totals, axis=0), 0.0) / np.diff(edges)[:, None]
@@ -69,9 +74,10 @@ def erlang_plan(desk: Desk, edges: Floats, target: Target, patient: bool) -> lis
     if ((means[:, 0] > 0) & (means[:, 1] == 0)).any():
         return None
 
+    @cache
     def level(arrival: float, service: float, patience: float) -> int:
         def enough(servers: int) -> bool:
-            measures = erlang_a(arrival, service, patience, servers, desk.within or 0.0)
+            measures = erlang_a(arrival, service, patience, servers, within or 0.0)
             return measures is not None and bool(target.met(measures))
 
         return least(enough, int(min(arrival / service, MAX_STAFF))) if arrival else 0

@@ -1,20 +1,24 @@
 """What `measures` shows, and the words for waits that `staff` borrows."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ...analytic.service.days import nobody_waits
 from ...analytic.service.measures import Measures
-from ...analytic.service.occupancy import QUANTILES
-from ...analytic.service.study import DAYS, Study
+from ...analytic.service.occupancy import LOW_QUANTILE, QUANTILES
+from ...analytic.service.study import ANY, DAYS, Study
 from ...inputs.tables.durations import spoken, unit_seconds
 from ...models.errors import QueueboundsError
 from ...models.scenarios.scenario import Scenario
 from ..content import Line, Section, Settings
 from ..result import Result
+from .assumed import assumptions, law_notes
 from .common import time_chart
 
+_KINDS = (*DAYS, ANY)
+_NAMED_COUNTS = 6
 _WAITS = (
     "A wait runs from arrival until the customer first reaches a server or abandons, under the "
     "rates and staffing of each moment, also past the horizon. Shares are of all arrivals; the "
@@ -60,8 +64,11 @@ def _service_section(study: Study, table: pd.DataFrame, intervals: pd.DataFrame 
 def _days_section(study: Study, days: pd.DataFrame, curves: Mapping[str, pd.DataFrame]) -> Section:
     """The same staffing under less and more demand."""
     name, label = next(iter(share_names(study).items()))
-    lines = [Line(f"{day} day", c.t, c[name]) for day, c in curves.items() if day in DAYS]
-    limits = [curve[name] for day, curve in curves.items() if day not in DAYS]
+    name, label = (
+        ("mean", "mean present") if nobody_waits(study.model) else (name, f"share: {label}")
+    )
+    lines = [Line(f"{day} day", c.t, c[name]) for day, c in curves.items() if day in _KINDS]
+    limits = [curve[name] for day, curve in curves.items() if day not in _KINDS]
     if len(limits) == 2:
         both = pd.concat(limits, axis=1)
         lines.append(
@@ -76,24 +83,55 @@ def _days_section(study: Study, days: pd.DataFrame, curves: Mapping[str, pd.Data
             "daily demand. Low and high rates are the confidence limits of the fitted level; "
             "they leave out the uncertainty of single intervals, of service and of patience."
         ],
-        [time_chart(study.scenario, "By kind of day", f"share: {label}", lines)],
+        [time_chart(study.scenario, "By kind of day", label, lines)],
         {"The whole run": days},
     )
 
 
-def _occupancy_section(scenario: Scenario, table: pd.DataFrame) -> Section:
+def _occupancy_section(scenario: Scenario, table: pd.DataFrame, name: str = "") -> Section:
     """The number waiting if anybody does, or else the number present; and the use of servers."""
     queued = "queue_mean" in table and table.queue_mean.any()
     mean, prefix, title = ("queue_mean", "queue", "waiting") if queued else ("mean", "n", "present")
-    lines = [Line("mean", table.t, table[mean])]
+    lines, at = [Line("mean", table.t, table[mean])], f" at {name}" if name else ""
     lines += [
-        Line(f"{q}% quantile", table.t, table[f"{prefix}_q{q}"], style="steps") for q in QUANTILES
+        Line(f"{q}% quantile", table.t, table[f"{prefix}_q{q:02}"], style="steps")
+        for q in (QUANTILES if queued else (LOW_QUANTILE, *QUANTILES))
     ]
-    figures = [time_chart(scenario, f"Customers {title}", "customers", lines)]
+    figures = [time_chart(scenario, f"Customers {title}{at}", "customers", lines)]
+    if "count" in table:
+        return Section(name, figures=[time_chart(scenario, name, "count", lines)])
     if "utilisation" in table and table.utilisation.notna().any():
         use = [Line("utilisation", table.t, table.utilisation)]
-        figures.append(time_chart(scenario, "Utilisation", "share of servers busy", use))
-    return Section("The queue and the servers", figures=figures)
+        figures.append(time_chart(scenario, f"Utilisation{at}", "share of servers busy", use))
+    return Section(name or "The queue and the servers", figures=figures)
+
+
+def _parts_section(scenario: Scenario, table: pd.DataFrame) -> Section:
+    """The same for each station or count."""
+    key = str(table.columns[0])
+    parts = [
+        _occupancy_section(scenario, own, str(name)) for name, own in table.groupby(key, sort=False)
+    ]
+    text = ["A blocked customer keeps a server busy, and is not waiting."]
+    blocks = any(station.blocks for station in getattr(scenario.queue, "stations", ()))
+    return Section(
+        f"Each {key}", text if blocks else [], [x for part in parts for x in part.figures]
+    )
+
+
+def _peaks_in_words(table: pd.DataFrame) -> str:
+    """Where queues and the use of servers are highest, or else each count's highest mean."""
+    if "count" in table:
+        peaks = table.groupby("count", sort=False)["mean"].max().head(_NAMED_COUNTS)
+        return f"The highest means are {', '.join(f'{x:.4g} for {k}' for k, x in peaks.items())}."
+    if not table.queue_mean.any():
+        return "Nobody waits."
+    queue = table.iloc[table.queue_mean.argmax()]
+    text = f"The mean queue is longest at {queue.station}, with {queue.queue_mean:.3g} waiting"
+    if table.utilisation.notna().any():
+        use = table.iloc[table.utilisation.argmax()]
+        text += f"; utilisation peaks at {use.station}, with {use.utilisation:.1%}"
+    return text + "."
 
 
 def _little_section(table: pd.DataFrame) -> Section:
@@ -131,7 +169,7 @@ def service_in_words(row: Mapping[str, float], study: Study) -> str:
 
 
 def _demand_notes(study: Study, days: pd.DataFrame) -> list[str]:
-    if "p_wait" not in days:
+    if "p_wait" not in days or nobody_waits(study.model):
         return []
     rows = days.dropna(subset="arrivals").set_index("day")
     notes = [
@@ -142,7 +180,7 @@ def _demand_notes(study: Study, days: pd.DataFrame) -> list[str]:
     name, words = (
         ("p_wait", "who wait") if study.within is None else ("service_level", "answered in time")
     )
-    limits = rows.loc[~rows.index.isin(DAYS), name].dropna()
+    limits = rows.loc[~rows.index.isin(_KINDS), name].dropna()
     if len(limits) == 2 and limits.min() < limits.max():
         notes.append(
             f"Within the confidence limits of the fitted level of demand, the share {words} runs "
@@ -163,17 +201,28 @@ def _little_in_words(table: pd.DataFrame, scenario: Scenario) -> str:
     return f"In the limiting regime the mean sojourn time is {stay}{use}."
 
 
-def measures_result(study: Study, found: Measures, settings: Settings) -> Result:
+def measures_result(
+    study: Study, found: Measures, settings: Settings, advice: Sequence[str] = ()
+) -> Result:
     """Waits are shown where they were followed, and other days where they were measured."""
     scenario, main = study.scenario, found.main
-    notes, tables, sections = list(found.notes), {"measures": main.table}, []
+    notes, tables, sections = [*advice, *found.notes], {"measures": main.table}, []
+    notes += [*law_notes(study, found.solved), *assumptions(study, found.solved)]
     headline = _little_in_words(found.little, scenario)
-    if "p_wait" in main.table:
+    if "p_wait" in main.table and not nobody_waits(scenario):
         sections.append(_service_section(study, main.table, main.intervals))
     if main.intervals is not None:
         tables["intervals"] = main.intervals
         when = "Over the horizon" if scenario.demand is None else f"On a {study.day} day"
-        headline = f"{when}, {service_in_words(main.whole, study)}. {headline}"
+        when = "Over all days together" if study.day == ANY else when
+        service = service_in_words(main.whole, study)
+        if nobody_waits(scenario):
+            mean, high = main.table["mean"].max(), main.table.n_q95.max()
+            service = (
+                "nobody waits, as the servers are unlimited; the mean number present peaks at "
+                f"{mean:,.4g} and its 95% quantile at {high:,.0f}"
+            )
+        headline = f"{when}, {service}. {headline}"
     if found.days is not None:
         tables["days"] = found.days
         tables["days_by_time"] = (
@@ -181,12 +230,20 @@ def measures_result(study: Study, found: Measures, settings: Settings) -> Result
         )
         notes += _demand_notes(study, found.days)
         sections.append(_days_section(study, found.days, found.curves))
+    if main.table.columns[0] == "t":
+        sections.append(_occupancy_section(scenario, main.table))
+    else:
+        sections.append(_parts_section(scenario, main.table))
+        headline = _peaks_in_words(main.table) + f" {headline}" * ("station" in main.table)
+    if "count" not in main.table:
+        tables["little"] = found.little
+        sections.append(_little_section(found.little))
     return Result(
         "measures",
         scenario.name,
         headline,
-        tables | {"little": found.little},
-        [*sections, _occupancy_section(scenario, main.table), _little_section(found.little)],
+        tables,
+        sections,
         notes=[*notes, *(scenario.demand.warnings if scenario.demand else ())],
         scenarios=[scenario],
         settings=settings,

@@ -125,6 +125,8 @@ def test_a_capacity_that_rules_the_target_out_is_named():
         ({"max_delay": 0.1, "interval": 1e-6}, "limit of 2,000"),
         ({"max_delay": 0.1, "day": "bussy"}, "did you mean 'busy'"),
         ({"max_delay": 0.1, "day": "busy"}, "demand"),
+        ({"max_delay": 0.1, "day": "any"}, "how days differ"),
+        ({"max_delay": 0.1, "shrinkage": 30}, "shrinkage: .* like 0.3 or 30%"),
     ],
 )
 def test_bad_options_are_named(options, message):
@@ -142,3 +144,13 @@ def test_other_kinds_and_enormous_demand_are_refused():
 def test_least_finds_the_threshold_from_any_guess():
     for threshold, guess in itertools.product([0, 1, 7, 100], [0, 7, 8, 300]):
         assert least(lambda n, threshold=threshold: n >= threshold, guess) == threshold
+
+
+@pytest.mark.parametrize(
+    ("servers", "shrinkage", "people"), [(21, "30%", 30), (20, 0.3, 29), (2, "1/3", 3), (7, 0, 7)]
+)
+def test_shrinkage_rounds_up_exactly(servers, shrinkage, people):
+    crowd = shop({"start": servers - 1, "horizon": 1e-3}, arrival=1)
+    result = staff(crowd, max_delay=0.1, interval=1, shrinkage=shrinkage)
+    assert result.table[["servers", "scheduled"]].values.tolist() == [[servers, people]]
+    assert result.figures[0].lines[0].role == "chosen"

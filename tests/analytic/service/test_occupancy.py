@@ -4,13 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from queuebounds.analytic.service.occupancy import (
-    little,
-    little_in_the_limit,
-    occupancy,
-    servers_of,
-)
-from queuebounds.analytic.solver.forward import solve_scenario
+from queuebounds.analytic.service.days import Days
+from queuebounds.analytic.service.little import little, little_in_the_limit
+from queuebounds.analytic.service.occupancy import servers_of
+from queuebounds.commands.measures import measures
 from queuebounds.models.queues.kinds import as_queue
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.stories.kinds import customer_records
@@ -43,7 +40,7 @@ def assert_ratio(tops, bottoms, expected):
 @pytest.mark.parametrize("kind", QUEUES)
 def test_sojourn_and_utilisation_match_the_records(kind):
     scenario, paths = scenario_of(kind, start=3, horizon=4), 800
-    exact = little(scenario)
+    exact = little(Days(scenario))
     stays = customer_records(scenario, replications=paths, seed=0).query("reason != 'lost'")
     time = np.bincount(stays.replication, stays.exit.fillna(4) - stays.arrival)
     assert_ratio(time, np.bincount(stays.replication), exact["mean_sojourn"])
@@ -64,7 +61,7 @@ def test_the_limiting_sojourn_is_the_mean_of_whole_stays(kind):
     stays = stays.query("reason != 'lost' and 20 <= arrival < 100")
     time = np.bincount(stays.replication, stays.exit - stays.arrival)
     assert_ratio(
-        time, np.bincount(stays.replication), little_in_the_limit(scenario)["mean_sojourn"]
+        time, np.bincount(stays.replication), little_in_the_limit(Days(scenario))["mean_sojourn"]
     )
 
 
@@ -72,9 +69,9 @@ def test_one_server_reaches_the_closed_forms():
     queue = as_queue({"kind": "multiserver", "arrival": 3, "service": 4, "servers": 1})
     scenario = Scenario(queue, times=[400])
     expected = {"entry_rate": 3, "mean": 3, "mean_sojourn": 1, "utilisation": 0.75}
-    assert little_in_the_limit(scenario) == pytest.approx(expected, abs=1e-5)
-    columns = occupancy(solve_scenario(scenario), servers_of(scenario))
-    assert columns["queue_mean"] == pytest.approx([2.25], abs=1e-5)
+    assert little_in_the_limit(Days(scenario)) == pytest.approx(expected, abs=1e-5)
+    columns = measures(scenario).table
+    assert columns["queue_mean"].tolist() == pytest.approx([2.25], abs=1e-5)
     for q in (50, 90, 95):
         present = stats.geom(0.25).ppf(q / 100) - 1
         assert (columns[f"n_q{q}"][0], columns[f"queue_q{q}"][0]) == (present, present - 1)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
 
+from queuebounds.analytic.service.days import Blend
 from queuebounds.analytic.service.desk import Desk, service_at, service_over
 from queuebounds.analytic.service.erlang import erlang_a, erlang_c
 from queuebounds.analytic.service.outlook import Outlook
@@ -28,7 +29,7 @@ CHANGING = {
 def at_the_end(within, horizon=200, **queue):
     scenario = Scenario(Multiserver(**queue), times=[horizon])
     laws = solve_scenario(scenario).probabilities
-    measures, *_ = service_at(Desk.of(scenario, within), scenario.times, laws)
+    measures, *_ = service_at(Desk.of(scenario, within), scenario.times, Blend(laws, laws))
     return {name: values[0] for name, values in measures.items()}
 
 
