@@ -2,20 +2,22 @@
 
 Only real changes of state count, never candidates. Each figure is the best of several runs on one
 core, after compiling; ours include counting the paths by time and state. rebop and Ciw get the
-standard workload's mean rates, since neither follows a varying service rate. rebop also gets one
-long path, and the better of its dense and sparse forms.
+mean rates, since neither follows a varying service rate. rebop also gets one long path, and the
+better of its dense and sparse forms. Name some cases to run only those.
 """
 
 import argparse
 import math
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import ciw
+import numpy as np
 import rebop
 
 from queuebounds.inputs.scenarios.files import load
+from queuebounds.models.queues.network import Network
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.runs.replicate import Run, tally
 from queuebounds.sim.runs.workers import cores
@@ -25,6 +27,10 @@ PAPERS = (
     *("skipping-1", "skipping-2", "group-service", "ordinary"),
 )
 ARRIVAL, SERVICE = 10, 1
+QUICK = 0.05  # seconds a run
+# The chances [from, to] of each next station. The first has the standard workload's rates.
+Routes = Sequence[Sequence[float]]
+ALONE, THREE = [[0.0]], [[0, 0.6, 0.4], [0, 0, 0.7], [0.2, 0, 0]]
 
 # Does work of about the given size, and returns the changes of state.
 Workload = Callable[[int], float]
@@ -51,16 +57,31 @@ def ours(scenario: Scenario, engine: str, workers: int = 1) -> Workload:
     )
 
 
-def with_rebop(sparse: bool) -> Workload:
-    model = rebop.Gillespie()
-    model.add_reaction(ARRIVAL, [], ["n"])
-    model.add_reaction(SERVICE, ["n"], [])
+def network(routes: Routes) -> Scenario:
+    standard = load("standard")
+    stations = [
+        {"name": f"n{i}", "servers": math.inf, "service": SERVICE}
+        | {"routes": {f"n{j}": chance for j, chance in enumerate(chances) if chance}}
+        for i, chances in enumerate(routes)
+    ]
+    stations[0] |= {"arrival": standard.queue.arrival, "service": standard.queue.service}
+    return standard.replace(queue=Network(stations=stations))
+
+
+def with_rebop(routes: Routes, sparse: bool) -> Workload:
+    model, names = rebop.Gillespie(), [f"n{i}" for i in range(len(routes))]
+    model.add_reaction(ARRIVAL, [], names[:1])
+    for name, chances in zip(names, routes, strict=True):
+        ways = [*([onward] for onward in names), []]
+        for way, chance in zip(ways, [*chances, 1 - sum(chances)], strict=True):
+            if chance:
+                model.add_reaction(SERVICE * chance, [name], way)
+    visits = np.linalg.inv(np.eye(len(routes)) - routes)[0].sum()
 
     def run(size: int) -> float:
-        model.run(
-            {"n": 0}, tmax=100.0 * size, nb_steps=100, rng=random.randrange(99), sparse=sparse
-        )
-        return 2 * ARRIVAL * 100 * size  # rebop does not count; this is the mean, within 0.1%
+        start, horizon = dict.fromkeys(names, 0), 100.0 * size
+        model.run(start, tmax=horizon, nb_steps=100, rng=random.randrange(99), sparse=sparse)
+        return ARRIVAL * (1 + visits) * horizon  # rebop does not count; this is the mean
 
     return run
 
@@ -91,21 +112,28 @@ def row(name: str, first: float, second: float) -> None:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="short runs, to try the script")
-    quick = parser.parse_args().quick
-    seconds, standard = 0.05 if quick else 1.0, load("standard")
-
+def against_rebop(name: str, scenario: Scenario, routes: Routes, seconds: float) -> None:
     header("Against rebop", "workload", "compiled, rates varying", "rebop, constant", "ratio")
-    peer = max(speed(with_rebop(sparse), seconds) for sparse in (False, True))
-    row("standard", speed(ours(standard, "compiled"), 2 * seconds), peer)
+    peer = max(speed(with_rebop(routes, sparse), seconds) for sparse in (False, True))
+    row(name, speed(ours(scenario, "compiled"), 2 * seconds), peer)
 
+
+def lines(seconds: float) -> None:
+    """Here a state is seldom met twice."""
+    for stations in (20, 100):
+        routes = np.eye(stations, k=1).tolist()
+        against_rebop(f"{stations} stations in a line", network(routes), routes, seconds)
+
+
+def papers(seconds: float) -> None:
     header("Against our SimPy models", "scenario", "compiled", "SimPy", "ratio")
-    for name in PAPERS[::4] if quick else PAPERS:
+    for name in PAPERS[::4] if seconds == QUICK else PAPERS:
         row(name, *(speed(ours(load(name), engine), seconds) for engine in ("compiled", "simpy")))
 
+
+def against_ciw(seconds: float) -> None:
     header("Against Ciw", "queue", "our SimPy model", "Ciw, constant rates", "ratio")
+    standard = load("standard")
     for servers in (math.inf, 12):
         peer = speed(with_ciw(servers), seconds)
         for rates, keys in [
@@ -115,9 +143,32 @@ def main() -> None:
             scenario = standard.replace(queue=standard.queue.replace(servers=servers, **keys))
             row(f"{servers} servers, ours {rates}", speed(ours(scenario, "simpy"), seconds), peer)
 
+
+def workers(seconds: float) -> None:
     header(f"Two workers, on {cores()} cores", "standard workload", "two", "one", "gain")
     for engine, long in [("compiled", 4 * seconds), ("simpy", 20 * seconds)]:
-        row(engine, *(speed(ours(standard, engine, count), long, 1) for count in (2, 1)))
+        row(engine, *(speed(ours(load("standard"), engine, count), long, 1) for count in (2, 1)))
+
+
+CASES: dict[str, Callable[[float], None]] = {
+    "standard": lambda seconds: against_rebop("standard", load("standard"), ALONE, seconds),
+    "network": lambda seconds: against_rebop("three stations", network(THREE), THREE, seconds),
+    "lines": lines,
+    "papers": papers,
+    "ciw": against_ciw,
+    "workers": workers,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}")
+    parser.add_argument("--quick", action="store_true", help="short runs, to try the script")
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"unknown case {min(unknown)}; choose from {', '.join(CASES)}")
+    for name in options.cases or CASES:
+        CASES[name](QUICK if options.quick else 1.0)
 
 
 if __name__ == "__main__":
