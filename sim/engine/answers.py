@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 from ...models.arrays import Bools, Floats, Ints
 from ...models.compiled import Record, Table, inlined, part
 from ...models.errors import LimitError
+from ...models.formulas.exact import error_of
 from ...models.formulas.expression import Expression
 from ...models.formulas.programs import Instruction, evaluate, program
-from ...models.formulas.trees import places_in
+from ...models.formulas.trees import Tree, place_of, places_in
 from ...models.patterns.transfers import MAX_COUNT
 
 WEIGHT = -1  # in place of the count that a formula sets
@@ -28,11 +29,27 @@ _LEAST_REACH, _MOST_REACH = 2, 2048
 
 
 class Formula(Record):
-    """The `instructions[first:last]` give a weight, or the new value of the count at `place`."""
+    """The `instructions[first:last]` give a weight, or the new value of the count at `place`.
+
+    Most formulas are a `count` plus a whole `shift`, and need no program. Else `count` is -1.
+    """
 
     first: int
     last: int
     place: int
+    count: int
+    shift: int
+
+
+def _shifted(tree: Tree) -> tuple[int, int]:
+    """The `count` and the `shift` of a formula."""
+    match tree:
+        case (name,):
+            return place_of((name,)), 0
+        case ("+" | "-" as sign, (name,), float(step)) if step % 1 == 0 == error_of(step):
+            if abs(step) <= MAX_COUNT:
+                return place_of((name,)), int(step if sign == "+" else -step)
+    return -1, 0
 
 
 class Programs(NamedTuple):
@@ -56,7 +73,7 @@ class Programs(NamedTuple):
         for row, (place, formula) in zip(reads, formulas, strict=True):
             first = len(instructions)
             instructions += program(formula.tree)
-            records.append((first, len(instructions), place))
+            records.append((first, len(instructions), place, *_shifted(formula.tree)))
             row[places_in(formula.tree)] = True
         keys = np.empty((0, 1 + width), dtype=np.int64)
         return cls(
@@ -65,7 +82,7 @@ class Programs(NamedTuple):
 
 
 @part
-def _place_of(keys: Ints, reads: Bools, formula: int, state: Ints) -> int:
+def _search(keys: Ints, reads: Bools, formula: int, state: Ints) -> int:
     """Where the answer is, or -1."""
     low, high = 0, len(keys)
     while low < high:
@@ -81,27 +98,46 @@ def _place_of(keys: Ints, reads: Bools, formula: int, state: Ints) -> int:
 
 
 @inlined
-def value_of(programs: Programs, formula: int, state: Ints, stack: Floats) -> float:
-    """A weight or a target: nan if it is unsound, and IN_DOUBT for want of an answer.
+def _is_sure(place: int, value: float, error: float) -> bool:
+    """A weight of 0 is sure only with no error at all."""
+    if place == WEIGHT:
+        return error <= _ACCURACY * value
+    whole = abs(value - np.rint(value)) + error <= _WHOLE / 2 and value >= error
+    return whole or value - error > 2.0 * MAX_COUNT
 
-    A weight of 0 is sure only with no error at all.
+
+@part
+def outcome(
+    programs: Programs, first: int, end: int, state: Ints, after: Ints, stack: Floats
+) -> float:
+    """Work out the formulas from `first` up to `end`, and write their targets into `after`.
+
+    Returns the weight among them, or else 1; but 0 if there are targets and none differs from the
+    state. It is nan if a formula is unsound, and IN_DOUBT for want of an answer.
     """
-    own = programs.formulas[formula]
-    value, error = evaluate(programs.instructions, own.first, own.last, state, stack)
-    if own.place == WEIGHT:
-        sure = error <= _ACCURACY * value
-    else:
-        sure = abs(value - np.rint(value)) + error <= _WHOLE / 2 and value >= error
-        sure |= value - error > 2.0 * MAX_COUNT
-    if not sure:
-        place = _place_of(programs.keys, programs.reads, formula, state)
-        if place < 0:
-            return IN_DOUBT
-        value = programs.values[place]
-    if own.place == WEIGHT:
-        return value if 0 <= value < math.inf else math.nan
-    whole = np.rint(min(value, 2.0 * MAX_COUNT))
-    return whole if value >= 0 and (abs(value - whole) <= _WHOLE or value > MAX_COUNT) else math.nan
+    weight, targets, same = 1.0, 0, 0
+    for formula in range(first, end):
+        own = programs.formulas[formula]
+        if own.count >= 0:
+            value = float(state[own.count] + own.shift)
+        else:
+            value, error = evaluate(programs.instructions, own.first, own.last, state, stack)
+            if not _is_sure(own.place, value, error):
+                found = _search(programs.keys, programs.reads, formula, state)
+                if found < 0:
+                    return IN_DOUBT
+                value = programs.values[found]
+        if own.place == WEIGHT:
+            if not 0 < value < math.inf:
+                return 0.0 if value == 0 else math.nan
+            weight = value
+        else:
+            whole = np.rint(min(value, 2.0 * MAX_COUNT))
+            if not (value >= 0 and (abs(value - whole) <= _WHOLE or value > MAX_COUNT)):
+                return math.nan
+            after[own.place] = int(whole)
+            targets, same = targets + 1, same + (whole == state[own.place])
+    return 0.0 if 0 < targets == same else weight
 
 
 def _words(keys: Ints) -> NDArray[np.void]:

@@ -165,6 +165,7 @@ def _candidate(
     pair: Bunch,
     stage: Stage,
     offers: Table[Offer],
+    weights: Floats,
     bound: float,
     layout: Layout,
     timetable: Timetable,
@@ -174,7 +175,7 @@ def _candidate(
     value = _draw(pair, _PICK) * (bound + len(offers) * stage.boost)
     position = phase_of(pair.time, 1 / timetable.cycle) * timetable.cycle
     if value < bound:
-        term, flow = term_at(timetable.edges, timetable.curves, offers, position, value)
+        term, flow = term_at(timetable.edges, timetable.curves, weights, position, value)
     else:
         term = min(int((value - bound) / stage.boost), len(offers) - 1)
         piece, x = locate(timetable.edges, position)
@@ -269,7 +270,9 @@ def carry(
             sightings[stage.sighted] = pair
             sightings[stage.sighted].weight /= stage.sighting * pace
             stage.sighted += 1
-        x, y, going = _candidate(pair, stage, offers, bound, layout, timetable, words)
+        x, y, going = _candidate(
+            pair, stage, offers, cache.weights[row], bound, layout, timetable, words
+        )
         pair.drawn += _DRAWS
         if x == pair.state and y == pair.other:
             continue

@@ -21,7 +21,7 @@ from ..tally import Tally
 from .answers import with_answers
 from .jumps import MAX_STATE, Layout, formulas_of, layout_of
 from .lanes import Spare, Work, advance, begin
-from .machine import LANES
+from .machine import LANES, bound_to_types
 from .outputs import Counter, Outputs, Stay, outputs_at, paint
 from .rows import MAX_TOTAL_RATE, RUNAWAY, UNANSWERED, UNLISTED, Cache, new_cache
 from .streams import key_of
@@ -101,6 +101,7 @@ class _Lanes(Workspace):
     def __init__(self, engine: "Engine") -> None:
         super().__init__(engine)
         self.work, self.spare = Work.zeros(1)[0], Spare.of(engine.starts)
+        self._advance: Callable[..., None] | None = None
 
     def states(self) -> Ints:
         """The states [lane, place] of the paths under way."""
@@ -110,10 +111,13 @@ class _Lanes(Workspace):
         """Do one slice of work."""
         work, spare, timetable = self.work, self.spare, self.engine.timetable
         work.logged = 0
-        self.call(
-            lambda cache, layout: advance(work, spare, cache, layout, timetable, outputs, SLICE),
-            self.states,
-        )
+
+        def kernel(cache: Cache, layout: Layout) -> None:
+            arguments = work, spare, cache, layout, timetable, outputs, SLICE
+            self._advance = self._advance or bound_to_types(advance, arguments)
+            self._advance(*arguments)
+
+        self.call(kernel, self.states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +147,8 @@ class Engine:
         begin(work, key_of(seed), paths, outputs)
         while work.alive:
             space.advance(outputs)
-            yield work, outputs.log[: work.logged], outputs.states[:, : work.logged]
+            states = np.ascontiguousarray(outputs.states[: work.logged].T)
+            yield work, outputs.log[: work.logged], states
 
     def run(
         self,

@@ -23,7 +23,7 @@ from ...models.patterns import Group, Move, Pattern, Replace, Transfer
 from ...models.patterns.batches import Batch, Finite, Geometric, Zeta
 from ...models.patterns.transfers import MAX_COUNT
 from ..choices import Choices, choices_of
-from .answers import WEIGHT, Programs, value_of
+from .answers import WEIGHT, Programs, outcome
 
 MAX_STATE = MAX_COUNT
 MAX_LISTED = 2**21  # states
@@ -225,47 +225,20 @@ def size_at(rule: Rule, levels: Floats, low: int, value: float) -> int:
     return _search(rule, levels, low, value)
 
 
-@part
+@inlined
 def weigh(
-    rule: Rule, programs: Programs, levels: Floats, state: Ints, stack: Floats
-) -> tuple[float, int]:
-    """The weight of the jumps out of a state, and a move's target.
+    rule: Rule, programs: Programs, levels: Floats, state: Ints, after: Ints, stack: Floats
+) -> float:
+    """The weight of the jumps out of a state, or nan or IN_DOUBT. Fixed targets go into `after`.
 
     This is `Pattern.outflow`, and the `table` of a move or a transfer, for one state however high.
-    The weight is nan if the jump is unsound, or IN_DOUBT.
     """
-    n = state[0]
+    n = after[0] = state[0]
     if rule.kind == GROUP:
-        return -_level(rule, levels, min(n, rule.limit)), n
+        return -_level(rule, levels, min(n, rule.limit))
     if n > rule.limit:
-        return 0.0, n
+        return 0.0
     if rule.formula == rule.end:
-        return _level(rule, levels, n), n
-    weight, value, moves = 0.0, 0.0, False
-    for formula in range(rule.formula, rule.end):
-        value = value_of(programs, formula, state, stack)
-        if not value >= 0:
-            return value, n
-        if formula > rule.formula:
-            moves |= value != state[programs.formulas[formula].place]
-        elif value == 0 or rule.kind != MOVE:  # the targets of a batch wait for its size
-            return value, n
-        else:
-            weight = value
-    return weight * moves, int(value)
-
-
-@part
-def transfer(rule: Rule, programs: Programs, state: Ints, after: Ints, stack: Floats) -> float:
-    """Make a transfer's changes in `after`, a copy of `state`, whose last number is the size.
-
-    Returns how many counts have changed, or else nan or IN_DOUBT.
-    """
-    changed = 0.0
-    for formula in range(rule.formula + 1, rule.end):
-        value, place = value_of(programs, formula, state, stack), programs.formulas[formula].place
-        if not value >= 0:
-            return value
-        after[place] = int(value)
-        changed += after[place] != state[place]
-    return changed
+        return _level(rule, levels, n)
+    end = rule.end if rule.kind == MOVE else rule.formula + 1  # a batch's targets await its size
+    return outcome(programs, rule.formula, end, state, after, stack)

@@ -5,9 +5,11 @@ jump of term m with probability rate_m(t) * weight_m / bound, and is otherwise d
 Shedler, 1979). Each round gives every lane one candidate, in four passes:
 
 1. `_propose` draws its time and the first bits of its pick, in vector code.
-2. `_cross` serves the few lanes that have passed an output time or the end of their span.
-3. `_follow` settles the pick by the ranges of the rates and follows the row's link, with no branch.
+2. `_follow` settles the pick by the ranges of the rates and follows the row's link, with no branch.
+3. `_cross` serves the few lanes that have passed an output time, or their span's end: there the
+   candidate is void.
 4. `_settle` serves the few that are left: picks too near an edge, random sizes, missing links.
+   Those that have crossed to another span get their rows here too.
 
 Invariant: the numbers that a path draws, and their use, depend only on its own stream and past.
 Neither its lane, its neighbours, the cache nor the output times have any say.
@@ -20,16 +22,15 @@ from numpy.typing import NDArray
 
 from ...models.arrays import Floats, Ints
 from ...models.compiled import Record, inlined, outer
-from .jumps import MOVE, Layout, size_at, transfer
-from .machine import LANES, lowest, not_below, ones
+from .answers import outcome
+from .jumps import MOVE, Layout, Rule, size_at
+from .machine import LANES, bits_of, lowest, not_below, ones
 from .outputs import Outputs
-from .pairs import is_certain, land
-from .rows import Cache, blame, find_row, gap_of, index_of, seek
+from .pairs import Offer, is_certain, land
+from .rows import Cache, blame, copy_state, find_row, gap_of, index_of
 from .squeeze import BLOCK, PICKS, SQUEEZED, squeeze_four, squeeze_two
 from .streams import Words, logarithm, next_word, open_stream, reduced, skip_word, uniform
 from .timetable import Timetable, phase_of, term_at
-
-_VOID = np.float32(np.inf)  # the pick of a candidate that fell outside its span: past every term
 
 LaneFloats = Annotated[Floats, np.float64, LANES]
 LaneInts = Annotated[Ints, np.int64, LANES]
@@ -74,19 +75,23 @@ class Work(Record):
 class Spare(NamedTuple):
     """States outside the cache."""
 
-    start: Ints  # in its one row
-    held: Ints  # each lane's, while the cache is emptied
-    source: Ints  # the one that a transfer leaves, and then its size
+    start: Ints
+    held: Ints  # that of each lane whose row is to be found anew
 
     @classmethod
     def of(cls, start: tuple[int, ...]) -> "Spare":
         held = np.zeros((LANES, len(start)), np.int64)
-        return cls(np.array([start], np.int64), held, np.zeros(len(start) + 1, np.int64))
+        return cls(np.array(start, np.int64), held)
 
 
 @inlined
-def _propose(work: Work, frequency: float, cells: float, size: int) -> None:
+def _propose(work: Work, frequency: float, cells: float, size: int, switch: int) -> None:
     """Several short loops run faster than one long one, as the processor overlaps their turns."""
+    for lane in range(LANES):
+        work.before[lane], work.offset[lane] = (
+            work.row[lane],
+            work.row[lane] * np.uint32(8 * switch),
+        )
     for lane in range(LANES):
         word = next_word(work.words, lane)
         work.wait[lane] = uniform(word)
@@ -97,76 +102,73 @@ def _propose(work: Work, frequency: float, cells: float, size: int) -> None:
         work.time[lane] -= logarithm(work.wait[lane], work.spare[lane]) * gap_of(work.link[lane])
     for lane in range(LANES):
         work.cell[lane] = np.int32(phase_of(work.time[lane], frequency) * cells) * np.int32(size)
-        work.before[lane] = work.row[lane]
 
 
 @inlined
-def _note(work: Work, lane: int, states: Ints, outputs: Outputs, reached: float) -> None:
-    """Log that a lane was in its row's state at its unwritten output times up to `reached`."""
-    first = work.point[lane]
-    last = max(first, outputs.guide[np.uint64(np.int64(reached * outputs.density))])
-    last += outputs.times[np.uint64(last)] <= reached
-    while outputs.times[np.uint64(last)] <= reached:
+def _note(work: Work, lane: int, state: Ints, outputs: Outputs, reached: float) -> None:
+    """Log that a lane was in `state` at its unwritten output times up to `reached`: one or more.
+
+    Times compare as their bits do, which is quicker.
+    """
+    last, logged = (
+        outputs.guide[np.uint64(np.int64(reached * outputs.density))],
+        np.uint64(work.logged),
+    )
+    while bits_of(outputs.times[np.uint64(last + 1)]) <= bits_of(reached):
         last += 1
-    stay = outputs.log[np.uint64(work.logged)]
-    stay.path, stay.first, stay.last = work.path[lane], first, last
-    for place in range(len(outputs.states)):
-        outputs.states[place, np.uint64(work.logged)] = states[work.before[lane], place]
-    work.logged += last > first
+    last += bits_of(outputs.times[np.uint64(last)]) <= bits_of(reached)
+    stay = outputs.log[logged]
+    stay.path, stay.first, stay.last = work.path[lane], work.point[lane], last
+    outputs.states[logged, 0] = state[0]
+    if outputs.states.shape[1] > 1:
+        copy_state(state, outputs.states[logged])
+    work.logged += 1
     work.point[lane] = last
 
 
 @inlined
 def _cross(
-    work: Work,
-    lane: int,
-    start: Ints,
-    cache: Cache,
-    layout: Layout,
-    timetable: Timetable,
-    outputs: Outputs,
-) -> None:
-    """Log the outputs that a lane has passed; move it to its next span or path if it is due.
+    work: Work, lane: int, spare: Spare, states: Ints, timetable: Timetable, outputs: Outputs
+) -> bool:
+    """Log the outputs that a lane has passed, and say whether it moves to a new span or path.
 
-    The wait for a candidate has no memory, so it may begin anew at the end of a span.
+    If so its state is held. The wait for a candidate has no memory, so it may begin anew there.
     """
-    end = work.end[lane]
+    state, end = states[work.before[lane]], work.end[lane]
     reached = min(work.time[lane], end)
-    _note(work, lane, cache.states, outputs, reached)
-    if reached == end:
-        span = work.span[lane] + 1
-        if span == len(timetable.spans):
-            span = 0
-            work.cycles[lane] += 1
-        if end >= outputs.horizon:
-            if work.begun == work.count:
-                work.alive &= ~(1 << lane)
-                work.before[lane] = 0
-                return
-            open_stream(work.words, lane, work.key, work.first + work.begun)
-            work.path[lane], work.born[lane] = work.begun, work.rounds
-            work.point[lane], work.cycles[lane] = 0, 0
-            work.begun += 1
-            span, reached = 0, 0.0
-            seek(cache, start, 0)
-        else:
-            seek(cache, cache.states, work.before[lane])
-        end = min(work.cycles[lane] * timetable.cycle + timetable.spans[span].end, outputs.horizon)
-        work.before[lane] = find_row(cache, layout, timetable, span, work.before[lane])
-        work.time[lane], work.end[lane], work.span[lane] = reached, end, span
-        work.pick[lane] = _VOID
+    if reached < end or outputs.times[np.uint64(work.point[lane])] <= end:
+        _note(work, lane, state, outputs, reached)
+    if reached < end:
+        work.stop[lane] = min(outputs.times[np.uint64(work.point[lane])], end)
+        return False
+    work.link[lane], span = 0, work.span[lane] + 1
+    if span == len(timetable.spans):
+        span = 0
+        work.cycles[lane] += 1
+    if end >= outputs.horizon:
+        if work.begun == work.count:
+            work.alive &= ~(1 << lane)
+            return False
+        open_stream(work.words, lane, work.key, work.first + work.begun)
+        work.path[lane], work.born[lane] = work.begun, work.rounds
+        work.point[lane], work.cycles[lane] = 0, 0
+        work.begun += 1
+        state, span, reached = spare.start, 0, 0.0
+    copy_state(state, spare.held[lane])
+    end = min(work.cycles[lane] * timetable.cycle + timetable.spans[span].end, outputs.horizon)
+    work.time[lane], work.end[lane], work.span[lane] = reached, end, span
     work.stop[lane] = min(outputs.times[np.uint64(work.point[lane])], end)
+    return True
 
 
 @inlined
 def _follow(work: Work, cache: Cache, ranges: NDArray[np.float32]) -> None:
-    for lane in range(LANES):
-        work.offset[lane] = work.before[lane] * np.uint32(8 * cache.switch)
+    blocks = (work.width + BLOCK - 1) // BLOCK
     if ranges.shape[3] == 2:
-        for block in range(LANES // BLOCK):
+        for block in range(blocks):
             squeeze_two(ranges, work.cell, cache.shares, work.offset, work.pick, work.column, block)
     else:
-        for block in range(LANES // BLOCK):
+        for block in range(blocks):
             squeeze_four(
                 ranges, work.cell, cache.shares, work.offset, work.pick, work.column, block
             )
@@ -176,8 +178,6 @@ def _follow(work: Work, cache: Cache, ranges: NDArray[np.float32]) -> None:
         )
     for lane in range(LANES):
         work.link[lane] = cache.links[work.offset[lane]]
-    for lane in range(LANES):
-        work.row[lane] = index_of(work.link[lane])
 
 
 @inlined
@@ -189,34 +189,32 @@ def _skip_words(work: Work, cache: Cache) -> None:
     unsure, skipped = np.uint32(2 * cache.first_link + 1), 0
     for lane in range(LANES):
         column = work.column[lane]
-        skips = (column >= SQUEEZED) & (column != unsure) & (work.pick[lane] != _VOID)
+        skips = (column >= SQUEEZED) & (column != unsure) & (work.time[lane] < work.end[lane])
         skip_word(work.words, lane, skips)
-        skipped += skips & (work.before[lane] > 0)
-    cache.ledger[0].effort += skipped * 4 * len(cache.offers[0])
+        skipped += skips
+    cache.ledger[0].effort += skipped * 4 * cache.weights.shape[1]
 
 
 @inlined
 def _term(work: Work, lane: int, cache: Cache, timetable: Timetable) -> int:
     """The term of a lane's candidate, or -1."""
     index = work.before[lane]
-    offers, term = cache.offers[index], int(work.column[lane])
-    if term < len(offers):
+    weights, term = cache.weights[index], int(work.column[lane])
+    if term < len(weights):
         return term
-    if work.pick[lane] == _VOID:
-        return -1
     pick = work.pick[lane] + uniform(next_word(work.words, lane))
     value = pick / (PICKS * gap_of(cache.rows[index].link))
     position = phase_of(work.time[lane], 1 / timetable.cycle) * timetable.cycle
-    cache.ledger[0].effort += 4 * len(offers)
-    return term_at(timetable.edges, timetable.curves, offers, position, value)[0]
+    cache.ledger[0].effort += 4 * len(weights)
+    return term_at(timetable.edges, timetable.curves, weights, position, value)[0]
 
 
 @inlined
-def _move_pair(work: Work, lane: int, cache: Cache, layout: Layout, mode: int, term: int) -> bool:
+def _move_pair(
+    work: Work, lane: int, rule: Rule, offer: Offer, cache: Cache, layout: Layout
+) -> bool:
     """Seek the state that a term's jump leads to, and say whether that is another."""
-    index = work.before[lane]
-    rule, offer = layout.rules[mode][term], cache.offers[index][term]
-    x, y = cache.states[index, 0], cache.states[index, 1]
+    x, y = cache.states[work.before[lane], 0], cache.states[work.before[lane], 1]
     first, second = offer.target[0], offer.target[1]
     if not is_certain(rule, offer):
         share = uniform(next_word(work.words, lane))
@@ -226,47 +224,54 @@ def _move_pair(work: Work, lane: int, cache: Cache, layout: Layout, mode: int, t
 
 
 @inlined
-def _move_counts(
-    work: Work, lane: int, source: Ints, cache: Cache, layout: Layout, mode: int, term: int
-) -> bool:
+def _move_counts(work: Work, lane: int, cache: Cache, layout: Layout, mode: int, term: int) -> bool:
     """The same for several counts. If a target is at fault, the lane keeps its term and size."""
-    rule, width = layout.rules[mode][term], len(cache.mixers)
+    rule, source = layout.rules[mode][term], cache.scratch
     if rule.kind != MOVE and not work.size[lane]:
         work.size[lane] = size_at(rule, layout.levels, 0, uniform(next_word(work.words, lane)))
-    for place in range(width):
-        source[place] = cache.sought[place] = cache.states[work.before[lane], place]
-    source[width] = work.size[lane]
-    changed = transfer(rule, layout.programs, source, cache.sought, cache.stack)
-    if changed >= 0:
+    copy_state(cache.states[work.before[lane]], source)
+    copy_state(source, cache.sought)
+    source[-1] = work.size[lane]
+    moves = outcome(layout.programs, rule.formula + 1, rule.end, source, cache.sought, cache.stack)
+    if moves >= 0:
         work.size[lane] = 0
     else:
-        blame(cache, changed, mode, term, source)
+        blame(cache, moves, mode, term, source)
         work.owing |= 1 << lane
         work.column[lane] = term
-    return changed > 0
+    return moves > 0
 
 
 @inlined
 def _settle(
-    work: Work, lane: int, source: Ints, cache: Cache, layout: Layout, timetable: Timetable
+    work: Work,
+    lane: int,
+    crossed: bool,
+    held: Ints,
+    cache: Cache,
+    layout: Layout,
+    timetable: Timetable,
 ) -> int:
-    """The row that a lane's candidate leads to, worked out in full."""
-    index, span = work.before[lane], work.span[lane]
-    mode, term = timetable.spans[span].mode, _term(work, lane, cache, timetable)
-    if term < 0:
-        return index
-    rule = layout.rules[mode][term]
-    if layout.several:
-        moved, certain = (
-            _move_counts(work, lane, source, cache, layout, mode, term),
-            rule.kind == MOVE,
-        )
+    """The row that a lane's candidate leads to, worked out in full; or that of its `held` state."""
+    index, span, term, certain = int(work.before[lane] + 0), work.span[lane], -1, False
+    if crossed:
+        copy_state(held[lane], cache.sought)
     else:
-        moved = _move_pair(work, lane, cache, layout, mode, term)
-        certain = is_certain(rule, cache.offers[index][term])
-    if not moved:
-        return index
-    work.events += 1
+        mode, term = timetable.spans[span].mode, _term(work, lane, cache, timetable)
+        if term < 0:
+            return index
+        rule = layout.rules[mode][term]
+        if layout.several:
+            moved, certain = _move_counts(work, lane, cache, layout, mode, term), rule.kind == MOVE
+        else:
+            offer = cache.offers[index][term]
+            moved, certain = (
+                _move_pair(work, lane, rule, offer, cache, layout),
+                is_certain(rule, offer),
+            )
+        if not moved:
+            return index
+        work.events += 1
     after = find_row(cache, layout, timetable, span, index)
     if certain:
         cache.links[cache.switch * index + cache.first_link + term] = cache.rows[after].link
@@ -274,19 +279,13 @@ def _settle(
 
 
 @inlined
-def _forget(work: Work, held: Ints, cache: Cache, layout: Layout, timetable: Timetable) -> None:
-    """Empty the cache but for the rows that lanes are in."""
+def _forget(work: Work, held: Ints, cache: Cache) -> int:
+    """Empty the cache. Returns the lanes that were in it, whose states are now held."""
     for lane in range(LANES):
-        for place in range(len(cache.mixers)):
-            held[lane, place] = cache.states[work.row[lane], place]
+        copy_state(cache.states[work.row[lane]], held[lane])
+        work.before[lane] = 0
     cache.ledger[0].used = 1
-    for lane in range(LANES):
-        if work.row[lane]:
-            seek(cache, held, lane)
-            work.row[lane] = work.before[lane] = find_row(
-                cache, layout, timetable, work.span[lane], 0
-            )
-            work.link[lane] = cache.rows[work.row[lane]].link
+    return ~not_below(work.zero, work.row)
 
 
 def begin(work: Work, key: Words, paths: range, outputs: Outputs) -> None:
@@ -319,20 +318,24 @@ def advance(
     ledger, ranges = cache.ledger[0], timetable.ranges
     room = len(outputs.log) - LANES
     while work.alive and not ledger.fault and ledger.effort < effort and work.logged < room:
+        crossed = 0
         if ledger.used > len(cache.rows) - 2 * LANES:
-            _forget(work, spare.held, cache, layout, timetable)
-            if ledger.fault:  # one of several that the last round met
-                return
-        due, work.owing = work.owing, 0
-        if not due:
-            _propose(work, 1 / timetable.cycle, float(len(ranges)), ranges.strides[0])
+            due = crossed = _forget(work, spare.held, cache)
+        elif work.owing:
+            due, work.owing = work.owing, 0
+        else:
+            _propose(work, 1 / timetable.cycle, float(len(ranges)), ranges.strides[0], cache.switch)
             due = not_below(work.time, work.stop) & work.alive
-            while due:
-                _cross(work, lowest(due), spare.start, cache, layout, timetable, outputs)
-                due &= due - 1
             _follow(work, cache, ranges)
             if ranges.shape[1] > 1:
                 _skip_words(work, cache)
+            while due:
+                lane = lowest(due)
+                if _cross(work, lane, spare, cache.states, timetable, outputs):
+                    crossed |= 1 << lane
+                due &= due - 1
+            for lane in range(LANES):
+                work.row[lane] = index_of(work.link[lane])
             due = not_below(work.zero, work.row) & work.alive
             stayed = not_below(work.row, work.before) & not_below(work.before, work.row)
             work.events += ones(work.alive & ~(due | stayed))
@@ -340,6 +343,9 @@ def advance(
             ledger.effort += work.width + 8
         while due:
             lane = lowest(due)
-            after = _settle(work, lane, spare.source, cache, layout, timetable)
-            work.row[lane], work.link[lane] = after, cache.rows[after].link
+            after = _settle(
+                work, lane, bool(crossed >> lane & 1), spare.held, cache, layout, timetable
+            )
+            work.row[lane] = work.before[lane] = after
+            work.link[lane] = cache.rows[after].link
             due &= due - 1

@@ -3,10 +3,11 @@
 All of it is portable LLVM IR with IEEE results, so every processor computes the same numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 from llvmlite import ir
-from numba import types
+from numba import typeof, types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import intrinsic
@@ -79,3 +80,8 @@ def not_below(_: object, left: types.Array, right: types.Array) -> Intrinsic:
         return builder.bitcast(compare(">=", x, y), _I64)
 
     return types.int64(left, right), build
+
+
+def bound_to_types(kernel: Any, arguments: Sequence[object]) -> Callable[..., None]:
+    """A kernel for arguments of these very types, which numba would work out anew at each call."""
+    return cast(Callable[..., None], kernel.compile(tuple(map(typeof, arguments))))

@@ -8,11 +8,11 @@ from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints, runs
+from ...models.arrays import Floats, Ints, runs
 from ...models.compiled import Record, Table, outer
 from ..tally import Tally, Values, check_entries
 
-_LOGGED = 2**15 + 8  # at a power of two, the numbers of a state would crowd one set of the cache
+_LOGGED = 2**15
 _MOST_CELLS, _CELLS_PER_STAY = 2**22, 64
 
 
@@ -25,7 +25,7 @@ class Stay(Record):
 class Outputs(NamedTuple):
     """The output `times`, then inf. At least `guide[int(t * density)]` of them are before t.
 
-    `states[place, stay]` has the first numbers of the state of each stay in the `log`.
+    `states[stay, place]` has the first numbers of the state of each stay in the `log`.
     """
 
     times: Floats
@@ -41,8 +41,8 @@ def outputs_at(times: Floats, width: int) -> Outputs:
     density = 2 * len(times) / times[-1]
     guide = np.searchsorted((times * density).astype(np.int64), np.arange(2 * len(times) + 1))
     log = cast(Table[Stay], np.empty(_LOGGED, Stay.DTYPE))
-    states = np.empty((width, _LOGGED), np.int64)
-    return Outputs(np.r_[times, np.inf], float(times[-1]), density, guide, log, states)
+    states = np.empty((_LOGGED, width), np.int64)
+    return Outputs(np.r_[np.abs(times), np.inf], float(times[-1]), density, guide, log, states)
 
 
 @outer
@@ -69,21 +69,17 @@ def _mark(stays: Table[Stay], states: Ints, changes: Ints) -> int:
     return left
 
 
-def _counted(times: Floats, stays: Table[Stay], values: Values) -> Tally:
+def _counted(times: Floats, first: Ints, last: Ints, values: Values) -> Tally:
     """Count stays in any states, by running through the comings and goings of each state."""
-    states, points = np.tile(values, 2), np.r_[stays["first"], stays["last"]].astype(int)
+    states, points = np.tile(values, 2), np.r_[first, last].astype(int)
     order = np.lexsort((points, states))
-    present = np.cumsum(np.where(order < len(stays), 1, -1))[:-1]
+    present = np.cumsum(np.where(order < len(values), 1, -1))[:-1]
     lengths = np.where(present > 0, np.diff(points[order]), 0)
     check_entries(lengths.sum())
     owners, places = runs(lengths)
     rows = points[order][owners] + places
     by_row = np.argsort(rows, kind="stable")
     return Tally(times, rows[by_row], states[order][owners[by_row]], present[owners[by_row]])
-
-
-def _some(stays: Table[Stay], chosen: Bools) -> Table[Stay]:
-    return cast(Table[Stay], np.asarray(stays)[chosen])
 
 
 class Counter:
@@ -110,9 +106,11 @@ class Counter:
         if (fitting := left & (states >= 0) & (states < most)).any():
             more = min(2 * int(states[fitting].max()) + 1, most) - len(self._changes)
             self._changes = np.pad(self._changes, ((0, more), (0, 0)))
-            _mark(_some(stays, fitting), states[fitting], self._changes)
+            _mark(stays, np.where(fitting, states, -1), self._changes)
         if (left := left & ~fitting).any():
-            self._high.append(_counted(self._times, _some(stays, left), values[left]))
+            self._high.append(
+                _counted(self._times, stays["first"][left], stays["last"][left], values[left])
+            )
             while len(self._high) > 1 and 2 * len(self._high[-1].rows) > len(self._high[-2].rows):
                 self._high[-2:] = [Tally.total(self._high[-2:])]
 

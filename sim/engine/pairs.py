@@ -22,10 +22,7 @@ from .streams import Words, next_word, uniform
 
 
 class Offer(Record):
-    """One term at one pair of states: its weight, and each copy's own weight and target.
-
-    With several counts only `weight` is kept up.
-    """
+    """One term at one pair of states: its weight, and each copy's own weight and target."""
 
     weight: float
     own: Annotated[Floats, np.float64, 2]

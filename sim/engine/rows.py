@@ -29,6 +29,7 @@ MAX_TOTAL_RATE = 1e100
 
 _INDEX = np.uint64(_MOST_ROWS - 1)
 
+_MARK = 2**32 - _MOST_ROWS
 _PAIR_MIXERS = 1 - 200_261, 200_261
 
 
@@ -48,14 +49,16 @@ class Ledger(Record):
 
 
 class Cache(NamedTuple):
-    """`rows` with their `states[row]` and `offers[row][term]`, and two views of their switches.
+    """`rows` with their `states`, the `weights` of their terms, and two views of their switches.
 
+    The rows of pairs also have `offers[row][term]`.
     A switch is all that most candidates need: for each term a share in single precision (PICKS *
     gap * weight), and from the word `first_link` on the link for each column.
     """
 
     rows: Table[Row]
     states: Ints
+    weights: Floats
     offers: Table[Table[Offer]]
     shares: NDArray[np.float32]
     links: Words
@@ -66,22 +69,27 @@ class Cache(NamedTuple):
     ledger: Table[Ledger]  # of one record
     stack: Floats
     sought: Ints  # the state whose row is wanted, with one more place for the size of a batch
-    faulty: Ints  # the same, where the ledger's fault was met
+    scratch: Ints  # another such state
+    faulty: Ints  # the state where the ledger's fault was met
 
 
 def new_cache(layout: Layout, width: int) -> Cache:
     """An empty cache for states of so many numbers. Its memory is taken only as it fills."""
     terms = len(layout.rules[0])
-    count, ledger = min(_MOST_ROWS, _MOST_OFFERS // max(terms, width // 4)), Ledger.zeros(1)
+    count, ledger = (
+        min(_MOST_ROWS, _MOST_OFFERS * (1 + layout.several) // max(terms, width)),
+        Ledger.zeros(1),
+    )
     ledger[0].used = 1
     columns = max(squeezed_terms(terms), SQUEEZED)
     switch = -(-(columns // 2 + columns + 2) // 8) * 8  # whole cache lines
     links = aligned((count * switch,), np.uint64)
-    mixers = np.random.default_rng(0).integers(_SLOTS, size=width) | 1
+    mixers = np.random.default_rng(0).integers(2**40, size=width) | 1
     return Cache(
         rows=Row.zeros(count),
         states=aligned((count, width), np.int64),
-        offers=Offer.grid(count, terms),
+        weights=aligned((count, terms)),
+        offers=Offer.grid(1 if layout.several else count, terms),
         shares=links.view(np.float32),
         links=links,
         switch=switch,
@@ -91,6 +99,7 @@ def new_cache(layout: Layout, width: int) -> Cache:
         ledger=ledger,
         stack=np.zeros(2 * len(layout.programs.instructions)),
         sought=np.zeros(width + 1, np.int64),
+        scratch=np.zeros(width + 1, np.int64),
         faulty=np.zeros(width + 1, np.int64),
     )
 
@@ -107,82 +116,113 @@ def gap_of(link: np.uint64) -> float:
     return float_of(link & ~_INDEX)
 
 
+# Every state has two numbers. The loops over any others are kept out of the kernel's own code.
+
+
+@part
+def _copy_rest(source: Ints, target: Ints) -> None:
+    for place in range(2, min(len(source), len(target))):
+        target[np.uint64(place)] = source[np.uint64(place)]
+
+
+@part
+def _mixed_rest(state: Ints, mixers: Ints) -> int:
+    mixed = 0
+    for place in range(2, len(mixers)):
+        mixed += mixers[np.uint64(place)] * state[np.uint64(place)]
+    return mixed
+
+
+@part
+def _same_rest(first: Ints, second: Ints) -> bool:
+    differences = 0
+    for place in range(2, len(first)):
+        differences |= first[np.uint64(place)] ^ second[np.uint64(place)]
+    return differences == 0
+
+
+@inlined
+def copy_state(source: Ints, target: Ints) -> None:
+    """Copy as many numbers as both have, which are two or more."""
+    target[0], target[1] = source[0], source[1]
+    if len(source) > 2:
+        _copy_rest(source, target)
+
+
 @inlined
 def blame(cache: Cache, value: float, mode: int, term: int, state: Ints) -> None:
     """Enter the fault of a term whose weight or target at a state came out as nan or IN_DOUBT."""
     ledger = cache.ledger[0]
     ledger.fault = UNANSWERED if value == IN_DOUBT else UNSOUND
     ledger.mode, ledger.term = mode, term
+    copy_state(state, cache.faulty)
+
+
+@inlined
+def _store(cache: Cache, index: int, parent: int) -> tuple[int, int]:
+    """Give a row the sought state. Returns its highest number, and the bits of those that differ
+    from the parent's, as in `Rule.counts`.
+    """
+    state, before, highest, changed = cache.states[index], cache.states[parent], 0, 0
     for place in range(len(state)):
-        cache.faulty[place] = state[place]
+        state[place], highest = cache.sought[place], max(highest, cache.sought[place])
+        changed |= (cache.sought[place] != before[place]) << (place & 63)
+    return highest, changed
 
 
 @inlined
-def _weigh_terms(cache: Cache, layout: Layout, mode: int, index: int, parent: int) -> None:
-    """Fill in a row's offers. A term that no changed count concerns weighs as in `parent`."""
-    state, offers, before = cache.sought, cache.offers[index], cache.offers[parent]
-    copies, changed = 1 if layout.several or state[0] == state[1] else 2, 0
-    for place in range(len(state) - 1):
-        changed |= (state[place] != cache.states[parent, place]) << (place & 63)
-    for term in range(len(offers)):
-        rule, offer = layout.rules[mode][term], offers[term]
-        if parent and not rule.counts & changed:
-            offer.weight = before[term].weight
-            continue
-        weight, target = 0.0, 0
-        for copy in range(2):
-            if copy < copies:
-                own = state[copy:]
-                weight, target = weigh(rule, layout.programs, layout.levels, own, cache.stack)
-                if not weight >= 0:
-                    blame(cache, weight, mode, term, own)
-                    weight = 0.0
-            offer.own[copy], offer.target[copy] = weight, target
-        offer.weight = joint_weight(rule, offer, state[0], state[1])
-        cache.ledger[0].effort += rule.effort
-
-
-@inlined
-def _bound(offers: Table[Offer], corners: Floats, span: Span) -> float:
+def _bound(weights: Floats, corners: Floats, span: Span) -> float:
     bound = 1e-40
-    for term in range(len(offers)):
-        bound = max(bound, 1e-25 * offers[term].weight)  # keeps the shares within single precision
     for corner in range(span.first, span.last):
-        total = 0.0
-        for term in range(len(offers)):
-            total += corners[corner, term] * offers[term].weight
-        bound = max(bound, total)
+        rates, total, heaviest = corners[corner], 0.0, 0.0
+        for term in range(len(weights)):
+            total += rates[term] * weights[term]
+            heaviest = max(heaviest, weights[term])
+        bound = max(bound, total, 1e-25 * heaviest)  # the last keeps the shares in single precision
     return bound
 
 
 @inlined
 def _set_switch(cache: Cache, index: int) -> None:
     """No link is known yet, but that a candidate past all terms stays in the row."""
-    offers, link, columns = cache.offers[index], cache.rows[index].link, 2 * cache.first_link
-    first = index * cache.switch
-    for column in range(columns):
-        term = column % 2 if len(offers) <= 2 else column
-        weight = offers[term].weight if term < len(offers) else 0.0
-        cache.shares[2 * first + column] = PICKS * gap_of(link) * weight
-        cache.links[first + cache.first_link + column] = 0
-    cache.links[first + cache.first_link + columns] = link
+    weights, link, columns = cache.weights[index], cache.rows[index].link, 2 * cache.first_link
+    shares = cache.shares[2 * index * cache.switch :]
+    links = cache.links[index * cache.switch + cache.first_link :]
+    for term in range(len(weights)):
+        shares[term], links[term] = PICKS * gap_of(link) * weights[term], 0
+    if len(weights) <= 2:
+        shares[2], shares[3] = shares[0], shares[1]
+    links[columns] = link
 
 
 @part
 def _new_row(
     cache: Cache, layout: Layout, spans: Table[Span], corners: Floats, at: int, parent: int
 ) -> int:
-    ledger, span, highest = cache.ledger[0], spans[at], 0
+    """Of several counts, a term that no changed one concerns weighs as it does in `parent`."""
+    ledger, span, state = cache.ledger[0], spans[at], cache.sought
     index = ledger.used
-    row, offers = cache.rows[index], cache.offers[index]
+    row, weights, rules = cache.rows[index], cache.weights[index], layout.rules[span.mode]
     ledger.used += 1
-    ledger.effort += 32 + (span.last - span.first) * len(offers) // 4
-    for place in range(len(cache.mixers)):
-        cache.states[index, place] = cache.sought[place]
-        highest = max(highest, cache.sought[place])
-    alike = layout.several and spans[cache.rows[parent].span].mode == span.mode
-    _weigh_terms(cache, layout, span.mode, index, parent * alike)
-    bound = _bound(offers, corners, span)
+    ledger.effort += 32 + (span.last - span.first) * len(weights) // 4
+    highest, changed = _store(cache, index, parent)
+    alike = layout.several and parent > 0 and spans[cache.rows[parent].span].mode == span.mode
+    offers, before = cache.offers[0 if layout.several else index], cache.weights[parent]
+    for term in range(len(weights)):
+        rule, offer, weights[term] = rules[term], offers[term], before[term]
+        if alike and not rule.counts & changed:
+            continue
+        for copy in range(1 if layout.several or state[0] == state[1] else 2):
+            own, after = state[copy:], cache.scratch
+            weight = weigh(rule, layout.programs, layout.levels, own, after, cache.stack)
+            if not weight >= 0:
+                blame(cache, weight, span.mode, term, own)
+                weight = 0.0
+            offer.own[copy] = offer.own[1] = weight
+            offer.target[copy] = offer.target[1] = after[0]
+        weights[term] = offer.weight = joint_weight(rule, offer, state[0], state[1])
+        ledger.effort += rule.effort
+    bound = _bound(weights, corners, span)
     if highest > MAX_STATE or bound > MAX_TOTAL_RATE:
         ledger.fault, cache.faulty[0] = RUNAWAY, highest
     if highest >= layout.size and not ledger.fault:
@@ -193,27 +233,22 @@ def _new_row(
 
 
 @inlined
-def seek(cache: Cache, states: Ints, row: int) -> None:
-    """Make `states[row]` the sought state."""
-    for place in range(len(cache.mixers)):
-        cache.sought[place] = states[np.uint64(row), place]
-
-
-@inlined
 def find_row(cache: Cache, layout: Layout, timetable: Timetable, span: int, parent: int) -> int:
     """The row of the sought state in a span, made if it is not at hand.
 
-    `parent` is the row of a state like it, which saves work, or else 0.
+    `parent` is the row of a state like it, which saves work, or else 0. Above a row's index, a slot
+    has further bits of the hash, which mostly spare the look at a row that is not the one.
     """
-    state, mixed = cache.sought, 324_029 * span
-    for place in range(len(cache.mixers)):
-        mixed += cache.mixers[place] * state[place]
-    slot = np.uint64(mixed & (_SLOTS - 1))
-    index = cache.slots[slot]
-    found = 0 < index < cache.ledger[0].used and cache.rows[index].span == span
-    for place in range(len(cache.mixers)):
-        found = found and cache.states[index, place] == state[place]
-    if not found:
-        spans, corners = timetable.spans, timetable.corners
-        cache.slots[slot] = _new_row(cache, layout, spans, corners, span, int(parent))
-    return cache.slots[slot]
+    state, mixers = cache.sought, cache.mixers
+    mixed = 324_029 * span + mixers[0] * state[0] + mixers[1] * state[1]
+    mixed += _mixed_rest(state, mixers) if len(mixers) > 2 else 0
+    slot, mark = np.uint64(mixed & (_SLOTS - 1)), (mixed >> 1) & _MARK
+    index = int(cache.slots[slot] ^ mark)
+    if 0 < index < cache.ledger[0].used and cache.rows[index].span == span:
+        there = cache.states[index]
+        same = there[0] == state[0] and there[1] == state[1]
+        if same and (len(mixers) == 2 or _same_rest(there, state)):
+            return index
+    index = _new_row(cache, layout, timetable.spans, timetable.corners, span, parent)
+    cache.slots[slot] = index | mark
+    return index

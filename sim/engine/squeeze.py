@@ -1,4 +1,4 @@
-"""Telling which term a candidate falls in from the ranges of the rates, eight lanes at a time.
+"""Telling which term a candidate falls in from the ranges of the rates, sixteen lanes at a time.
 
 A candidate's pick lies somewhere in [pick, pick + 1), on a scale on which the bound is PICKS. It
 is held against the running sums of rate times share, once with the low and once with the high
@@ -29,7 +29,7 @@ from .machine import Values, address
 
 PICKS = 4096
 SQUEEZED = 4
-BLOCK = 8
+BLOCK = 16
 _ALLOWANCE, _STRETCH = 1 / 64, 2.0**-21
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
 _WHOLES, _SINGLES = ir.VectorType(_I32, BLOCK), ir.VectorType(ir.FloatType(), BLOCK)
@@ -43,19 +43,25 @@ def squeezed_terms(terms: int) -> int:
 def _shuffled(
     builder: ir.IRBuilder, first: ir.Value, second: ir.Value, places: Iterable[int]
 ) -> ir.Value:
-    return builder.shuffle_vector(first, second, _WHOLES(list(places)))
+    mask = list(places)
+    return builder.shuffle_vector(first, second, ir.VectorType(_I32, len(mask))(mask))
 
 
 def _transposed(builder: ir.IRBuilder, vectors: Values) -> Values:
-    """Four vectors of eight, with each half transposed as a 4 by 4 matrix."""
+    """Four vectors of sixteen, with each quarter transposed as a 4 by 4 matrix."""
 
     def mixed(first: ir.Value, second: ir.Value, *places: int) -> ir.Value:
-        return _shuffled(builder, first, second, [*places, *(place + 4 for place in places)])
+        return _shuffled(
+            builder,
+            first,
+            second,
+            [place + quarter for quarter in range(0, BLOCK, 4) for place in places],
+        )
 
     columns = []
-    for pair in ((0, 8, 1, 9), (2, 10, 3, 11)):
+    for pair in ((0, 16, 1, 17), (2, 18, 3, 19)):
         early, late = mixed(vectors[0], vectors[1], *pair), mixed(vectors[2], vectors[3], *pair)
-        columns += [mixed(early, late, 0, 1, 8, 9), mixed(early, late, 2, 3, 10, 11)]
+        columns += [mixed(early, late, 0, 1, 16, 17), mixed(early, late, 2, 3, 18, 19)]
     return columns
 
 
@@ -68,16 +74,15 @@ class _Walk:
         self.rest = cgutils.alloca_once_value(builder, rest)
         self.short = cgutils.alloca_once_value(builder, _WHOLES([0] * BLOCK))
 
-    def through(self, terms: Values, later: bool) -> None:
+    def through(self, terms: Values) -> None:
         """Go through four terms, of which absent ones count as zero."""
         builder = self.builder
         rest, short = builder.load(self.rest), builder.load(self.short)
-        rest = builder.fmul(rest, _SINGLES([self.factor] * BLOCK)) if later else rest
         for index in range(SQUEEZED):
             rest = builder.fsub(rest, terms[index]) if index < len(terms) else rest
             negative = builder.lshr(builder.bitcast(rest, _WHOLES), _WHOLES([31] * BLOCK))
             short = builder.add(short, negative)
-        builder.store(rest, self.rest)
+        builder.store(builder.fmul(rest, _SINGLES([self.factor] * BLOCK)), self.rest)
         builder.store(short, self.short)
 
 
@@ -90,32 +95,32 @@ def _squeeze(terms: int) -> Callable[..., None]:
             return address(context, builder, call.args[which], values[which], count, offset)
 
         def fours(table: int, skip: ir.Value) -> Values:
-            """The lanes' fours from a table, as four vectors of lanes k and k + 4."""
+            """The lanes' fours from a table, as four vectors of lanes k, k + 4, k + 8, k + 12."""
             found = []
             for lane in range(BLOCK):
                 place = vector(table + 1, 1, builder.add(first, _I64(4 * lane)))
                 offset = builder.zext(builder.extract_element(builder.load(place), _I32(0)), _I64)
                 found.append(builder.load(vector(table, 4, builder.add(offset, skip)), align=4))
-            return [_shuffled(builder, found[k], found[k + 4], range(BLOCK)) for k in range(4)]
-
-        def walk(four: ir.Value, later: bool) -> None:
-            weights = fours(shares, builder.mul(four, _I64(16)))
-            products: list[ir.Value] = []
-            for side in range(0, 8 * terms, 16):
-                rates = fours(ranges, builder.add(builder.mul(four, _I64(32)), _I64(side)))
-                products += _transposed(builder, list(map(builder.fmul, rates, weights)))
-            most.through(products[:terms], later)
-            least.through(products[terms:], later)
+            eights = [
+                _shuffled(builder, found[k], found[k + 4], range(8))
+                for k in (0, 1, 2, 3, 8, 9, 10, 11)
+            ]
+            return [_shuffled(builder, eights[k], eights[k + 4], range(BLOCK)) for k in range(4)]
 
         first, count = builder.mul(values[block], _I64(4 * BLOCK)), _I64(1)
-        picks = builder.load(vector(picked, BLOCK, first), align=4)
-        most, least = _Walk(builder, picks, 1 + _ALLOWANCE), _Walk(builder, picks, -_ALLOWANCE)
-        walk(_I64(0), later=False)
         if terms == SQUEEZED:
             table = context.make_array(call.args[ranges])(context, builder, values[ranges])
             count = builder.extract_value(table.shape, 1)
-            with cgutils.for_range(builder, count, start=_I64(1)) as loop:
-                walk(loop.index, later=True)
+        picks = builder.load(vector(picked, BLOCK, first), align=4)
+        most, least = _Walk(builder, picks, 1 + _ALLOWANCE), _Walk(builder, picks, -_ALLOWANCE)
+        with cgutils.for_range(builder, count) as four:
+            weights = fours(shares, builder.mul(four.index, _I64(16)))
+            products: list[ir.Value] = []
+            for side in range(0, 8 * terms, 16):
+                rates = fours(ranges, builder.add(builder.mul(four.index, _I64(32)), _I64(side)))
+                products += _transposed(builder, list(map(builder.fmul, rates, weights)))
+            most.through(products[:terms])
+            least.through(products[terms:])
         past = builder.trunc(builder.mul(count, _I64(SQUEEZED)), _I32)
         past = builder.insert_element(_WHOLES(None), past, _I32(0))
         short = builder.load(most.short)

@@ -18,7 +18,6 @@ from ...models.compiled import Record, Table, aligned, inlined
 from ...models.errors import LimitError
 from ...models.rates.chords import Chords
 from ...models.rates.pieces import DEGREE, Pieces
-from .pairs import Offer
 from .squeeze import SQUEEZED, squeezed_terms
 
 MAX_PULSE = 10**13  # here the rounding of times changes a pulse's mean count by 2e-7 of itself
@@ -27,7 +26,7 @@ _MOST_CELLS = 2**17
 _CORNERS = 128
 _CROSSING = 4.7  # the cost of passing to the next span, in candidates
 # Several counts make far more rows, so there a span costs more and a row must cost less.
-_CROSSING_OF_SEVERAL, _PRODUCTS_OF_SEVERAL = 40.0, 256
+_CROSSING_OF_SEVERAL, _PRODUCTS_OF_SEVERAL = 40.0, 128
 
 
 class Span(Record):
@@ -203,15 +202,15 @@ def rate_at(curve: Curve, x: float) -> float:
 
 @inlined
 def term_at(
-    edges: Floats, curves: Table[Table[Curve]], offers: Table[Offer], position: float, value: float
+    edges: Floats, curves: Table[Table[Curve]], weights: Floats, position: float, value: float
 ) -> tuple[int, float]:
     """The first term at which the running sum of rate times weight passes `value`, or else -1.
 
     With it comes that term's own rate times weight.
     """
     piece, x = locate(edges, position)
-    for term in range(len(offers)):
-        flow = rate_at(curves[piece][term], x) * offers[term].weight
+    for term in range(len(weights)):
+        flow = rate_at(curves[piece][term], x) * weights[term]
         value -= flow
         if value < 0:
             return term, flow

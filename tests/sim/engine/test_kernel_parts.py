@@ -53,10 +53,10 @@ def test_the_logarithm_of_a_uniform_number_is_right_to_rounding():
 
 @njit
 def weighed(layout, size):
-    weights, targets, stack = np.empty(size), np.empty(size), np.empty(64)
+    weights, targets, stack = np.empty(size), np.empty(size, np.int64), np.empty(64)
     for n in range(size):
-        rule, state = layout.rules[0, 0], np.array([n])
-        weights[n], targets[n] = weigh(rule, layout.programs, layout.levels, state, stack)
+        rule, state, after = layout.rules[0, 0], np.array([n]), targets[n:]
+        weights[n] = weigh(rule, layout.programs, layout.levels, state, after, stack)
     return weights, targets
 
 
