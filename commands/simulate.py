@@ -18,6 +18,7 @@ from ..validation.statistics.confidence import (
     quantity_alpha,
     range_of,
     scenario_estimates,
+    table_alpha,
 )
 from ..validation.statistics.levels import as_chance
 from ..validation.statistics.wording import paths as in_words
@@ -126,8 +127,7 @@ def simulate(
         raise InputError("records: only the SimPy models have customers; use the engine simpy")
     counts, look, files, tables = None, None, {}, {}
     size = most or (DEFAULT_WRITTEN if paths or records else DEFAULT_REPLICATIONS[engine])
-    several = len(model.chain.shown) > 1
-    each = alpha / (1 + several)  # for a table
+    each = table_alpha(model, alpha)
     if precision is not None:
         with located("precision"):
             precision = as_positive(precision)
@@ -150,7 +150,8 @@ def simulate(
     if paths is not None:
         files[paths] = paths_table(model, sample_counts(model, run))
     limits = {"estimates": scenario_estimates(model, counts, each, look)}
-    limits |= {"counts": count_estimates(model, counts, each, look)} if several else {}
+    if len(model.chain.shown) > 1:
+        limits["counts"] = count_estimates(model, counts, each, look)
     for file, content in files.items():
         write_atomic(file, content.to_csv(index=False, lineterminator="\n"))
     settings: dict[str, object] = {"start": start, "engine": engine}

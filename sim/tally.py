@@ -81,6 +81,9 @@ class Tally:
         formulas = {
             key: cls.total([part.formulas[key] for part in parts]) for key in parts[0].formulas
         }
+        check_entries(
+            len(first) + sum(len(one.rows) for one in (*each.values(), *formulas.values()))
+        )
         return cls(times, rows[first], states[first], counts, events, each, formulas)
 
     def __add__(self, other: "Tally") -> "Tally":

@@ -17,7 +17,7 @@ from ...models.patterns.transfers import named
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
 from ..readings import Readings
-from ..tally import Tally
+from ..tally import Tally, check_entries
 from .answers import with_answers
 from .jumps import MAX_STATE, Layout, formulas_of, layout_of
 from .lanes import Spare, Work, advance, begin
@@ -40,7 +40,15 @@ def _refuse(chain: Chain, cache: Cache) -> NoReturn:
     ledger = cache.ledger[0]
     state, term = cache.faulty[: len(chain.counts)], int(ledger.term)
     if ledger.fault == RUNAWAY:
-        what, limit = ("state", MAX_STATE) if state[0] > MAX_STATE else ("rate", MAX_TOTAL_RATE)
+        place = int(cache.faulty[:-1].argmax())
+        past = cache.faulty[place] > MAX_STATE
+        if past and chain.several and place >= len(chain.shown):
+            raise LimitError(
+                f"a path's '{chain.counts[place]}', in which the chain notes who is blocked, "
+                f"passed the limit of {MAX_STATE:.0e}; use the engine simpy"
+            )
+        what = f"count '{chain.counts[place]}'" if chain.several else "state"
+        what, limit = (what, MAX_STATE) if past else ("rate", MAX_TOTAL_RATE)
         raise LimitError(
             f"a path's {what} passed the limit of {limit:.0e}: the chain explodes, or its "
             "batches are too heavy to simulate; shorten the horizon or tame them"
@@ -197,6 +205,7 @@ class Engine:
         def read(stays: Table[Stay], states: Ints) -> None:
             for counter, values in zip(counters, readings.at(states), strict=True):
                 counter.add(stays, values)
+            check_entries(sum(counter.entries for counter in counters))
 
         events = self.run(times, paths, seed, len(self.chain.shown), read)
         return readings.joined([counter.tally() for counter in counters], events)

@@ -92,6 +92,11 @@ class Counter:
         self._affordable, self._kind = 0, np.dtype(np.int64)
         self._high: list[Tally] = []
 
+    @property
+    def entries(self) -> int:
+        """At least so many will the tally have."""
+        return len(self._high[0].rows) if self._high else 0
+
     def add(self, stays: Table[Stay], values: Values) -> None:
         """Count some more stays, each with its state or its value of a formula."""
         self._affordable, self._kind = self._affordable + _CELLS_PER_STAY * len(stays), values.dtype

@@ -70,7 +70,7 @@ class Cache(NamedTuple):
     stack: Floats
     sought: Ints  # the state whose row is wanted, with one more place for the size of a batch
     scratch: Ints  # another such state
-    faulty: Ints  # the state where the ledger's fault was met
+    faulty: Ints  # the one where the ledger's fault was met
 
 
 def new_cache(layout: Layout, width: int) -> Cache:
@@ -224,7 +224,8 @@ def _new_row(
         ledger.effort += rule.effort
     bound = _bound(weights, corners, span)
     if highest > MAX_STATE or bound > MAX_TOTAL_RATE:
-        ledger.fault, cache.faulty[0] = RUNAWAY, highest
+        ledger.fault = RUNAWAY
+        copy_state(state, cache.faulty)
     if highest >= layout.size and not ledger.fault:
         ledger.fault = UNLISTED
     row.span, row.link = at, (bits_of(1 / bound) & ~_INDEX) | np.uint64(index)

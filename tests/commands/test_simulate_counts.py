@@ -9,6 +9,7 @@ from networks import qvbs_tandem, returning_patients
 from scipy import stats
 
 from queuebounds import InputError, Multiserver, Scenario, Skipping, simulate
+from queuebounds.testing import replications_needed
 
 TANDEM = Scenario(qvbs_tandem(5), times=[0, 0.2])
 POISSON = Scenario(Multiserver(arrival=4, service=0, servers=1), times=[0, 0.5, 1])
@@ -28,9 +29,10 @@ def test_the_published_values_of_the_tandem():
     )
 
 
-def test_each_station_has_its_rows_its_picture_and_its_column(tmp_path):
+@pytest.mark.parametrize("engine, size", [("compiled", 5000), ("simpy", 60)])
+def test_each_station_has_its_rows_its_picture_and_its_column(engine, size, tmp_path):
     scenario = Scenario(returning_patients(), times=[69, 120])
-    result = simulate(scenario, replications=5000, paths=tmp_path / "p.csv")
+    result = simulate(scenario, engine=engine, replications=size, paths=tmp_path / "p.csv")
     counts, paths = result.tables["counts"], pd.read_csv(tmp_path / "p.csv")
     assert list(counts) == ["t", "count", *list(result.table)[1:]]
     assert holds(result.table.iloc[0], "mean", 25.6438323) and holds(
@@ -87,6 +89,10 @@ def test_a_precision_is_that_of_the_quantity_and_resumes(tmp_path, monkeypatch):
         result.passed
         and 0.002 < max(row["mean_high"] - row["mean"], row["mean"] - row["mean_low"]) <= 0.004
     )
+    needed = replications_needed(
+        TANDEM.replace(of=options["of"], until=options["until"]), precision=0.004
+    )
+    assert 0.9 * needed < result.details["replications"] < 1.5 * needed
     monkeypatch.delattr("queuebounds.sim.runs.replicate.Simulator")
     again = simulate(TANDEM, **options, checkpoint=tmp_path / "run")
     assert all(again.tables[name].equals(table) for name, table in result.tables.items())

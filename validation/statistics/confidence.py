@@ -195,6 +195,11 @@ def with_heavy_tails(
     return table
 
 
+def table_alpha(scenario: Scenario, alpha: float) -> float:
+    """The part of `alpha` that `simulate` has for each table: several counts make two."""
+    return alpha / 2 if len(scenario.chain.shown) > 1 else alpha
+
+
 def quantity_alpha(scenario: Scenario, alpha: float) -> float:
     """The part of `alpha` that `scenario_estimates` has for the quantity."""
     return alpha * (1 - _REACHED) if scenario.reached else alpha

@@ -12,7 +12,7 @@ from ...models.scenarios.scenario import Scenario
 from ...sim.runs.replicate import MAX_REPLICATIONS
 from ...sim.tally import Tally
 from .agreement import Reference, solved
-from .confidence import Range, Window, cap, precision_of
+from .confidence import Range, Window, cap, precision_of, quantity_alpha, range_of, table_alpha
 from .finding import rounded
 from .levels import level_of
 from .wording import LARGEST_RATE_ERROR
@@ -66,25 +66,30 @@ def run_to_precision(
     return tally, look
 
 
-def _typical_tally(solution: Solution, paths: int) -> tuple[Tally, int]:
-    """The counts that come closest to the law, and the cap that so many paths are likely to set."""
-    cumulative = np.cumsum(solution.probabilities, axis=1)
+def _typical_tally(solution: Solution, paths: int, known: Range | None) -> tuple[Tally, Window]:
+    """The counts that come closest to the law, and the window that so many paths would set."""
+    quantity = solution.described
+    cumulative = np.cumsum(quantity.probabilities, axis=1)
     cumulative /= np.maximum(cumulative[:, -1:], 1e-300)
     cumulative[:, -1] = 1.0
     counts = np.diff(np.round(paths * cumulative), axis=1, prepend=0).astype(np.int64)
     rows, states = np.nonzero(counts)
+    values = states if known is None else quantity.values[states]
+    tally = Tally(solution.times, rows, values, counts[rows, states])
+    if known is not None:
+        return tally, Window.around(tally, known)
     beyond = paths * (1 - cumulative).sum(axis=0)
-    largest = max(int((beyond <= 0.5).argmax()), int(states.max()))
-    return Tally(solution.times, rows, states, counts[rows, states]), cap(largest)
+    return tally, Window.below(cap(max(int((beyond <= 0.5).argmax()), tally.largest)))
 
 
 def paths_for_precision(scenario: Scenario, precision: float, alpha: float) -> int:
     """About the number of paths at which the limits of the mean come within `precision` of it."""
-    solution = solved(scenario)[1]
+    solution, known = solved(scenario)[1], range_of(scenario)
+    alpha = quantity_alpha(scenario, table_alpha(scenario, alpha))
 
     def enough(paths: float) -> bool:
-        tally, top = _typical_tally(solution, round(paths))
-        return precision_of(tally, alpha, Window.below(top)) <= precision
+        tally, window = _typical_tally(solution, round(paths), known)
+        return precision_of(tally, alpha, window) <= precision
 
     low, high = 1.0, float(MAX_REPLICATIONS)
     if not enough(high):

@@ -1,6 +1,7 @@
 """The parts of the engine's kernel, each against a plain version."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.chain import Chain
 from queuebounds.models.patterns import Group, Replace, move
 from queuebounds.models.patterns.batches import Geometric, Zeta
+from queuebounds.models.queues.custom import Custom
 from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.rates.forms import constant
 from queuebounds.sim.engine import driver as engine
@@ -106,3 +108,15 @@ def test_neither_the_cache_nor_the_output_times_change_a_path(name, monkeypatch)
     monkeypatch.setattr(rows, "_MOST_ROWS", 256)
     monkeypatch.setattr(engine._own, "space", None)
     assert np.array_equal(sample_paths(scenario, Run.of(replications=300, workers=1)), expected)
+
+
+def test_ranges_settle_later_terms_as_the_rates_themselves_would():
+    jumps = [{"to": "n + 1", "rate": 2}] * 4 + [{"to": "floor(n/2)", "rate": "3 + 3*cos(t)"}]
+    jumps += [{"to": f"n + {k}", "rate": f"1 + sin({k}*t)"} for k in range(2, 8)]
+    chain, times = Custom(jumps=jumps).chain(), np.array([1.0, 9.0])
+    fast = engine.engine_of(chain, 9.0, (0, 0))
+    vague = fast.timetable.ranges.copy()
+    assert (vague[:, 1:, 1] - vague[:, 1:, 0]).max() < 0.02
+    vague[:, 1:, 0], vague[:, 1:, 1] = 0, 1e6
+    slow = replace(fast, timetable=fast.timetable._replace(ranges=vague))
+    assert np.array_equal(fast.paths(times, range(3000), 0), slow.paths(times, range(3000), 0))

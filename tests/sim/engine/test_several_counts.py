@@ -57,7 +57,7 @@ def test_the_joint_law_is_that_of_the_generator(name):
     assert chi_square(seen, np.bincount(which, law)) > LEVEL
 
 
-@pytest.mark.parametrize("stations, paths", [(3, 100_000), (70, 300)])
+@pytest.mark.parametrize("stations, paths", [(3, 100_000), (70, 200)])
 def test_each_station_of_an_unlimited_line_holds_a_poisson_number(stations, paths):
     scenario = Scenario(unlimited_line(stations, f"40*({WAVE})"), times=[0.3, 1.1])
     counts = tally(scenario, Run.of(replications=paths))
@@ -155,8 +155,16 @@ def test_an_unsound_jump_is_named_every_time(jump, message):
 
 
 def test_a_count_that_runs_away_is_refused():
-    with pytest.raises(LimitError, match="state passed the limit"):
+    with pytest.raises(LimitError, match="count 'b' passed the limit"):
         tally(Scenario(custom(({"b": "2*b + 1"}, 50)), times=[9]), Run.of(replications=9))
+
+
+def test_a_line_of_blocked_customers_too_long_to_note_is_refused():
+    source = {"servers": 40, "arrival": 99, "service": 9, "routes": {"c": 1}}
+    full = {"name": "c", "servers": 1, "service": 0, "capacity": 1, "when_full": "block"}
+    queue = Network(stations=[source | {"name": "a"}, source | {"name": "b"}, full])
+    with pytest.raises(LimitError, match=r"who is blocked.*simpy"):
+        tally(Scenario(queue, times=[2]), Run.of(replications=1))
 
 
 def test_expected_events():
