@@ -3,6 +3,8 @@
 import os
 from dataclasses import replace
 
+import numpy as np
+
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, LimitError, located
 from ..models.formulas.numbers import as_positive
@@ -119,12 +121,18 @@ def simulate(
     check_folder(out)
     records_file = None if isinstance(records, bool) else records
     _check_files(scenario, paths=paths, records=records_file, checkpoint=checkpoint)
-    model, alpha = load(scenario, start, of=of, until=until), as_chance("alpha", alpha)
-    engine = ("simpy" if records else default_engine(model)) if engine is None else engine
+    given, alpha = load(scenario, start, of=of, until=until), as_chance("alpha", alpha)
+    engine = ("simpy" if records else default_engine(given)) if engine is None else engine
     run = Run.of(engine, 1 if replications is None else replications, seed, 0, workers, scheduler)
     most = None if replications is None else len(run.paths)
     if records and engine != "simpy":
         raise InputError("records: only the SimPy models have customers; use the engine simpy")
+    model, earlier = given, None
+    if given.starts_in_limit:
+        from ..analytic.service.run_up import run_up  # brings in the solver
+
+        earlier = run_up(given)
+        model = earlier.scenario
     counts, look, files, tables = None, None, {}, {}
     size = most or (DEFAULT_WRITTEN if paths or records else DEFAULT_REPLICATIONS[engine])
     each = table_alpha(model, alpha)
@@ -140,6 +148,7 @@ def simulate(
         from ..sim.stories.kinds import customer_records
 
         customers = customer_records(model, replications=size, seed=run.seed)
+        customers = earlier.records(customers) if earlier else customers
         if records_file is None:
             tables["customers"] = customers
         else:
@@ -148,13 +157,16 @@ def simulate(
         _check_work(model, size, engine)
         counts = tally(model, run, checkpoint)
     if paths is not None:
-        files[paths] = paths_table(model, sample_counts(model, run))
+        files[paths] = paths_table(given, sample_counts(model, run))
     limits = {"estimates": scenario_estimates(model, counts, each, look)}
     if len(model.chain.shown) > 1:
         limits["counts"] = count_estimates(model, counts, each, look)
+    for table in limits.values():
+        table["t"] = np.resize(given.times, len(table))
     for file, content in files.items():
         write_atomic(file, content.to_csv(index=False, lineterminator="\n"))
     settings: dict[str, object] = {"start": start, "engine": engine}
     settings |= {"replications": most if precision else size, "precision": precision}
     settings |= {"seed": run.seed, "alpha": alpha}
-    return simulate_result(model, counts, limits | tables, precision, settings, alpha).saved(out)
+    result = simulate_result(given, counts, limits | tables, precision, settings, alpha)
+    return replace(result, notes=[*result.notes, *(earlier.notes() if earlier else ())]).saved(out)

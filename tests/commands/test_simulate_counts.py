@@ -105,3 +105,12 @@ def test_a_fitted_law_is_left_to_simpy_or_else_declared():
     result = simulate(scenario, engine="compiled")
     assert "fit" in result.headline and "for the lognormal service time" in result.notes[1]
     assert list(result.tables) == ["estimates"]
+
+
+def test_a_start_in_the_limit_is_estimated_at_time_0_too(tmp_path):
+    queue = Multiserver(arrival="6 + 4*cos(t)", service=1, servers=math.inf)
+    result = simulate(Scenario(queue, start="limit", times=[0, 2]), paths=tmp_path / "p.csv")
+    for _, row in result.table.iterrows():
+        assert holds(row, "mean", 6 + 2 * (math.cos(row["t"]) + math.sin(row["t"])))
+    assert set(pd.read_csv(tmp_path / "p.csv")["t"]) == set(result.table["t"]) == {0, 2}
+    assert "before t = 0" in result.notes[-1]
