@@ -12,7 +12,8 @@ from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.errors import InputError, LimitError, located
-from ...models.patterns import Transfer
+from ...models.patterns import Pattern, Transfer
+from ...models.patterns.pattern import Masked
 from ...models.patterns.transfers import named
 from ...models.progress import progress
 from ...models.scenarios.scenario import Scenario
@@ -218,19 +219,23 @@ def steps_needed(work: Work, rounds: int, clock: Floats, horizon: float) -> Floa
     return np.where(work.row > 0, steps, 0.0)
 
 
+def _rough_weights(pattern: Pattern, states: Ints) -> Floats:
+    if isinstance(pattern, Transfer):
+        return np.fmax(pattern.weight.at_states(states), 0.0)
+    if isinstance(pattern, Masked):
+        return _rough_weights(pattern.pattern, states) * pattern.running.at_states(states)
+    return pattern.outflow(states.max() + 1)[states[:, 0]]
+
+
 def _weights(chain: Chain, states: Ints) -> Floats:
     """Roughly the weights [state, term] of `states[state, count]`, which need not be reachable."""
-    states, table = np.minimum(states, _HIGHEST_TYPICAL), []
+    states = np.minimum(states, _HIGHEST_TYPICAL)
     with np.errstate(all="ignore"):
         try:
-            for pattern in chain.modes[-1]:
-                if isinstance(pattern, Transfer):
-                    table.append(np.fmax(pattern.weight.at_states(states), 0.0))
-                else:
-                    table.append(pattern.outflow(states.max() + 1)[states[:, 0]])
+            table = [_rough_weights(pattern, states) for pattern in chain.modes[-1]]
         except InputError:  # at a state that paths may never reach; the kernel will tell
             return np.ones((1, len(chain.rates)))
-    return np.minimum(np.transpose(table), 1e100)
+    return np.minimum(np.nan_to_num(np.transpose(table)), 1e100)
 
 
 def _build(chain: Chain, horizon: float, starts: tuple[int, ...]) -> Engine:

@@ -21,6 +21,7 @@ from ...models.errors import LimitError, located
 from ...models.formulas.expression import Expression
 from ...models.patterns import Group, Move, Pattern, Replace, Transfer
 from ...models.patterns.batches import Batch, Finite, Geometric, Zeta
+from ...models.patterns.pattern import Masked
 from ...models.patterns.transfers import MAX_COUNT
 from ..choices import Choices, choices_of
 from .answers import WEIGHT, Programs, outcome
@@ -39,7 +40,8 @@ class Rule(Record):
     weights of its states, which come from `middle` on in the layout's choices.
 
     A move or a transfer has the formulas from `formula` up to `end`: its weight, then its targets.
-    A transfer has the kind of its batch, and without one it is a MOVE.
+    A transfer has the kind of its batch, and without one it is a MOVE. A replacement that is
+    masked has one formula, the factor of its weights.
     """
 
     kind: int
@@ -68,6 +70,8 @@ class Layout(NamedTuple):
 
 def kind_of(pattern: Pattern) -> int:
     """A subclass may jump otherwise than its base, so only the very classes have fast paths."""
+    if type(pattern) is Masked and type(pattern.pattern) is Replace:
+        pattern = pattern.pattern
     if type(pattern) is Replace:
         return _BATCHES.get(type(pattern.batch), LISTED)
     if isinstance(pattern, Transfer):
@@ -77,6 +81,8 @@ def kind_of(pattern: Pattern) -> int:
 
 def formulas_of(pattern: Pattern) -> list[tuple[int, Expression]]:
     """A pattern's weight and targets, each with its place; none if it has no programs."""
+    if isinstance(pattern, Masked) and kind_of(pattern) != LISTED:
+        return [(WEIGHT, pattern.running)]
     if isinstance(pattern, Transfer):
         return [(WEIGHT, pattern.weight), *pattern.to]
     return [(WEIGHT, pattern.weight), (0, pattern.to)] if type(pattern) is Move else []
@@ -94,6 +100,7 @@ def _tabulated(batch: Batch) -> int:
 
 def _sized(pattern: Pattern) -> tuple[int, Floats, float, float]:
     """The limit, levels, parameter and factor of a pattern with a random size."""
+    pattern = pattern.pattern if isinstance(pattern, Masked) else pattern
     if isinstance(pattern, Group):
         harmonic = Group(math.inf).outflow(int(min(pattern.most + _AHEAD + 1, _TABULATED)))
         return int(min(pattern.most, MAX_STATE)), -harmonic, 0.0, 0.0
@@ -238,7 +245,9 @@ def weigh(
         return -_level(rule, levels, min(n, rule.limit))
     if n > rule.limit:
         return 0.0
-    if rule.formula == rule.end:
-        return _level(rule, levels, n)
-    end = rule.end if rule.kind == MOVE else rule.formula + 1  # a batch's targets await its size
-    return outcome(programs, rule.formula, end, state, after, stack)
+    weight = 1.0
+    if rule.formula < rule.end:
+        end = rule.end if rule.kind == MOVE else rule.formula + 1  # a batch has no size yet
+        weight = outcome(programs, rule.formula, end, state, after, stack)
+    has_targets = rule.end > rule.formula + 1
+    return weight if has_targets or not weight > 0 else weight * _level(rule, levels, n)

@@ -88,10 +88,8 @@ class Spare(NamedTuple):
 def _propose(work: Work, frequency: float, cells: float, size: int, switch: int) -> None:
     """Several short loops run faster than one long one, as the processor overlaps their turns."""
     for lane in range(LANES):
-        work.before[lane], work.offset[lane] = (
-            work.row[lane],
-            work.row[lane] * np.uint32(8 * switch),
-        )
+        work.before[lane] = work.row[lane]
+        work.offset[lane] = work.row[lane] * np.uint32(8 * switch)
     for lane in range(LANES):
         word = next_word(work.words, lane)
         work.wait[lane] = uniform(word)
@@ -110,13 +108,11 @@ def _note(work: Work, lane: int, state: Ints, outputs: Outputs, reached: float) 
 
     Times compare as their bits do, which is quicker.
     """
-    last, logged = (
-        outputs.guide[np.uint64(np.int64(reached * outputs.density))],
-        np.uint64(work.logged),
-    )
+    last = outputs.guide[np.uint64(np.int64(reached * outputs.density))]
     while bits_of(outputs.times[np.uint64(last + 1)]) <= bits_of(reached):
         last += 1
     last += bits_of(outputs.times[np.uint64(last)]) <= bits_of(reached)
+    logged = np.uint64(work.logged)
     stay = outputs.log[logged]
     stay.path, stay.first, stay.last = work.path[lane], work.point[lane], last
     outputs.states[logged, 0] = state[0]
@@ -253,7 +249,8 @@ def _settle(
     timetable: Timetable,
 ) -> int:
     """The row that a lane's candidate leads to, worked out in full; or that of its `held` state."""
-    index, span, term, certain = int(work.before[lane] + 0), work.span[lane], -1, False
+    index = int(work.before[lane] + 0)  # widened, so that `find_row` is compiled for one type
+    span, term, certain = work.span[lane], -1, False
     if crossed:
         copy_state(held[lane], cache.sought)
     else:
@@ -265,10 +262,8 @@ def _settle(
             moved, certain = _move_counts(work, lane, cache, layout, mode, term), rule.kind == MOVE
         else:
             offer = cache.offers[index][term]
-            moved, certain = (
-                _move_pair(work, lane, rule, offer, cache, layout),
-                is_certain(rule, offer),
-            )
+            moved = _move_pair(work, lane, rule, offer, cache, layout)
+            certain = is_certain(rule, offer)
         if not moved:
             return index
         work.events += 1

@@ -29,7 +29,7 @@ MAX_TOTAL_RATE = 1e100
 
 _INDEX = np.uint64(_MOST_ROWS - 1)
 
-_MARK = 2**32 - _MOST_ROWS
+_MARK = 2**32 - _MOST_ROWS  # the bits of a slot above the index
 _PAIR_MIXERS = 1 - 200_261, 200_261
 
 
@@ -51,9 +51,9 @@ class Ledger(Record):
 class Cache(NamedTuple):
     """`rows` with their `states`, the `weights` of their terms, and two views of their switches.
 
-    The rows of pairs also have `offers[row][term]`.
     A switch is all that most candidates need: for each term a share in single precision (PICKS *
-    gap * weight), and from the word `first_link` on the link for each column.
+    gap * weight), and from the word `first_link` on the link for each column. Only the rows of
+    pairs keep their `offers[row][term]`.
     """
 
     rows: Table[Row]
@@ -76,10 +76,8 @@ class Cache(NamedTuple):
 def new_cache(layout: Layout, width: int) -> Cache:
     """An empty cache for states of so many numbers. Its memory is taken only as it fills."""
     terms = len(layout.rules[0])
-    count, ledger = (
-        min(_MOST_ROWS, _MOST_OFFERS * (1 + layout.several) // max(terms, width)),
-        Ledger.zeros(1),
-    )
+    count = min(_MOST_ROWS, _MOST_OFFERS * (1 + layout.several) // max(terms, width))
+    ledger = Ledger.zeros(1)
     ledger[0].used = 1
     columns = max(squeezed_terms(terms), SQUEEZED)
     switch = -(-(columns // 2 + columns + 2) // 8) * 8  # whole cache lines

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from goodness import LEVEL, chi_square, fits, poisson_laws
 from networks import epidemic, law_at, line, qvbs_tandem
-from scipy import stats
+from scipy import special, stats
 
-from queuebounds import Custom, InputError, Network, Scenario, Skipping
+from queuebounds import Custom, GroupService, InputError, Network, Scenario, Skipping
 from queuebounds.models.errors import LimitError
 from queuebounds.sim.engine import answers, driver, rows
-from queuebounds.sim.runs.replicate import Run, sample_counts, sample_paths, tally
+from queuebounds.sim.runs.replicate import Run, coupled_paths, sample_counts, sample_paths, tally
 from queuebounds.sim.runs.work import expected_events
+from queuebounds.sim.tally import Tally
 from support import reference_laws
 
 WAVE = "1 + sin(2*pi*t)"
@@ -108,6 +109,30 @@ def test_one_count_with_batches_stops_for_good():
     counts = tally(scenario, Run.of(replications=100_000))
     assert fits(counts, laws)
     assert counts.formulas["until"].mean.tolist() == (counts.dense(4)[:, 4] / 100_000).tolist()
+
+
+def test_a_heavy_tail_is_not_cut_by_stopping():
+    queue = Skipping(arrival=f"3*({WAVE})", service=1, batch={"zeta": 1.6})
+    counts = tally(Scenario(queue, times=[1], until="n >= 50"), Run.of(replications=100_000))
+    tail = special.zeta(1.6, [50, 10**6]) / special.zeta(1.6)
+    reached, far = (1 - math.exp(-3 * tail[0])) * tail / tail[0]
+    seen = np.bincount(np.searchsorted([50, 10**6], counts.states, "right"), counts.counts)
+    assert chi_square(seen, np.array([1 - reached, reached - far])) > LEVEL
+
+
+def test_stopped_pairs_each_keep_their_law():
+    for queue in (
+        Skipping(arrival=2, service=3, batch={"geometric": 0.5}),
+        GroupService(arrival=4, service=1, servers=3),
+    ):
+        scenario = Scenario(queue, times=[0.5, 2], until="n == 1 or n > 7", start=2)
+        for start, paths in zip(
+            (2, 5), coupled_paths(scenario, Run.of(replications=50_000), 5), strict=True
+        ):
+            assert fits(
+                Tally.of(scenario.times, paths),
+                reference_laws(scenario.chain, start, scenario.times, 60),
+            )
 
 
 def test_neither_the_cache_nor_other_paths_change_a_path(monkeypatch):
