@@ -21,9 +21,11 @@ def solve(
 ) -> Result:
     """Solve the forward equations: t, mean, sd, p0, mean_error, l1_error.
 
-    With `limiting`, the rows are one period of the limiting regime and t is the phase. With
-    `distribution`, the main table is t, n, probability instead. Raises GuaranteeError if the
-    tolerance cannot be met, or if there is no limiting regime to give.
+    They describe the formula `of`, by default the sum of the counts. `until` stops the chain at a
+    condition, and adds p_reached. With `limiting`, the rows are one period of the limiting regime
+    and t is the phase. With `distribution`, the main table is t, n, probability instead.
+    Several counts also get the table `counts`, and with `distribution` the table `joint`.
+    Raises GuaranteeError if the tolerance cannot be met, or if there is no limiting regime to give.
     """
     check_folder(out)
     model = load(scenario, start, of=of, until=until)

@@ -5,7 +5,7 @@ by one vector instruction. Equal rows of weights are stored once, and so stay in
 """
 
 import math
-from typing import NamedTuple, cast
+from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from ...models.formulas.exact import ONE, Exact, exact_of
 from ...models.formulas.trees import Tree
 from ...models.rates.forms import RELATIVE_ERROR, Formula, Rate
 from .index import Places
-from .operators import BLOCKS, LANES, Block, Jump, Operators, Term
+from .operators import BLOCKS, Block, Jump, Operators, Term
 from .reaching import LOST, WEIGHT_ERROR, Book
+from .vectors import LANES
 
 _STRIP = 512  # states whose moves are applied together, while they are in the fast cache
 _REMEMBERED = 4096  # rows of weights
@@ -77,10 +78,15 @@ def in_order(states: Ints) -> Ints:
     return np.argsort(keys, kind="stable")
 
 
+class _Piece(Block):
+    target: Annotated[int, np.int32]
+    term: Annotated[int, np.int32]
+
+
 class _Draft(NamedTuple):
     """A table as it is written. `used` counts its blocks, rows of weights and jumps."""
 
-    blocks: Table[Block]
+    blocks: Table[_Piece]
     lanes: Floats
     bits: Ints  # the same memory as `lanes`
     recent: Places
@@ -105,14 +111,14 @@ def _close(draft: _Draft) -> None:
     else:
         draft.recent[slot] = known = row
         draft.used[1] += 1
-    draft.blocks[draft.used[0]].weights = known
+    draft.blocks[draft.used[0]].weights = known * LANES
     draft.used[0] += 1
 
 
 @outer
 def _write(
     book: Book,
-    rows: Ints,
+    pages: Places,
     places: Places,
     moves: Ints,
     factors: Floats,
@@ -125,7 +131,7 @@ def _write(
 
     `inflows` counts the jumps into each state. Past four for each move, they are listed singly.
     """
-    size, most = len(rows), _STRIP * (len(moves) + 1) + 1
+    size, most = len(pages), _STRIP * (len(moves) + 1) + 2
     leaks, crowd = draft.lanes[: _STRIP // LANES], 4 * len(book.moves) + 16
     while first < size:
         blocks, lanes, jumps = draft.used[0], draft.used[1], draft.used[2]
@@ -135,17 +141,17 @@ def _write(
         ):
             break
         for turn in range(len(moves) + 1):  # the last is the diagonal
-            begun = step = -size - LANES
+            begun = step = -size - LANES  # no block is open
             for n in range(first, min(first + _STRIP, size)):
                 a, b = (n - first) // LANES, n % LANES
                 target, weight, single = n, -outflow[n], False
                 if turn < len(moves):
                     j = moves[turn]
-                    weight = factors[j] * book.weights[rows[n], j]
+                    weight = factors[j] * book.weights[pages[n], j]
                     if weight == 0:
                         continue
                     outflow[n] += weight
-                    target = book.targets[rows[n], j]
+                    target = book.targets[pages[n], j]
                     if target != LOST:
                         target = places[target]
                     if target == size:
@@ -164,13 +170,13 @@ def _write(
                     continue
                 inflows[target] += 1
                 if target - n != step or n - begun >= LANES:
-                    if begun >= 0:
+                    if begun > -LANES:
                         _close(draft)
-                    begun, step = n - min(target % LANES, n), target - n
+                    begun, step = n - target % LANES, target - n
                     block = draft.blocks[draft.used[0]]
                     block.source, block.target = begun, begun + step
                 draft.lanes[draft.used[1], n - begun] = weight
-            if begun >= 0:
+            if begun > -LANES:
                 _close(draft)
         first += _STRIP
     return first
@@ -178,12 +184,22 @@ def _write(
 
 def _roomier(draft: _Draft, more: int) -> _Draft:
     blocks, rows, jumps = draft.used
-    larger = Block.zeros(2 * blocks + more), Jump.zeros(2 * jumps + more)
+    larger = _Piece.zeros(2 * blocks + more), Jump.zeros(2 * jumps + more)
     lanes = aligned((2 * rows + more, LANES))
     np.asarray(larger[0])[:blocks] = np.asarray(draft.blocks)[:blocks]
     np.asarray(larger[1])[:jumps] = np.asarray(draft.jumps)[:jumps]
     lanes[:rows] = draft.lanes[:rows]
     return _Draft(larger[0], lanes, lanes.view(np.int64), draft.recent, larger[1], draft.used)
+
+
+def _in_turn(pieces: Table[_Piece], size: int, terms: int) -> Table[Block]:
+    """The blocks as `Operators` holds them. Zeros are left for the ENDs."""
+    turns = pieces["target"].astype(np.int64) // LANES * terms + pieces["term"]
+    order = np.argsort(turns, kind="stable")
+    blocks = Block.zeros(len(turns) + -(-size // LANES) * terms)
+    for name in ("source", "weights"):
+        blocks[name][np.arange(len(turns)) + turns[order]] = pieces[name][order]
+    return blocks
 
 
 def block_operators(book: Book, rows: Ints, merge: Merged, rounding: float) -> Operators:
@@ -192,27 +208,25 @@ def block_operators(book: Book, rows: Ints, merge: Merged, rounding: float) -> O
     `rounding` is that of the batch laws.
     """
     size, count = len(rows), len(merge.rates)
-    places, inflows = np.full(len(book.status), size, np.int32), np.zeros(size, np.int32)
+    places, inflows = np.full(len(book.pages), size, np.int32), np.zeros(size, np.int32)
     places[rows] = np.arange(size)
     factors = np.array([float(factor) for factor in merge.factors])[book.moves["term"]]
     lanes, used = aligned((_STRIP // LANES, LANES)), np.array([0, _STRIP // LANES, 0])
     recent = np.full(_REMEMBERED, used[1], np.int32)  # the rows before are for the strip's leaks
-    draft = _Draft(Block.zeros(0), lanes, lanes.view(np.int64), recent, Jump.zeros(0), used)
+    draft = _Draft(_Piece.zeros(0), lanes, lanes.view(np.int64), recent, Jump.zeros(0), used)
     terms, outflow = Term.zeros(count), np.zeros((count, size))
     draft = _roomier(draft, more := min(size, _STRIP) + (_STRIP + 1) * (len(factors) + 1))
     for group in range(count):
-        term, first = terms[group], 0
+        first, (blocks, _, jumps) = 0, used
         moves = np.flatnonzero(merge.groups[book.moves["term"]] == group)
-        term.kind, term.last, term.offset, term.first_block = BLOCKS, size, used[2], used[0]
-        written = book, rows, places, moves, factors, outflow[group], inflows
+        written = book, book.pages[rows], places, moves, factors, outflow[group], inflows
         while (first := _write(*written, draft, first)) < size:
             draft = _roomier(draft, more)
-        term.last_jump, term.last_block = used[2], used[0]
-        term.rounding = WEIGHT_ERROR + RELATIVE_ERROR + rounding + EPS * (4 + len(moves) / 2)
-        own = np.asarray(draft.jumps)[term.offset : used[2]]
-        own[:] = own[np.argsort(own["target"], kind="stable")]
-    terms["number"][:] = inflows.max() + count
-    jumps = cast(Table[Jump], np.asarray(draft.jumps)[: used[2]])
-    return Operators(
-        terms, outflow, np.zeros((count, 0)), jumps, draft.blocks[: used[0]], draft.lanes
-    )
+        draft.blocks["term"][blocks : used[0]] = draft.jumps["term"][jumps : used[2]] = group
+        terms[group].rounding = (
+            WEIGHT_ERROR + RELATIVE_ERROR + rounding + EPS * (4 + len(moves) / 2)
+        )
+    terms["kind"][:], terms["last"][:], terms["number"][:] = BLOCKS, size, inflows.max() + count
+    singles = np.asarray(draft.jumps)[np.argsort(draft.jumps["target"][: used[2]], kind="stable")]
+    tables = cast(Table[Jump], singles), _in_turn(draft.blocks[: used[0]], size, count)
+    return Operators(terms, outflow, np.zeros((count, 0)), *tables, draft.lanes[: used[1]])

@@ -7,26 +7,10 @@ not reorder or fuse any arithmetic: that would make the last bits differ from pr
 """
 
 import math
-from typing import Any
-
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from ...models.arrays import Floats
-from ...models.compiled import Intrinsic, Record, Table, inner
-from .operators import (
-    BLOCKS,
-    COLLAPSE,
-    LANES,
-    NODES,
-    REPLACE,
-    SCATTER,
-    SHIFT,
-    Jump,
-    Operators,
-    Term,
-)
+from ...models.compiled import Record, Table, inner
+from .operators import BLOCKS, COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Jump, Operators, Term
 
 _LARGEST_DIRECT_GROUP = 256  # over 2 NODES, so that `_far_groups` has room in a row of states
 
@@ -146,57 +130,6 @@ def _far_groups(new: Floats, flow: Floats, high: int, term: Term, spare: Floats)
         new[n] += folded_sum(shares)
 
 
-@intrinsic
-def _add_lanes(
-    _: object, out: Any, i: Any, weights: Any, j: Any, values: Any, k: Any, factor: Any
-) -> Intrinsic:
-    """out[i:] += weights[j:] * (values[k:] * factor) for `LANES` numbers, in the flat arrays."""
-    whole, vector = types.int64, ir.VectorType(ir.DoubleType(), LANES)
-    signature = types.void(out, whole, weights, whole, values, whole, types.float64)
-
-    def write(context: Any, builder: Any, _: object, given: Any) -> None:
-        places = []
-        for n in (0, 2, 4):
-            data = context.make_array(signature.args[n])(context, builder, given[n]).data
-            places.append(builder.bitcast(builder.gep(data, [given[n + 1]]), vector.as_pointer()))
-        old, weight, value = (builder.load(place, align=8) for place in places)
-        scale = ir.Constant(vector, None)
-        for lane in range(LANES):
-            scale = builder.insert_element(scale, given[6], ir.IntType(32)(lane))
-        flow = builder.fmul(weight, builder.fmul(value, scale))
-        builder.store(builder.fadd(old, flow), places[0], align=8)
-
-    return signature, write
-
-
-@inner
-def apply_blocks(
-    table: Operators, m: int, factor: float, flow: Floats, new: Floats, spill: Spill
-) -> None:
-    """Apply a term of several counts to `factor` times `flow`. Both rows are padded with zeros."""
-    term, lanes = table.terms[m], table.lanes
-    blocks, jumps = table.blocks[term.first_block : term.last_block], table.jumps
-    for n in range(len(blocks)):
-        block = blocks[n]
-        _add_lanes(new, block.target, lanes, LANES * block.weights, flow, block.source, factor)
-    total = lost = above = 0.0
-    for n in range(term.offset, term.last_jump):
-        jump = jumps[n]
-        amount = jump.weight * (flow[jump.source] * factor)
-        if jump.target >= term.last:
-            above += abs(amount)
-        elif not jump.kept:
-            spill.unkept += abs(amount)
-        else:  # Kahan's sum of all that goes to one state
-            addend = amount - lost
-            larger = total + addend
-            total, lost = larger, (larger - total) - addend
-            if n + 1 == term.last_jump or jumps[n + 1].target != jump.target:
-                new[int(jump.target)] += total
-                total = lost = 0.0
-    spill.above += above
-
-
 @inner
 def apply(
     table: Operators,
@@ -217,6 +150,8 @@ def apply(
     if kind == SHIFT:
         _shift(new, weights, flow, term, low, high, spill)
         return
+    for n in range(high if term.masked else 0):
+        flow[n] = flow[n] if weights[n] > 0 else 0.0
     _withdraw(new[first:last], weights[first:last], flow[first:last], moved[first:last])
     if kind == COLLAPSE:
         total = folded_sum(moved[first:last])
@@ -249,8 +184,8 @@ def apply(
 def updates(table: Operators, m: int, low: int, high: int) -> int:
     """The work of `apply`: term m's sources in the window, or its jumps from them if more."""
     term = table.terms[m]
-    if term.kind == BLOCKS:
-        return 2 * (term.last_block - term.first_block) + term.last_jump - term.offset
+    if term.kind == BLOCKS:  # all terms are applied at once
+        return 2 * len(table.blocks) + len(table.jumps)
     jumps = int(table.detail[m, high - 1]) if term.kind == SCATTER else 0
     return max(min(high, term.last) - max(low, term.first), jumps)
 

@@ -5,11 +5,18 @@ from collections.abc import Callable
 
 from ...models.errors import LimitError
 
-REMEDY = "use `simulate`, or else a looser tolerance, a shorter horizon or fewer stages"
-_EARLIEST = 100_000  # live states; fewer are found so quickly that nothing need be foreseen
+_EARLIEST = 1 / 30  # of the limit; fewer states are found so quickly that nothing need be foreseen
 _FURTHEST = math.log(10)  # the growth is followed for at most ten times as long again
 _DOUBT = 3  # a forecast must pass the limit by this factor
 _APART = 2.5  # the factor in size between the samples that give an exponent
+
+
+def too_large(size: str) -> LimitError:
+    """The refusal, with its remedy."""
+    return LimitError(
+        f"the chain is too large to solve: {size}; use `simulate`, or else a looser tolerance, "
+        "a shorter horizon or fewer stages"
+    )
 
 
 class Forecast:
@@ -34,7 +41,7 @@ class Forecast:
         for sample in reversed(self._samples):
             if sample[1] < chosen[-1][1] - math.log(_APART) and sample[0] < chosen[-1][0]:
                 chosen.append(sample)
-        if live < _EARLIEST or len(chosen) < 3:
+        if live < _EARLIEST * self.most or len(chosen) < 3:
             return
         (x2, y2), (x1, y1), (x0, y0) = chosen[:3]
         late, early = (y2 - y1) / (x2 - x1), (y1 - y0) / (x1 - x0)
@@ -45,16 +52,12 @@ class Forecast:
         size = min(size, self.possible())
         self.growth = max(size / live, 1.0)
         if size > _DOUBT * self.most:
-            raise LimitError(
-                f"the chain is too large to solve: it has {live:,} live states after a time of "
-                f"{time:.3g}, on course for about {size:.0e}, past the limit of "
-                f"{self.most:,}; {REMEDY}"
+            raise too_large(
+                f"it has {live:,} live states after a time of {time:.3g}, on course for about "
+                f"{size:.0e}, past the limit of {self.most:,}"
             )
 
     def check(self, live: int) -> None:
         """Raise LimitError if the states are too many now."""
         if live > self.most:
-            raise LimitError(
-                f"the chain is too large to solve: it has {live:,} live states, past the limit of "
-                f"{self.most:,}; {REMEDY}"
-            )
+            raise too_large(f"it has {live:,} live states, past the limit of {self.most:,}")

@@ -26,7 +26,7 @@ from .integrator import MAX_KEPT, Integrator
 from .joint import Joint
 from .live import LiveIntegrator
 from .march import Errors, Legs, Output
-from .moments import Moments, listed_sizes, times_error, weighed
+from .moments import Moments, may_lack_variance, times_error, weighed
 from .readings import SUM_ERROR, Formulas, Reading, sum_reading
 from .solution import Solution
 from .unlimited.counts import solve_unlimited
@@ -192,13 +192,15 @@ def _described(
     merge, starts = merged(chain), np.flatnonzero(np.r_[1.0, law[1:]])[:, None]
     pieces = replace(chain, rates=merge.rates).pieces(run.horizon)
     moments = Moments(chain, merge, pieces, (run.begin, solver.end), starts)
-    cuts = {m: listed_sizes(p.size_law, solver.batch) for m, p in enumerate(chain.modes[0])}
+    cuts = moments.cuts_of_one(solver.batch)
 
     def moment(key: Monomial) -> Floats:
         if len(key) < 2:
             return mean_error + SUM_ERROR * size * (l1 > 0) if key else l1
         return times_error(l1, moments.expected(np.full((1, 1), float(size)), cuts, key))
 
+    if of and may_lack_variance(of.tree, [p.size_law for p in chain.modes[0]], moments, moment):
+        formulas.doubt_variance(run.times > run.begin)
     solution = replace(solution, l1_error=l1)
     return formulas.added(solution, lambda formula: weighed(formula.tree, moments.tops, moment))
 
@@ -218,10 +220,14 @@ def _of_several(
     def solution(places: range, reading: Reading) -> Solution:
         tree = reduce(lambda x, y: ("+", x, y), map(count, places))
         error = times_error(l1, solver.weight(Expression("", tree))) + reading.rounding
+        if solver.may_lack_variance(Expression("", tree)):
+            reading.sd[times > begin] = np.nan
         laws = reading.by_number()
         moments = reading.mean, reading.sd, l1, error, reading.unlisted
         return Solution(times, laws, *moments, chain.guaranteed, solver.largest)
 
+    if of and solver.may_lack_variance(of):
+        formulas.doubt_variance(times > begin)
     total, *parts = map(solution, sums, readings)
     total = replace(total, parts=dict(zip(counts, parts, strict=True)))
     total = replace(total, joint=solver.ledger.joint(), final=solver.final)

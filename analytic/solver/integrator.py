@@ -225,11 +225,12 @@ class Integrator:
         self.state.work += _PYTHON_WORK
         return leg, cramped
 
-    def _too_long(self, work: float) -> LimitError:
-        return LimitError(
-            f"solving would take about {work:.0e} updates of a state, past the limit "
-            f"of {MAX_WORK:.0e}; shorten the horizon or lower the rates"
-        )
+    def _check_work(self, work: float) -> None:
+        if work > MAX_WORK:
+            raise LimitError(
+                f"solving would take about {work:.0e} updates of a state, past the limit "
+                f"of {MAX_WORK:.0e}; shorten the horizon or lower the rates"
+            )
 
     def _supervise(self, time: float) -> None:
         work, share = self.state.work, 1.0
@@ -244,8 +245,8 @@ class Integrator:
                 f"t = {time:.3g} it outruns the solver's limit of work; shorten the horizon or "
                 "cap the weights"
             )
-        if work > _WORK_BEFORE_FORECAST and work / share > MAX_WORK:
-            raise self._too_long(work / share)
+        if work > _WORK_BEFORE_FORECAST:
+            self._check_work(work / share)
         self.check(error, share)
 
     def check(self, error: float, share: float = 1.0) -> None:

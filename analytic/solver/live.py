@@ -23,16 +23,16 @@ from ...models.patterns.ramps import has
 from ...models.rates.pieces import TIME_ERROR
 from ...models.rounding import UPWARD
 from .blocks import block_operators, in_order, merged
-from .forecast import REMEDY, Forecast
+from .forecast import Forecast, too_large
 from .integrator import MAX_KEPT, MAX_WORK, Integrator, largest_batch
 from .joint import Joint
 from .march import Legs, Output
 from .matrices import reachable
-from .moments import Moments, weighed
+from .moments import Moments, may_lack_variance, weighed
 from .operators import Operators
 from .reaching import MAX_SIZES, Cut, Reached, transfers, values_at
 from .readings import Formulas, Ledger, Reading, held_part
-from .series import LARGEST_THETA, ROWS, space_for
+from .series import LARGEST_BLOCKS_THETA, ROWS, space_for
 
 MAX_LIVE = 3_000_000
 _MOST_BYTES = 1.5e9  # for the live states, by the estimate in `__init__`
@@ -46,6 +46,7 @@ _TYPICAL_WEIGHT, _CHEAP_SIZES = 1e4, 64  # of a batch whose weight has no bound
 _USEFUL = 1e-2  # a larger error of a mean is worth a search for all the states
 _BUFFER = 2_000_000  # times by states that wait to be read
 _STEP_WORK = 1e9
+_SMALL = 5000  # states, below which a wide margin would mostly bring faster rates
 _LARGE = 20_000  # states, from which a failed step costs more than shorter ones do
 _MOST_TABLE_BYTES = 3e8
 
@@ -81,7 +82,10 @@ class LiveIntegrator(Integrator):
         pieces = replace(chain, rates=self.merge.rates).pieces(horizon)
         self._prepare(chain, pieces, begin, times, tolerance)
         leak = _LEAK * tolerance / ((self.end - begin) or 1.0)
-        self.rules = self.rules._replace(leak=leak, step_work=_STEP_WORK, moments=False)
+        self.rules = self.rules._replace(
+            leak=leak, step_work=_STEP_WORK, theta=LARGEST_BLOCKS_THETA, moments=False
+        )
+        self.state.theta = self.rules.theta
         held = start.probabilities[-1] != 0
         held[0] |= not held.any()
         self.starts, law = start.states[held], start.probabilities[-1, held]
@@ -118,7 +122,7 @@ class LiveIntegrator(Integrator):
             if settled and events * batch.tail(settled) > 1e-6 * self.tolerance:
                 cuts[m] = Cut(settled, True)
             else:
-                last = largest_batch([batch], events, self.tolerance, MAX_SIZES + 1, _CHEAP_SIZES)
+                last = largest_batch([batch], events, self.tolerance, MAX_SIZES, _CHEAP_SIZES)
                 cuts[m] = Cut(last, False)
         return cuts
 
@@ -172,6 +176,12 @@ class LiveIntegrator(Integrator):
             states = self._closure
         return np.fmin(most, np.abs(values_at(formula, states)).max() * UPWARD)
 
+    def may_lack_variance(self, formula: Expression) -> bool:
+        """After the run: whether a batch's power tail may make the formula's variance infinite."""
+        cuts, patterns = self.reached.cuts, transfers(self.chain, 0)
+        laws = [patterns[m].batch for m, cut in cuts.items() if not cut.alike]
+        return may_lack_variance(formula.tree, laws, self.moments, self._expected)
+
     def _table(self, mode: int) -> Operators:
         if mode not in self.tables:
             held = sum(np.asarray(x).nbytes for table in self.tables.values() for x in table)
@@ -184,13 +194,17 @@ class LiveIntegrator(Integrator):
             self._note_highest()
         return self.tables[mode]
 
-    def snapshot(self) -> Joint:
-        return Joint.of(self.states, self.law.copy())
+    def snapshot(self) -> tuple[Reached, Ints, Floats]:
+        return self.reached, self.live, self.law.copy()
 
-    def moved(self, before: Joint) -> tuple[float, float]:
-        if before.states is self.states:
-            return float(np.abs(self.law - before.probabilities[0]).sum()), 0.0
-        return float(before.distance(self.snapshot())[0]), 0.0
+    def moved(self, before: tuple[Reached, Ints, Floats]) -> tuple[float, float]:
+        reached, live, law = before
+        if reached is not self.reached:  # most of the states have changed
+            return math.inf, 0.0
+        gap = np.zeros(len(reached.index))
+        gap[self.live] = self.law
+        gap[live] -= law
+        return float(np.abs(gap).sum()), 0.0
 
     def shrink(self, length: float) -> float:
         return 1.0
@@ -216,7 +230,7 @@ class LiveIntegrator(Integrator):
         if cramped:
             self._grow(mode, table, time)
         else:
-            self.state.theta = min(2 * self.state.theta, LARGEST_THETA)
+            self.state.theta = min(2 * self.state.theta, LARGEST_BLOCKS_THETA)
             if size > _LEAST_GROWTH and self.state.work > self._next_look:
                 self._next_look = self.state.work + _LOOK * size
                 kept = self._holding(np.abs(self.law), time)
@@ -280,12 +294,18 @@ class LiveIntegrator(Integrator):
         factors = np.array([float(factor) for factor in self.merge.factors])
         more = max(int(_GROWTH * len(rows)), _LEAST_GROWTH)
         more = max(min(more, self.most - len(rows)), size // 20 + 1)
-        least = 1e-12 * self.rules.leak * self.state.length
-        speeds = 2 * rates[self.merge.groups] * factors
-        self._lay_out(self.reached.grown(mode, rows, ahead, speeds, more, least), law)
+        growing = mode, rows, ahead, 2 * rates[self.merge.groups] * factors, more
+        spill = self.rules.leak * self.state.length
+        try:
+            rows = self.reached.grown(*growing, spill * (1e-12 if size < _SMALL else 1e-40))
+        except LimitError:  # a count may pass its limit only in the margin
+            rows = self.reached.grown(*growing, 1e-3 * spill / size)
+        self._lay_out(rows, law)
 
-    def _too_long(self, work: float) -> LimitError:
-        return LimitError(
-            f"the chain is too large to solve: its {len(self.live):,} states would take about "
-            f"{work:.0e} updates, past the limit of {MAX_WORK:.0e}; {REMEDY}"
-        )
+    def _check_work(self, work: float) -> None:
+        work *= max(self.forecast.growth / 2, 1.0)
+        if work > MAX_WORK:
+            raise too_large(
+                f"its {len(self.live):,} live states would take about {work:.0e} updates, past the "
+                f"limit of {MAX_WORK:.0e}"
+            )

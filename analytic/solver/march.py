@@ -74,6 +74,7 @@ class Rules(NamedTuple):
     step_work: float = (
         2e7  # theta times the states or jumps: keeps a step short enough to interrupt
     )
+    theta: float = LARGEST_THETA
     moments: bool = True  # whether a state's place is its number, whose moments are then recorded
 
 
@@ -186,14 +187,14 @@ def _try_step(
         rates.error[m] += cells.last[cell, m] * (end >= cells.edges[cell + 1])
         for k in range(DEGREE + 1):
             rates.c[m, k] *= length
-    theta, leak = min(fastest * length, LARGEST_THETA), rules.leak * length
+    theta, leak = min(fastest * length, rules.theta), rules.leak * length
     step = take_step(table, theta, space, low, high, rules.stopping * length, leak)
     state.work += step.work + 2000
     state.reach, state.length = step.high, length
     if step.status == ACCEPTED:
         _carry(table, rates, step, state)
         _trim(space, step, rules, leak / 1000, state)
-        state.time, state.theta = end, min(1.05 * state.theta, LARGEST_THETA)
+        state.time, state.theta = end, min(1.05 * state.theta, rules.theta)
     elif step.status != NEEDS_ROOM:
         state.theta = max(min(state.theta, theta) / 2, state.theta / 16)
     return step.status

@@ -45,9 +45,8 @@ def reachable(
             return None
         seen = len(reached.index)
         for mode in range(len(chain.modes)):
-            reached.work_out(mode, found[-1])
-            book = reached.book(mode)
-            if within is None and book.weights[found[-1]][:, book.moves["size"] == 0].any():
+            weights = reached.jumps(mode, found[-1])[1]
+            if within is None and weights[:, reached.book(mode).moves["size"] == 0].any():
                 return None
         fresh = np.arange(seen, len(reached.index))
         found.append(fresh if within is None else fresh[within(reached.index.states[seen:])])
@@ -64,11 +63,11 @@ def term_matrices(chain: Chain, states: Ints, mode: int = 0) -> "list[csr_array]
     from scipy.sparse import csr_array  # slow to import
 
     reached, size = Reached(chain, _cuts(chain)), len(states)
-    reached.work_out(mode, reached.index.places(states))
+    jumps = reached.jumps(mode, reached.index.places(states))
     book, matrices, diagonal = reached.book(mode), [], np.arange(size)
     for term in range(len(chain.rates)):
         own = book.moves["term"] == term
-        targets, weights = book.targets[:size, own], book.weights[:size, own]
+        targets, weights = (x[:, own] for x in jumps)
         inside = (weights > 0) & (targets != LOST) & (targets < size)
         places = np.r_[np.nonzero(inside)[0], diagonal], np.r_[targets[inside], diagonal]
         values = np.r_[weights[inside], -weights.sum(axis=1)]

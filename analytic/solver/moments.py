@@ -5,7 +5,7 @@ most the l1 error times the most that the formula can expect, later on, from a s
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -26,23 +26,29 @@ from ...models.patterns.drift import (
     tops_of,
     upper_transfer,
 )
-from ...models.patterns.drift_envelopes import Monomial, Tops, above
+from ...models.patterns.drift_envelopes import Monomial, Tops, above, degree
 from ...models.rates.pieces import Pieces
 from ...models.rounding import UPWARD
 from .blocks import Merged
 from .spread import spread
 
 
+def may_lack_variance(
+    tree: Tree,
+    laws: Iterable[Batch | None],
+    moments: "Moments",
+    moment: Callable[[Monomial], Floats],
+) -> bool:
+    """Whether a law has too heavy a tail for the square of the tree, and that has no bound."""
+    index = min((law.tail_index for law in laws if law), default=math.inf)
+    if index == math.inf or index > 2 * degree(above(("abs", tree), moments.tops)):
+        return False
+    return not np.isfinite(weighed(("*", tree, tree), moments.tops, moment)).all()
+
+
 def times_error(l1: Floats, weight: Floats | float) -> Floats:
     """The product, in which 0 times inf is 0."""
     return np.where(l1 > 0, weight, 0.0) * l1
-
-
-def listed_sizes(batch: Batch | None, cut: int) -> int:
-    """A size that is no less than any that the solver lists of a batch of one count."""
-    if batch is None:
-        return 0
-    return max(cut, int((batch.tail(np.arange(1, MAX_SIZES + 1)) > EPS / 8).sum()) + 1)
 
 
 def weighed(tree: Tree, tops: Tops, moment: Callable[[Monomial], Floats]) -> Floats:
@@ -92,6 +98,14 @@ class Moments:
         if self._modes is None:
             return tuple(math.inf if top is None else top for top in known)
         return tops_of(self._modes, known or (None,) * len(chain.counts), self.starts)
+
+    def cuts_of_one(self, largest: int) -> dict[int, int]:
+        """For one count, any jump may leave the window. No size is listed past these cuts."""
+        sizes, cuts = np.arange(1, MAX_SIZES + 1), {}
+        for m, pattern in self._terms[0].items():
+            tails = pattern.batch.tail(sizes) if pattern and pattern.batch else 0 * sizes
+            cuts[m] = max(largest, int((tails > EPS / 8).sum()) + 1)
+        return cuts
 
     def _landed(self, boxes: Floats, cuts: Mapping[int, int], power: int) -> Floats:
         """Boxes that also hold where the terms of `cuts` land, in the mean of that `power`."""

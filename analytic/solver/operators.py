@@ -11,11 +11,13 @@ from ...models.arrays import Floats
 from ...models.compiled import Record, Table
 from ...models.patterns import Group, Pattern, Replace
 from ...models.patterns.batches import Batch
+from ...models.patterns.pattern import Masked
 from ...models.rates.forms import RELATIVE_ERROR
+from .vectors import LANES
 
 SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP, BLOCKS = range(6)
 NODES = 88
-LANES = 8
+END = 0  # as the weights of a Block
 _REMEMBERED_SIZE, _REMEMBERED_JUMPS = 4096, 100_000
 
 
@@ -29,10 +31,8 @@ class Term(Record):
     level: float  # the drift from state n is at most level + slope n
     slope: float
     rounding: float  # of the weights and the rate, as a share of the heaviest outflow
-    offset: int  # SCATTER and BLOCKS: where its `jumps` begin
-    last_jump: int  # BLOCKS: where they end, and the same of its `blocks`
-    first_block: int
-    last_block: int
+    masked: int  # REPLACE and GROUP: whether the flow from states without outflow must be cleared
+    offset: int  # SCATTER: where its `jumps` begin
     lost: float  # REPLACE: the probability and the partial mean of the batches that are not kept
     lost_mean: float
     weight: Annotated[Floats, np.float64, NODES]  # GROUP: see `exponentials`
@@ -46,15 +46,15 @@ class Jump(Record):
     source: int
     target: float
     weight: float
-    kept: int
+    kept: Annotated[int, np.int32]
+    term: Annotated[int, np.uint32]  # for BLOCKS
 
 
 class Block(Record):
-    """`LANES` states from `source` on send to as many from `target` on, with a row of `lanes`."""
+    """`LANES` states from `source` on send with the weights from that place in `lanes` on."""
 
     source: Annotated[int, np.int32]
-    target: Annotated[int, np.int32]
-    weights: Annotated[int, np.int32]
+    weights: Annotated[int, np.uint32]
 
 
 class Operators(NamedTuple):
@@ -68,8 +68,9 @@ class Operators(NamedTuple):
     GROUP      the largest group             1 / n
     BLOCKS     the most sums into a state
 
-    BLOCKS serves several counts (see `blocks.py`). Its `jumps` are sorted by target, and hold what
-    leaves the states and what crowds into one of them.
+    BLOCKS serves several counts (see `blocks.py`). For each `LANES` states in turn, and each term,
+    `blocks` has those that send to them, and then an END. The `jumps` of all terms are sorted by
+    target, and hold what leaves the states or crowds into one of them.
     """
 
     terms: Table[Term]
@@ -129,20 +130,29 @@ def _grouped(pattern: Group, term: Term, size: int, _: int) -> _Rows:
 _FAST_LAYOUTS: dict[type, Callable[..., _Rows]] = {Replace: _replacing, Group: _grouped}
 
 
+def _unmasked(pattern: Pattern) -> Pattern:
+    return pattern.pattern if isinstance(pattern, Masked) else pattern
+
+
 def cut_law(pattern: Pattern) -> Batch | None:
     """The law of the pattern's batches, if its table leaves out those above `largest_batch`."""
-    return pattern.size_law if type(pattern) in _FAST_LAYOUTS else None
+    return pattern.size_law if type(_unmasked(pattern)) in _FAST_LAYOUTS else None
 
 
 def _row(pattern: Pattern, size: int, largest_batch: int) -> Operators:
     terms = Term.zeros(1)
     term = terms[0]
-    layout = _FAST_LAYOUTS.get(type(pattern), _listed)
-    outflow, detail, jumps = layout(pattern, term, size, largest_batch)
+    plain = _unmasked(pattern)
+    layout = _FAST_LAYOUTS.get(type(plain))
+    outflow, detail, jumps = (layout or _listed)(
+        plain if layout else pattern, term, size, largest_batch
+    )
+    if layout and isinstance(pattern, Masked):
+        term.masked, outflow = True, outflow * pattern.running.at_states(np.arange(size))
     active = np.flatnonzero(outflow)
     term.first, term.last = (int(active[0]), int(active[-1]) + 1) if len(active) else (0, 0)
     term.level, term.slope = pattern.drift_line(size)
-    term.rounding = pattern.rounding + RELATIVE_ERROR
+    term.rounding = plain.rounding + RELATIVE_ERROR
     return Operators(
         terms, outflow[None], detail[None], jumps, Block.zeros(0), np.zeros((0, LANES))
     )

@@ -17,14 +17,14 @@ from ...models.errors import located
 from ...models.formulas.expression import TINY, Expression
 from ...models.formulas.programs import Instruction, evaluate, program
 from ...models.patterns.transfers import MAX_COUNT, Transfer
+from .forecast import too_large
 from .index import Index, Places, Slots, place_in
 
 WEIGHT_ERROR = 8 * EPS  # of a weight, as a share of it
 MAX_SIZES = 4096  # of a batch, that are listed
 LOST = -1  # the target of the batches that are too large to list
-_UNSEEN, _DOUBTED, _DONE = range(3)
-_BEAM = 1e-5  # a state is passed over if it expects less than this share of its layer's best
-_MOST_BOOK_CELLS = 30_000_000
+_BEAM = 1e-4  # a candidate must wait while its score is below this share of the best
+_MOST_BOOK_CELLS, _MOST_BYTES = 30_000_000, 2e9
 
 _program = lru_cache(maxsize=4096)(lambda formula: program(formula.tree))
 
@@ -53,8 +53,9 @@ class Move(Record):
 
 
 class Book(NamedTuple):
-    """One mode's moves, with their `targets` and `weights` as [state, move] where `status` is done.
+    """One mode's moves, with their `targets` and `weights` as [page, move].
 
+    `pages` has each state's page: 0 until it is worked out, and negative while a jump is in doubt.
     A weight includes the chance of the size. Where it is 0 the target means nothing.
     """
 
@@ -63,16 +64,18 @@ class Book(NamedTuple):
     moves: Table[Move]
     stack: Floats
     pair: Ints  # room for a state and its target
-    status: Places
+    used: Ints  # the number of pages
+    pages: Places
     targets: Places
     weights: Floats
 
 
 class Search(Record):
-    """The layer is `queue[first:last]`. States may be admitted until there are `most`."""
+    """The layer is `queue[first:last]`, and candidates follow. At `most` so many are admitted."""
 
     first: int
     last: int
+    waiting: int  # where the candidates end
     most: int
     depth: float
     least: float  # a lower score is of no account
@@ -98,17 +101,19 @@ def _book(mode: Mapping[int, Transfer], cuts: Mapping[int, Cut], counts: int) ->
             steps += own
         moves += [(term, first, len(formulas), *size) for size in _sizes(pattern, cuts.get(term))]
     tables = Instruction.table(steps), Formula.table(formulas), Move.table(moves)
-    room = np.zeros(2 * len(steps) + 2), np.zeros((2, counts + 1), np.int64), np.zeros(0, np.int32)
-    return Book(*tables, *room, np.zeros((0, len(moves)), np.int32), np.zeros((0, len(moves))))
+    room = np.zeros(2 * len(steps) + 2), np.zeros((2, counts + 1), np.int64), np.ones(1, np.int64)
+    jumps = np.zeros((1, len(moves)), np.int32), np.zeros((1, len(moves)))
+    return Book(*tables, *room, np.zeros(0, np.int32), *jumps)
 
 
 @part
-def _work_out(book: Book, index: Slots, row: int) -> int:
-    """Fill a state's row, and return its status. A weight in doubt is left at -1."""
+def _work_out(book: Book, index: Slots, row: int) -> None:
+    """Give a state its page. A weight in doubt is left at -1."""
     state, target, counts = book.pair[0], book.pair[1], index.states.shape[1]
     for i in range(counts):
         state[i] = index.states[row, i]
-    status, weight, sure = _DONE, 0.0, True
+    page, weight, sure = book.used[0], 0.0, True
+    book.pages[row], book.used[0] = page, page + 1
     for j in range(len(book.moves)):
         move = book.moves[j]
         if j == 0 or move.term != book.moves[j - 1].term:
@@ -128,10 +133,10 @@ def _work_out(book: Book, index: Slots, row: int) -> int:
                 target[own.place] = int(whole) if sound else 0
             if sound:
                 place = place_in(index, target)
-        book.targets[row, j] = place
-        book.weights[row, j] = (weight * move.chance if place != row else 0.0) if sound else -1.0
-        status = status if sound else _DOUBTED
-    return status
+        book.targets[page, j] = place
+        book.weights[page, j] = (weight * move.chance if place != row else 0.0) if sound else -1.0
+        if not sound:
+            book.pages[row] = -page
 
 
 @outer
@@ -147,42 +152,49 @@ def _search(
         end, doubted = search.last, False
         for n in range(search.first, end):
             row = queue[n]
-            if book.status[row] == _UNSEEN:
-                if index.used[0] + len(rates) > len(index.states):
+            if book.pages[row] == 0:
+                if index.used[0] + len(rates) > len(index.states) or book.used[0] == len(
+                    book.weights
+                ):
                     return False
-                book.status[row] = _work_out(book, index, row)
-            doubted |= book.status[row] == _DOUBTED
+                _work_out(book, index, row)
+            doubted |= book.pages[row] < 0
         if doubted:
             return False
         if end >= search.most:
             return True
-        found, best = end, 0.0
+        found, best = max(search.waiting, end), 0.0
         for n in range(search.first, end):
-            row, leaving = queue[n], 0.0
+            page, leaving = book.pages[queue[n]], 0.0
             for j in range(len(rates)):
-                leaving += rates[j] * book.weights[row, j]
-            share = -scores[row] / max(leaving, search.depth)
+                leaving += rates[j] * book.weights[page, j]
+            share = -scores[queue[n]] / max(leaving, search.depth)
             for j in range(len(rates)):
-                target, passed = book.targets[row, j], share * rates[j] * book.weights[row, j]
+                target, passed = book.targets[page, j], share * rates[j] * book.weights[page, j]
                 if passed > 0 and target != LOST and scores[target] >= 0:
                     if scores[target] == 0:
                         queue[found] = target
                         found += 1
                     scores[target] += passed
-                    best = max(best, scores[target])
+        for n in range(end, found):
+            best = max(best, scores[queue[n]])
         least, count = max(best * _BEAM, search.least) / 2, found
         while count > search.most and 2 * least <= best:
             least, count = 2 * least, end
             for n in range(end, found):
                 count += scores[queue[n]] >= least
-        search.first, search.depth = end, search.depth + 1
+        search.first, search.waiting, search.depth = end, end, search.depth + 1
         for n in range(end, found):
             row = queue[n]
-            if scores[row] >= least:
-                scores[row], queue[search.last] = -scores[row], row
-                search.last += 1
-            else:
+            if scores[row] < search.least:
                 scores[row] = 0.0
+                continue
+            queue[search.waiting] = row
+            if scores[row] >= least:
+                queue[search.waiting], queue[search.last] = queue[search.last], row
+                scores[row] = -scores[row]
+                search.last += 1
+            search.waiting += 1
     return True
 
 
@@ -224,7 +236,7 @@ class Reached:
         self._books: dict[int, Book] = {}
 
     def book(self, mode: int) -> Book:
-        """The mode's book, with a row for each state that the index has room for."""
+        """The mode's book, with room for one more page and for all that the index can hold."""
         if mode not in self._books:
             if sum(book.weights.size for book in self._books.values()) > _MOST_BOOK_CELLS:
                 self._books.clear()
@@ -232,27 +244,34 @@ class Reached:
                 transfers(self.chain, mode), self.cuts, len(self.chain.counts)
             )
         book, room = self._books[mode], len(self.index.table.states)
-        if len(book.status) < room:
-            status, targets, weights = (_longer(x, room) for x in book[-3:])
-            book = self._books[mode] = book._replace(
-                status=status, targets=targets, weights=weights
-            )
+        if len(book.pages) < room:
+            book = book._replace(pages=_longer(book.pages, room))
+        if book.used[0] == len(book.weights):
+            targets, weights = (_longer(x, 3 * len(x) // 2 + 256) for x in book[-2:])
+            book = book._replace(targets=targets, weights=weights)
+        self._books[mode] = book
         return book
+
+    def jumps(self, mode: int, rows: Ints) -> tuple[Places, Floats]:
+        """The targets and weights [state, move] of some states."""
+        self.work_out(mode, rows)
+        book = self.book(mode)
+        return book.targets[book.pages[rows]], book.weights[book.pages[rows]]
 
     def _settle(self, mode: int, rows: Ints) -> None:
         book, patterns = self.book(mode), transfers(self.chain, mode)
-        rows = rows[book.status[rows] == _DOUBTED]
-        for j in np.flatnonzero((book.weights[rows] < 0).any(axis=0)):
-            move, own = book.moves[j], rows[book.weights[rows, j] < 0]
-            pattern, states = patterns[move.term], self.index.states[own]
+        rows = rows[book.pages[rows] < 0]
+        pages = -book.pages[rows]
+        for j in np.flatnonzero((book.weights[pages] < 0).any(axis=0)):
+            move, own = book.moves[j], book.weights[pages, j] < 0
+            pattern, states = patterns[move.term], self.index.states[rows[own]]
             with located(self.chain.names[move.term]):
                 targets, weights = pattern.table(states, max(move.size, 1))
             places = self.index.places(targets)
             if not move.size:
                 places[:], weights = LOST, pattern.weight.at_states(states)
-            book = self.book(mode)
-            book.targets[own, j], book.weights[own, j] = places, weights * move.chance
-        book.status[rows] = _DONE
+            book.targets[pages[own], j], book.weights[pages[own], j] = places, weights * move.chance
+        book.pages[rows] = pages
 
     def _search(
         self, mode: int, rates: Floats, scores: Floats, queue: Ints, search: Search
@@ -260,8 +279,12 @@ class Reached:
         while True:
             self.index.reserve(len(rates))
             book = self.book(mode)
-            if search.most and len(queue) < len(book.status):
-                queue, scores = (_longer(x, len(book.status)) for x in (queue, scores))
+            if 1.5 * book.weights.nbytes + 1.5 * self.index.table.states.nbytes > _MOST_BYTES:
+                raise too_large(
+                    f"its jumps to over {len(self.index):,} states pass the limit of memory"
+                )
+            if search.most and len(queue) < len(book.pages):
+                queue, scores = (_longer(x, len(book.pages)) for x in (queue, scores))
             if _search(book, self.index.table, rates, scores, queue, search):
                 return queue[: search.last]
             self._settle(mode, queue[search.first : search.last])
@@ -276,8 +299,7 @@ class Reached:
         """Whether the jumps of all the states are known in every mode, and all are listed."""
         books, size = self._books.values(), len(self.index)
         return len(books) == len(self.chain.modes) and all(
-            (book.status[:size] == _DONE).sum() == size and book.moves["size"].all()
-            for book in books
+            (book.pages[:size] > 0).sum() == size and book.moves["size"].all() for book in books
         )
 
     def grown(
@@ -290,6 +312,6 @@ class Reached:
         """
         search, book = Search.zeros(1)[0], self.book(mode)
         search.last, search.most = len(rows), len(rows) + more
-        search.depth, search.least, scores = 1.0, least, np.zeros(len(book.status))
+        search.depth, search.least, scores = 1.0, least, np.zeros(len(book.pages))
         scores[rows] = -np.maximum(masses, TINY)
         return self._search(mode, rates[book.moves["term"]], scores, rows.copy(), search).copy()

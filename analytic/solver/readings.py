@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats, Ints, padded
+from ...models.arrays import EPS, Bools, Floats, Ints, padded
 from ...models.compiled import outer
 from ...models.errors import InputError, quoted
 from ...models.formulas.expression import Expression
@@ -160,6 +160,11 @@ class Formulas:
         """Raises InputError if a state with any mass leaves a formula without a finite value."""
         for reading in filter(None, (self.quantity, self.reached)):
             reading.read(rows, *held_part(states, laws))
+
+    def doubt_variance(self, rows: Bools) -> None:
+        """Give no sd for the quantity at those times."""
+        if self.quantity:
+            self.quantity.sd[rows] = np.nan
 
     def added(self, solution: Solution, error: Callable[[Expression], Floats]) -> Solution:
         """The solution with what was read. `error` gives what its own does to a formula's mean."""

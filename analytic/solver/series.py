@@ -18,13 +18,14 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import aligned, fused, inner
 from ...models.rates.pieces import DEGREE
-from .flows import Spill, additions, apply, apply_blocks, folded_sum, updates
-from .operators import BLOCKS, Operators
+from .flows import Spill, additions, apply, folded_sum, updates
+from .operators import BLOCKS, END, Operators
+from .vectors import LANES, filled, load, plus, plus_size, store, times, zero_below
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
 ROWS = DEGREE + 2
-LARGEST_THETA = 250.0
-_MOST_TERMS = 500
+LARGEST_THETA, LARGEST_BLOCKS_THETA = 250.0, 520.0
+_MOST_TERMS = 860
 _PADDED = 15  # coefficients, in whole passes of `_mix`
 _BLOCK, _VECTOR = 384, 16
 _NEGLIGIBLE = 1e-280  # smaller numbers become 0, since subnormal arithmetic can be very slow
@@ -46,6 +47,9 @@ class Space(NamedTuple):
     total: Floats
     spare: Floats
     ring: Floats
+    rows: Floats  # a row of zeros, `ring` and `flows` in one array
+    sources: Ints  # where in `rows` each term's flow begins, but for a factor
+    factors: Floats
     reach: Floats
     norms: Floats  # of each u[k]
     gains: Floats  # by degree j, a bound on the norm of what multiplies u[k - j]
@@ -59,12 +63,16 @@ def space_for(size: int, terms: int) -> Space:
     """Working memory for `size` states and a generator of so many `terms`."""
     # Rows begin at a line of the cache, and not a power of two apart, where they would compete.
     padded = size // 8 * 8 + 24
+    rows = aligned((1 + ROWS + terms, padded))
     return Space(
         law=np.zeros(size),
-        flows=aligned((terms, padded)),
-        total=aligned((size,)),
-        spare=aligned((size,)),
-        ring=aligned((ROWS, padded)),
+        flows=rows[1 + ROWS :],
+        total=aligned((padded,)),
+        spare=aligned((max(size, LANES),)),
+        ring=rows[1 : 1 + ROWS],
+        rows=rows,
+        sources=np.zeros(terms, np.int64),
+        factors=np.zeros(terms),
         reach=np.zeros(_MOST_TERMS + DEGREE + 1),
         norms=np.zeros(_MOST_TERMS + 1),
         gains=np.zeros(DEGREE + 1),
@@ -147,6 +155,59 @@ def _keep(new: Floats, factor: float, total: Floats, sizes: Floats) -> float:
         total[n] += value
         sizes[n] = abs(value)
     return folded_sum(sizes)
+
+
+@inner
+def _next_by_blocks(
+    table: Operators, space: Space, theta: float, k: int, new: Floats, counted: bool
+) -> float:
+    """For several counts: make u[k + 1], and return its norm.
+
+    These are too many states for the fast cache, so it takes a single pass. If `counted`,
+    u[k] and u[k + 1] are added to the total, which is thus left alone in every other pass.
+    """
+    rates, rows, sources, factors = space.rates, space.rows, space.sources, space.factors
+    width, size, spill = rows.shape[1], len(space.law), space.spill
+    latest = (1 + space.order[0]) * width
+    for m in range(len(sources)):
+        steady = rates.degree[m] == 0
+        sources[m] = latest if steady else (1 + ROWS + m) * width
+        factors[m] = rates.c[m, 0] if steady else 1.0
+    own, share, least, sizes = filled(theta), 1 / (k + 1), filled(_NEGLIGIBLE), filled(0.0)
+    blocks, lanes, total, n = table.blocks, table.lanes, space.total, np.uint64(0)
+    for first in range(0, size, LANES):
+        before = load(rows, latest + first)
+        value = times(own, before)
+        for m in range(len(sources)):
+            change, source = filled(0.0), sources[m]
+            while blocks[n].weights != END:
+                flow = load(rows, source + blocks[n].source)
+                change = plus(change, times(load(lanes, blocks[n].weights), flow))
+                n += np.uint64(1)
+            value, n = plus(value, times(change, filled(factors[m]))), n + np.uint64(1)
+        value = zero_below(times(value, filled(share)), least)
+        store(new, first, value)
+        if counted:
+            store(total, first, plus(load(total, first), plus(before, value)))
+        sizes = plus_size(sizes, value)
+    store(space.spare, 0, sizes)
+    norm, inflow, lost, jumps = folded_sum(space.spare[:LANES]), 0.0, 0.0, table.jumps
+    for i in range(len(jumps)):
+        jump, m = jumps[i], jumps[i].term
+        amount = jump.weight * (rows.flat[sources[m] + jump.source] * factors[m])
+        if jump.target >= size:
+            spill.above += abs(amount)
+        elif not jump.kept:
+            spill.unkept += abs(amount)
+        else:  # Kahan's sum of all that crowds into one state
+            addend = amount - lost
+            larger = inflow + addend
+            inflow, lost = larger, (larger - inflow) - addend
+            if i + 1 == len(jumps) or jumps[i + 1].target != jump.target:
+                new[int(jump.target)] += share * inflow
+                total[int(jump.target)] += share * inflow * counted
+                norm, inflow, lost = norm + share * abs(inflow), 0.0, 0.0
+    return norm
 
 
 @inner
@@ -244,10 +305,10 @@ def take_step(
     _scale(space.ring[0, low:high], math.exp(-theta), space.law[low:high])
     norms[0] = _keep(space.ring[0, low:high], 1.0, space.total[low:high], space.spare[low:high])
     misfit = _bound_gains(table, space, theta, low, high)
-    leaked = leaked_mean = work = 0.0
-    k, growth, widened = np.int64(0), 0, False
+    leaked = leaked_mean = work = uncounted = 0.0
+    k, growth, widened, blocked = np.int64(0), 0, False, table.terms[0].kind == BLOCKS
     while True:
-        if k > theta and theta * norms[k] * reach[k] <= stop:
+        if k > theta and theta * norms[k] * reach[k] <= stop and not (blocked and k % 2 == 1):
             if widened:
                 misfit, widened = _bound_gains(table, space, theta, low, high), False
             if _unfinished(gains, norms, reach, k) <= stop:
@@ -255,19 +316,20 @@ def take_step(
         if k == most or not norms[k] * reach[k] < 1e6 * norms[0] * reach[0] + 1e-300:
             return Step(TOO_LONG, low, high, work, 0.0, 0.0, 0.0)
         new = space.ring[(k + 1) % rows]
-        _scale(new[low:high], theta, space.ring[k % rows, low:high])
         _fill_flows(table, space, k, rows, low, high)
         spill.above = spill.below = spill.unkept = spill.weighted = 0.0
-        for m in range(len(rates.degree)):
-            count = updates(table, m, low, high)
-            if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
-                if table.terms[m].kind != BLOCKS:
+        if blocked:
+            counted = k % 2 == 1 and (k > theta or norms[k] * theta > 1e-6 * stop)
+            norms[k + 1] = _next_by_blocks(table, space, theta, k, new, counted)
+            uncounted += norms[k] + norms[k + 1] if k % 2 == 1 and not counted else 0.0
+            work += 2 * len(table.blocks) + len(table.jumps) + 200 + (rows - 2) * size // 4
+        else:
+            _scale(new[low:high], theta, space.ring[k % rows, low:high])
+            for m in range(len(rates.degree)):
+                count = updates(table, m, low, high)
+                if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
                     apply(table, m, space.flows[m], new, low, high, spill, space.spare)
-                elif rates.degree[m] > 0:
-                    apply_blocks(table, m, 1.0, space.flows[m], new, spill)
-                else:
-                    apply_blocks(table, m, rates.c[m, 0], space.ring[k % rows], new, spill)
-                work += count + 200
+                    work += count + 200
         allowed = leak / (most * reach[k])
         if max(spill.above, spill.below) > allowed:
             growth, widened = max(2 * growth, 4 + (high - low) // 64), True
@@ -283,7 +345,8 @@ def take_step(
         leaked += reach[k] * (spill.above + spill.below + spill.unkept)
         leaked_mean += reach[k] * spill.weighted
         k, growth = k + 1, 0
-        norms[k] = _keep(new[low:high], 1 / k, space.total[low:high], space.spare[low:high])
+        if not blocked:
+            norms[k] = _keep(new[low:high], 1 / k, space.total[low:high], space.spare[low:high])
     mass = summed = rounding = 0.0
     for i in range(k + 1):
         mass += norms[i] * reach[i]
@@ -292,7 +355,7 @@ def take_step(
             rounding += space.roundings[j] * norms[i] * reach[i + j]
     # Terms that cancel heavily are a sign of a step too long for the change in the rates.
     status = TOO_LONG if mass > 2 * norms[0] * math.exp(theta) else ACCEPTED
-    inside = _unfinished(gains, norms, reach, k) + misfit * mass + rounding
+    inside = _unfinished(gains, norms, reach, k) + misfit * mass + rounding + uncounted
     inside += EPS * (k / 2 + 2) * summed + _NEGLIGIBLE * (high - low) * (k + 1) * reach[0]
     leaked_mean = leaked_mean * (1 + 1e-9) + _overshoot(table, space, high, k, mass)
     return Step(status, low, high, work, inside, leaked, leaked_mean)

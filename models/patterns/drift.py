@@ -51,11 +51,11 @@ def upper_transfer(pattern: Pattern) -> Transfer | None:
         case Move():
             to, weight = pattern.to.tree, pattern.weight
         case Batched():
-            to, weight = pattern.ramp.at(size), pattern.weight
+            to, weight, batch = pattern.ramp.at(size), pattern.weight, pattern.batch
         case Masked() if inside := upper_transfer(pattern.pattern):
             return inside.where(pattern.running)
         case _ if type(pattern) is Replace:
-            to, weight = ("max", VARIABLE, size), one
+            to, weight = ("+", VARIABLE, size), one
         case _ if not pattern.outflow(1)[0] and all(
             _never_above(reach.highest.tree) for reach in pattern.reaches()
         ):

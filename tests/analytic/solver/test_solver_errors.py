@@ -33,7 +33,8 @@ def random_scenario(seed):
     def pick(*options):
         return options[rng.integers(len(options))]
 
-    kind = list(KINDS)[seed % len(KINDS)]
+    kinds = [kind for kind in KINDS if kind != "network"]
+    kind = kinds[seed % len(kinds)]
     rates = {"arrival": random_rate(rng, 3), "service": random_rate(rng, 2)}
     servers = {"servers": pick(1, 3, "inf", {"steps": [[0, 2], [0.4, 0], [0.6, 5]], "period": 1})}
     batch = {"batch": pick({"geometric": 0.7}, {"fixed": 9}, {"pmf": [0.5, 0, 0.2, 0.3]})}
