@@ -210,7 +210,7 @@ def block_operators(book: Book, rows: Ints, merge: Merged, rounding: float) -> O
     size, count = len(rows), len(merge.rates)
     places, inflows = np.full(len(book.pages), size, np.int32), np.zeros(size, np.int32)
     places[rows] = np.arange(size)
-    factors = np.array([float(factor) for factor in merge.factors])[book.moves["term"]]
+    factors = np.array(merge.factors, dtype=float)[book.moves["term"]]
     lanes, used = aligned((_STRIP // LANES, LANES)), np.array([0, _STRIP // LANES, 0])
     recent = np.full(_REMEMBERED, used[1], np.int32)  # the rows before are for the strip's leaks
     draft = _Draft(_Piece.zeros(0), lanes, lanes.view(np.int64), recent, Jump.zeros(0), used)

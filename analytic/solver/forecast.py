@@ -7,7 +7,7 @@ from ...models.errors import LimitError
 
 _EARLIEST = 1 / 30  # of the limit; fewer states are found so quickly that nothing need be foreseen
 _FURTHEST = math.log(10)  # the growth is followed for at most ten times as long again
-_DOUBT = 3  # a forecast must pass the limit by this factor
+_DOUBT = 1.5  # a forecast must pass the limit by this factor
 _APART = 2.5  # the factor in size between the samples that give an exponent
 
 
@@ -27,10 +27,11 @@ class Forecast:
         self._samples: list[tuple[float, float]] = []  # the logs of a time and a size
         self.growth = 1.0  # the factor by which the states are still expected to grow
 
-    def note(self, time: float, held: int, live: int) -> None:
+    def note(self, time: float, held: int, live: int, spreading: Callable[[float], float]) -> None:
         """So many of the `live` states `held` some fixed mass, at that time since the start.
 
-        They grow as a power of the time, whose exponent falls as the law settles.
+        They grow as a power of the time, whose exponent falls as the law settles. But it
+        may settle without warning, so `spreading` is asked too: for their growth up to some time.
         Raises LimitError if they are on course to pass the limit by far.
         """
         self.growth = 1.0
@@ -50,6 +51,8 @@ class Forecast:
         ahead = min(math.log(self.length / time), _FURTHEST, -exponent / bend)
         size = live * math.exp(min(exponent * ahead + bend * ahead**2 / 2, 100))
         size = min(size, self.possible())
+        if size > _DOUBT * self.most:
+            size = min(size, live * spreading(time * math.exp(ahead)))
         self.growth = max(size / live, 1.0)
         if size > _DOUBT * self.most:
             raise too_large(

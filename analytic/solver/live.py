@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -32,14 +32,15 @@ from .moments import Moments, may_lack_variance, weighed
 from .operators import Operators
 from .reaching import MAX_SIZES, Cut, Reached, transfers, values_at
 from .readings import Formulas, Ledger, Reading, held_part
+from .scouts import spreading
 from .series import LARGEST_BLOCKS_THETA, ROWS, space_for
 
 MAX_LIVE = 3_000_000
 _MOST_BYTES = 1.5e9  # for the live states, by the estimate in `__init__`
-_LEAK = 0.02  # a share of the tolerance; more than for one count, as a wider margin costs more
+_LEAK = 0.1  # a share of the tolerance; more than for one count, as a wider margin costs more
 _GROWTH, _LEAST_GROWTH = 0.4, 2000
 _EMPTIED = 0.4  # the share of the states that is worth a new layout to drop
-_DROPPED = 0.01  # of what may spill in the time of one jump
+_DROPPED = 0.03  # of what may spill in the time of one jump
 _LOOK = 1500  # the work for each state between two looks for emptied ones
 _FEW_KNOWN, _SEARCHED = 100_000, 20_000
 _TYPICAL_WEIGHT, _CHEAP_SIZES = 1e4, 64  # of a batch whose weight has no bound
@@ -287,11 +288,11 @@ class LiveIntegrator(Integrator):
             kept = self._holding(np.maximum(ahead, np.abs(law)), time)
             (rows, law), ahead = self._without(~kept, time), ahead[kept]
             held = int((np.abs(law) > 1e-6 * self.tolerance * norm).sum())
-            self.forecast.note(time - self.begin, held, len(rows))
+            self.forecast.note(time - self.begin, held, len(rows), partial(self._spreading, time))
         elif size > _LARGE:
             self.state.theta = min(self.state.theta, theta) / 2
         self._failed = time
-        factors = np.array([float(factor) for factor in self.merge.factors])
+        factors = np.array(self.merge.factors, dtype=float)
         more = max(int(_GROWTH * len(rows)), _LEAST_GROWTH)
         more = max(min(more, self.most - len(rows)), size // 20 + 1)
         growing = mode, rows, ahead, 2 * rates[self.merge.groups] * factors, more
@@ -301,6 +302,10 @@ class LiveIntegrator(Integrator):
         except LimitError:  # a count may pass its limit only in the margin
             rows = self.reached.grown(*growing, 1e-3 * spill / size)
         self._lay_out(rows, law)
+
+    def _spreading(self, time: float, length: float) -> float:
+        setting = self.reached, self.merge, self.pieces
+        return spreading(*setting, self.states, self.law, time, self.begin + length)
 
     def _check_work(self, work: float) -> None:
         work *= max(self.forecast.growth / 2, 1.0)
