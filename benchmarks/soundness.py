@@ -17,7 +17,13 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 
 from soundness.tally import Tally, attempt
 
-CASES = {"formulas": 100_000, "models": 5_000, "bounds": 2_000, "unlimited": 2_000}
+CASES = {
+    "formulas": 100_000,
+    "models": 5_000,
+    "several": 2_000,
+    "bounds": 2_000,
+    "unlimited": 2_000,
+}
 
 
 def search(part, seeds, workers):

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.compiled import Table
+from ...models.errors import GuaranteeError
 from ...models.formulas.expression import Expression
 from ...models.formulas.trees import count
-from ...models.patterns.drift_envelopes import Monomial
+from ...models.patterns.drift_envelopes import Monomial, above, degree
 from ...models.patterns.trends import Gauge
 from ...models.scenarios.scenario import Scenario
 from .blocks import merged
@@ -211,7 +212,8 @@ def _of_several(
     times, tolerance, begin, horizon = run
     counts, most = chain.counts, max(MAX_KEPT // len(times), 1)
     sums = [range(len(chain.shown)), *(range(i, i + 1) for i in range(len(counts)))]
-    readings = [sum_reading(own, len(times), most // len(counts) + 1) for own in sums]
+    widths = [most, *[most // min(len(counts), 3) + 1] * len(counts)]
+    readings = [sum_reading(own, len(times), n) for own, n in zip(sums, widths, strict=True)]
     formulas = Formulas(counts, of, reached, len(times))
     solver = LiveIntegrator(chain, start, begin, times, tolerance, horizon, [*readings, formulas])
     l1 = _solved(solver, times)[0]
@@ -232,6 +234,15 @@ def _of_several(
     total = replace(total, parts=dict(zip(counts, parts, strict=True)))
     total = replace(total, joint=solver.ledger.joint(), final=solver.final)
     return formulas.added(total, lambda formula: times_error(l1, solver.weight(formula)))
+
+
+def _as_joint(chain: Chain, start: int | Floats | tuple[int, ...] | Joint) -> Joint:
+    if isinstance(start, Joint):
+        return start
+    given, size = np.atleast_1d(start), len(chain.counts)
+    if given.dtype.kind == "f" or (len(given) < len(chain.shown) and given.any()):
+        raise GuaranteeError(f"this needs a chain of one count, not {size}")
+    return Joint.of(np.pad(given, (0, size - len(given))))
 
 
 def evolve(
@@ -257,10 +268,7 @@ def evolve(
     times = np.atleast_1d(np.asarray(times, dtype=float))
     run = Run(times, tolerance, begin, max(horizon, float(times[-1])) or 1e-12)
     if chain.several:
-        if not isinstance(start, Joint):
-            given = np.atleast_1d(start)
-            start = Joint.of(np.pad(given, (0, len(chain.counts) - len(given))))
-        return _of_several(chain, start, run, of, reached)
+        return _of_several(chain, _as_joint(chain, start), run, of, reached)
     if isinstance(start, Joint):
         start = np.bincount(start.states[:, 0], start.probabilities[-1]).astype(float)
     start = start[0] if isinstance(start, tuple) else start
@@ -280,4 +288,6 @@ def solve_scenario(scenario: Scenario) -> Solution:
     if scenario.chain.several or not doubtful_variance(scenario.chain):
         return solution
     doubtful = (solution.times > 0) & np.isfinite(solution.sd)
+    if solution.quantity and degree(above(("abs", scenario.quantity.tree), (math.inf,))) > 0:
+        solution.quantity.sd[solution.times > 0] = np.nan
     return replace(solution, sd=np.where(doubtful, np.nan, solution.sd))

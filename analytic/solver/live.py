@@ -44,9 +44,10 @@ _DROPPED = 0.03  # of what may spill in the time of one jump
 _LOOK = 1500  # the work for each state between two looks for emptied ones
 _FEW_KNOWN, _SEARCHED = 100_000, 20_000
 _TYPICAL_WEIGHT, _CHEAP_SIZES = 1e4, 64  # of a batch whose weight has no bound
-_USEFUL = 1e-2  # a larger error of a mean is worth a search for all the states
+_LOOSE = 1e4  # a bound this far above the values seen is worth a search for all the states
 _BUFFER = 2_000_000  # times by states that wait to be read
 _STEP_WORK = 1e9
+_NARROW, _WIDE = 1e-12, 1e-40  # the least score in a margin, as a share of what may spill
 _SMALL = 5000  # states, below which a wide margin would mostly bring faster rates
 _LARGE = 20_000  # states, from which a failed step costs more than shorter ones do
 _MOST_TABLE_BYTES = 3e8
@@ -87,9 +88,7 @@ class LiveIntegrator(Integrator):
             leak=leak, step_work=_STEP_WORK, theta=LARGEST_BLOCKS_THETA, moments=False
         )
         self.state.theta = self.rules.theta
-        held = start.probabilities[-1] != 0
-        held[0] |= not held.any()
-        self.starts, law = start.states[held], start.probabilities[-1, held]
+        self.starts, [law] = held_part(start.states, start.probabilities[-1:])
         self.signed, self.norm = bool((law < 0).any()), float(np.abs(law).sum())
         self.moments = Moments(chain, self.merge, pieces, (begin, self.end), self.starts)
         self.reached = Reached(chain, self._cuts())
@@ -105,7 +104,8 @@ class LiveIntegrator(Integrator):
         self._failed, self._dropped = -math.inf, begin  # the latest times of each
         self._known: dict[Monomial, Floats] = {}
         self._fastest, self._next_look = 0.0, 0.0
-        self._lay_out(self.reached.index.places(self.starts), law)
+        rows = self.reached.index.places(self.starts)
+        self._lay_out(np.arange(rows.max() + 1), np.bincount(rows, law).astype(float))
 
     def _possible(self) -> float:
         return math.prod(top + 1 for top in self.moments.tops)
@@ -172,7 +172,9 @@ class LiveIntegrator(Integrator):
         most, states = np.full(len(self.times), np.inf), self.reached.index.states
         if self._renewed or not self.reached.is_closed():
             most = weighed(formula.tree, self.moments.tops, self._expected)
-            if most.max() * self.tolerance < _USEFUL or self._closure is None:
+            box = self.boxes.max(axis=0) + 1
+            seen = weighed(formula.tree, self.moments.tops, lambda key: box[list(key)].prod())
+            if most.max() <= _LOOSE * seen < np.inf or self._closure is None:
                 return most
             states = self._closure
         return np.fmin(most, np.abs(values_at(formula, states)).max() * UPWARD)
@@ -231,7 +233,9 @@ class LiveIntegrator(Integrator):
         if cramped:
             self._grow(mode, table, time)
         else:
-            self.state.theta = min(2 * self.state.theta, LARGEST_BLOCKS_THETA)
+            if self.rules.theta <= self.state.theta < LARGEST_BLOCKS_THETA:  # as `_grow` left it
+                self.state.theta = min(2 * self.state.theta, LARGEST_BLOCKS_THETA)
+                self.rules = self.rules._replace(theta=self.state.theta)
             if size > _LEAST_GROWTH and self.state.work > self._next_look:
                 self._next_look = self.state.work + _LOOK * size
                 kept = self._holding(np.abs(self.law), time)
@@ -275,33 +279,44 @@ class LiveIntegrator(Integrator):
         self._dropped = time
         return self.live[~dropped], self.law[~dropped]
 
+    def _ahead(self) -> Floats:
+        """Where the mass is, and where the latest terms of the failed step show it going."""
+        ahead = np.abs(self.law)
+        norm = ahead.sum()
+        for row in self.space.order[: self.space.rates.degree.max() + 1]:
+            sizes = np.abs(self.space.ring[row, : len(ahead)])
+            if (total := sizes.sum()) > 0:
+                ahead = np.maximum(ahead, sizes / total * norm)
+        return ahead
+
     def _grow(self, mode: int, table: Operators, time: float) -> None:
-        """The step's latest term shows where the mass is going, and its rates how far."""
+        """Lay out more states, for a step that has spilled too much."""
         size, rates = len(self.live), np.abs(self.space.rates.c).sum(axis=1)
-        ahead = np.abs(self.space.ring[self.space.order[0], :size])
-        norm = float(np.abs(self.law).sum())
-        ahead *= norm / ahead.sum()
         theta = float(np.einsum("g,gn->n", rates, table.outflow).max())
-        self._fastest = theta / self.state.length
-        rows, law = self.live, self.law
+        self._fastest, rows, law, ahead = (
+            theta / self.state.length,
+            self.live,
+            self.law,
+            self._ahead(),
+        )
         if time != self._failed:
-            kept = self._holding(np.maximum(ahead, np.abs(law)), time)
+            held = int((np.abs(law) > 1e-6 * self.tolerance * self.norm).sum())
+            kept = self._holding(ahead, time)
             (rows, law), ahead = self._without(~kept, time), ahead[kept]
-            held = int((np.abs(law) > 1e-6 * self.tolerance * norm).sum())
             self.forecast.note(time - self.begin, held, len(rows), partial(self._spreading, time))
         elif size > _LARGE:
             self.state.theta = min(self.state.theta, theta) / 2
+            self.rules = self.rules._replace(theta=self.state.theta)
         self._failed = time
-        factors = np.array(self.merge.factors, dtype=float)
-        more = max(int(_GROWTH * len(rows)), _LEAST_GROWTH)
-        more = max(min(more, self.most - len(rows)), size // 20 + 1)
-        growing = mode, rows, ahead, 2 * rates[self.merge.groups] * factors, more
+        more = min(max(int(_GROWTH * len(rows)), _LEAST_GROWTH), self.most - len(rows))
+        speeds = 2 * rates[self.merge.groups] * np.array(self.merge.factors, dtype=float)
+        grown = partial(self.reached.grown, mode, rows, ahead, speeds, max(more, size // 20 + 1))
         spill = self.rules.leak * self.state.length
         try:
-            rows = self.reached.grown(*growing, spill * (1e-12 if size < _SMALL else 1e-40))
+            wider = grown(spill * (_NARROW if size < _SMALL else _WIDE))
         except LimitError:  # a count may pass its limit only in the margin
-            rows = self.reached.grown(*growing, 1e-3 * spill / size)
-        self._lay_out(rows, law)
+            wider = grown(1e-3 * spill / size)
+        self._lay_out(wider if len(wider) > len(rows) else grown(0.0), law)
 
     def _spreading(self, time: float, length: float) -> float:
         setting = self.reached, self.merge, self.pieces

@@ -11,7 +11,7 @@ from ...models.compiled import outer
 from ...models.errors import InputError, quoted
 from ...models.formulas.expression import Expression
 from ...models.patterns.transfers import named
-from .index import Index
+from .index import Index, Places
 from .integrator import MAX_KEPT
 from .joint import Joint
 from .reaching import values_at
@@ -52,7 +52,7 @@ class Ledger:
 
     def __init__(self, times: int, width: int, most: int) -> None:
         self.index, self.most, self.unlisted = Index(width), most, np.zeros(times)
-        self._pages: list[tuple[Ints, Ints, Floats]] = []
+        self._pages: list[tuple[Ints, Places, Floats]] = []
 
     def enter(self, rows: Ints, keys: Ints, laws: Floats) -> None:
         """Note `laws[row, key]`. Once the ledger is full, it takes no more."""
@@ -61,7 +61,7 @@ class Ledger:
         if len(self.index) <= self.most:
             places = self.index.places(keys[held])
         kept = places < self.most
-        self._pages.append((rows, places[kept], laws[:, held[kept]]))
+        self._pages.append((rows, places[kept].astype(np.int32), laws[:, held[kept]]))
         self.unlisted[rows] = np.abs(laws[:, held[~kept]]).sum(axis=1)
 
     def joint(self) -> Joint:

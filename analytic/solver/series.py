@@ -207,6 +207,8 @@ def _next_by_blocks(
                 new[int(jump.target)] += share * inflow
                 total[int(jump.target)] += share * inflow * counted
                 norm, inflow, lost = norm + share * abs(inflow), 0.0, 0.0
+    spill.above *= 1 + 1e-9  # for the rounding of these long sums
+    spill.unkept *= 1 + 1e-9
     return norm
 
 

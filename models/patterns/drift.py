@@ -66,7 +66,9 @@ def upper_transfer(pattern: Pattern) -> Transfer | None:
 
 
 def _never_above(target: Tree) -> bool:
-    return not _may_rise(multiplied_out(("-", target, VARIABLE)), (math.inf,))
+    return target != math.inf and not _may_rise(
+        multiplied_out(("-", target, VARIABLE)), (math.inf,)
+    )
 
 
 def _put(tree: Tree, values: dict[int, Tree]) -> Tree:
