@@ -38,6 +38,7 @@ platforms: $(VENV)/group-platforms
 bench: $(VENV)/installed $(VENV)/group-bench
 	$(BIN)/python benchmarks/engine.py
 	$(BIN)/python benchmarks/solver.py
+	$(BIN)/python benchmarks/several.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/large_log.py

@@ -25,6 +25,7 @@ class Forecast:
     def __init__(self, length: float, most: int, possible: Callable[[], float]) -> None:
         self.length, self.most, self.possible = length, most, possible
         self._samples: list[tuple[float, float]] = []  # the logs of a time and a size
+        self._asked, self._answer = 0, math.inf  # the size when `spreading` was asked, and its own
         self.growth = 1.0  # the factor by which the states are still expected to grow
 
     def note(self, time: float, held: int, live: int, spreading: Callable[[float], float]) -> None:
@@ -52,7 +53,9 @@ class Forecast:
         size = live * math.exp(min(exponent * ahead + bend * ahead**2 / 2, 100))
         size = min(size, self.possible())
         if size > _DOUBT * self.most:
-            size = min(size, live * spreading(time * math.exp(ahead)))
+            if live > _APART * self._asked:
+                self._asked, self._answer = live, live * spreading(time * math.exp(ahead))
+            size = min(size, self._answer)
         self.growth = max(size / live, 1.0)
         if size > _DOUBT * self.most:
             raise too_large(

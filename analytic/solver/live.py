@@ -42,7 +42,8 @@ _GROWTH, _LEAST_GROWTH = 0.4, 2000
 _EMPTIED = 0.4  # the share of the states that is worth a new layout to drop
 _DROPPED = 0.03  # of what may spill in the time of one jump
 _LOOK = 1500  # the work for each state between two looks for emptied ones
-_FEW_KNOWN, _SEARCHED = 100_000, 20_000
+_FEW_KNOWN = 100_000  # states in the index, which are not worth forgetting
+_SEARCHED, _DEEPEST = 20_000, 2000  # states, and jumps from the start
 _TYPICAL_WEIGHT, _CHEAP_SIZES = 1e4, 64  # of a batch whose weight has no bound
 _LOOSE = 1e4  # a bound this far above the values seen is worth a search for all the states
 _BUFFER = 2_000_000  # times by states that wait to be read
@@ -155,10 +156,12 @@ class LiveIntegrator(Integrator):
 
     @cached_property
     def _closure(self) -> Ints | None:
-        """All states that can be reached, if they are few."""
+        """All states that can be reached, if they are few and quick to find."""
+        if self.reached.doubted:
+            return None
         with suppress(InputError):  # a state that the run did not reach may be unsound
             most = min(max(2 * self.largest, _SEARCHED), self.most)
-            return reachable(self.chain, self.starts, most, cuts=self.reached.cuts)
+            return reachable(self.chain, self.starts, most, cuts=self.reached.cuts, depth=_DEEPEST)
         return None
 
     def _expected(self, key: Monomial) -> Floats:
@@ -320,7 +323,7 @@ class LiveIntegrator(Integrator):
 
     def _spreading(self, time: float, length: float) -> float:
         setting = self.reached, self.merge, self.pieces
-        return spreading(*setting, self.states, self.law, time, self.begin + length)
+        return spreading(*setting, self.states, self.law, self.begin, time, length)
 
     def _check_work(self, work: float) -> None:
         work *= max(self.forecast.growth / 2, 1.0)

@@ -1,5 +1,6 @@
 """A chain of several counts written out: the states that it can reach, and its sparse matrices."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING
 
@@ -30,18 +31,19 @@ def reachable(
     most: int,
     within: Callable[[Ints], Bools] | None = None,
     cuts: Mapping[int, Cut] | None = None,
+    depth: float = math.inf,
 ) -> Ints | None:
     """The states [state, count] that the jumps of any modes lead to, with the `starts` first.
 
-    None if they are more than `most`, or a batch has sizes that cannot be listed. `within` says
-    which of some states may be entered; such sizes are then left out too.
+    None if they are more than `most`, or over `depth` jumps away, or a batch has sizes that are not
+    listed. `within` says which of some states may be entered; such sizes are then left out too.
     Raises InputError for an unsound jump from one of the states.
     """
     reached = Reached(chain, _cuts(chain) if cuts is None else cuts)
     found = [np.unique(reached.index.places(np.atleast_2d(starts)))]
     count = len(found[0])
     while len(found[-1]):
-        if count > most:
+        if count > most or len(found) > depth:
             return None
         seen = len(reached.index)
         for mode in range(len(chain.modes)):

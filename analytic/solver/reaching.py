@@ -233,6 +233,7 @@ class Reached:
 
     def __init__(self, chain: Chain, cuts: Mapping[int, Cut]) -> None:
         self.chain, self.cuts, self.index = chain, cuts, Index(len(chain.counts))
+        self.doubted = False  # whether any jump has had to be worked out in Python
         self._books: dict[int, Book] = {}
 
     def book(self, mode: int) -> Book:
@@ -261,6 +262,7 @@ class Reached:
     def _settle(self, mode: int, rows: Ints) -> None:
         book, patterns = self.book(mode), transfers(self.chain, mode)
         rows = rows[book.pages[rows] < 0]
+        self.doubted |= len(rows) > 0
         pages = -book.pages[rows]
         for j in np.flatnonzero((book.weights[pages] < 0).any(axis=0)):
             move, own = book.moves[j], book.weights[pages, j] < 0

@@ -27,28 +27,33 @@ def spreading(
     pieces: Pieces,
     states: Ints,
     law: Floats,
+    begin: float,
     time: float,
-    end: float,
+    length: float,
 ) -> float:
-    """About the greatest factor by which the volume of the law grows from `time` to `end`.
+    """About how many times the law's volume grows, from `time` to `length` past `begin`.
 
-    It is inf if that is too far to follow.
+    Where that is too far to follow, the later half of the growth that was seen goes on.
     """
     random, reached = np.random.default_rng(0), Reached(known.chain, known.cuts)
     rows = reached.index.places(random.choice(states, _SCOUTS, p=np.abs(law) / np.abs(law).sum()))
-    looks = np.linspace(time, end, _LOOKS + 1)[1:].tolist()
-    first = most = _log_volume(reached.index.states[rows])
+    looks = begin + np.geomspace(time - begin, length, _LOOKS + 1)
+    volumes = [_log_volume(reached.index.states[rows])]
     factors, terms = np.array(merge.factors, dtype=float), reached.book(0).moves["term"]
     for _ in range(min(_MOST_STEPS, int(_MOST_MOVES / _SCOUTS / len(terms)))):
         rates = pieces.at(*pieces.placed(np.array([time % (pieces.period or math.inf)])))[0]
         targets, weights = reached.jumps(int(known.chain.mode_at(time)), rows)
         sums = np.cumsum(weights * (rates[merge.groups] * factors)[terms].clip(0), axis=1)
-        step = min(_BUSIEST / max(sums.max(), 1e-300), looks[0] - time)
+        look = looks[len(volumes)]
+        step = min(_BUSIEST / max(sums.max(), 1e-300), look - time)
         moves = (sums * step <= random.random((_SCOUTS, 1))).sum(axis=1)
         chosen = np.c_[targets, rows][np.arange(_SCOUTS), moves]
         rows, time = np.where(chosen == LOST, rows, chosen), time + step
-        if time >= looks[0] * (1 - 1e-12):
-            most, looks = max(most, _log_volume(reached.index.states[rows])), looks[1:]
-            if not looks:
-                return math.exp(min(most - first, 100))
-    return math.inf
+        if time >= look * (1 - 1e-12):
+            volumes.append(_log_volume(reached.index.states[rows]))
+            if len(volumes) > _LOOKS:
+                break
+    if (half := len(volumes) // 2) < 2:
+        return math.inf
+    later = volumes[-1] + (volumes[-1] - volumes[-1 - half]) / half * (_LOOKS + 1 - len(volumes))
+    return math.exp(min(max(later, *volumes) - volumes[0], 100))

@@ -80,7 +80,7 @@ def spread(slopes: Floats, pieces: Pieces, begin: float, end: float) -> Floats:
     M is the sum over g of rate g of the `pieces` times `slopes[g]`.
     """
     size, rising, falling = slopes.shape[1], slopes.clip(min=0), slopes.clip(max=0)
-    if not rising[:, :, 1:].any():  # only the first gauge, which is 1, feeds the others
+    if not slopes[:, :, 1:].any():  # only the first gauge, which is 1, feeds the others
         totals, errors = pieces.integral([begin, end])
         return np.eye(size) + np.tensordot(totals[1] - totals[0] + errors.sum(axis=0), rising, 1)
     linked = np.eye(size) + rising.any(axis=0)

@@ -9,7 +9,7 @@ import pytest
 
 from queuebounds.analytic.solver import forward
 from queuebounds.models.formulas import expression, growth, taylor
-from soundness import formulas, models
+from soundness import formulas, models, several
 from soundness.judge import Undefined, Unsettled, worth
 from soundness.tally import Tally, attempt
 
@@ -52,6 +52,12 @@ def test_random_models_are_within_their_stated_errors():
     total = run(models.trial, range(30))
     assert not total.faults
     assert sum(count for name, count in total.counts.items() if "l1_error" in name) >= 25
+
+
+def test_random_chains_of_several_counts_are_within_their_stated_errors():
+    total = run(several.trial, range(9))
+    assert not total.faults
+    assert sum(count for name, count in total.counts.items() if "l1_error of the q" in name) >= 7
 
 
 def test_the_trials_catch_corrupted_arithmetic(monkeypatch):
