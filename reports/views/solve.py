@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...analytic.solver.solution import Solution
+from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.rounding import significant
 from ...models.scenarios.scenario import Scenario
 from ..content import Drawing, Heatmap, Line, Section
@@ -104,7 +105,7 @@ def stand_in_notes(scenario: Scenario) -> list[str]:
     """What a result must say if its chain only stands in for a law of service."""
     fits = "; ".join(scenario.queue.stand_ins())
     note = f"The chain is a phase-type fit: {fits}. The errors cover the fit, not the real law."
-    return [note] if fits else []
+    return [note] if fits and not is_unlimited(scenario) else []
 
 
 def _notes(solution: Solution, parts: list[Solution], distribution: bool) -> list[str]:

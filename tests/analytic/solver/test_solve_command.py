@@ -44,3 +44,5 @@ def test_a_fit_of_the_service_law_is_named():
         qb.Scenario(qb.Multiserver(arrival=1, servers=2, service_time=law), horizon=2)
     )
     assert list(result.tables) == ["solution"] and "lognormal" in result.notes[0]
+    exact = qb.Multiserver(arrival=1, servers="inf", service_time=law)
+    assert not qb.solve(qb.Scenario(exact, horizon=2, points=3)).notes
