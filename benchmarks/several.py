@@ -97,7 +97,7 @@ def million():
         {"name": name, "servers": "inf", "arrival": "100 + 20*sin(t)", "service": 1}
         for name in names
     ]
-    scenario = qb.Scenario(qb.Network(stations=stations), horizon=0.55)
+    scenario = qb.Scenario(qb.Network(stations=stations), horizon=0.72)
     solution, seconds = timed(lambda: solve_scenario(scenario))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1 if sys.platform == "darwin" else 2**-10

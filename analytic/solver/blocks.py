@@ -16,7 +16,7 @@ from ...models.formulas.exact import ONE, Exact, exact_of
 from ...models.formulas.trees import Tree
 from ...models.rates.forms import RELATIVE_ERROR, Formula, Rate
 from .index import Places
-from .operators import BLOCKS, Block, Jump, Operators, Term
+from .operators import BLOCKS, END, Block, Jump, Operators, Term
 from .reaching import LOST, WEIGHT_ERROR, Book
 from .vectors import LANES
 
@@ -199,6 +199,7 @@ def _in_turn(pieces: Table[_Piece], size: int, terms: int) -> Table[Block]:
     blocks = Block.zeros(len(turns) + -(-size // LANES) * terms)
     for name in ("source", "weights"):
         blocks[name][np.arange(len(turns)) + turns[order]] = pieces[name][order]
+    blocks["source"][np.flatnonzero(blocks["weights"] == END)[terms - 1 :: terms]] = 1
     return blocks
 
 

@@ -69,8 +69,9 @@ class Operators(NamedTuple):
     BLOCKS     the most sums into a state
 
     BLOCKS serves several counts (see `blocks.py`). For each `LANES` states in turn, and each term,
-    `blocks` has those that send to them, and then an END. The `jumps` of all terms are sorted by
-    target, and hold what leaves the states or crowds into one of them.
+    `blocks` has those that send to them, and then an END, whose source is 1 for the last term.
+    The `jumps` of all terms are sorted by target, and hold what leaves the states or crowds into
+    one of them.
     """
 
     terms: Table[Term]

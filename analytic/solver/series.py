@@ -20,7 +20,7 @@ from ...models.compiled import aligned, fused, inner
 from ...models.rates.pieces import DEGREE
 from .flows import Spill, additions, apply, folded_sum, updates
 from .operators import BLOCKS, END, Operators
-from .vectors import LANES, filled, load, plus, plus_size, store, times, zero_below
+from .vectors import LANES, filled, load, plus, plus_size, store, times, times_plus, zero_below
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
 ROWS = DEGREE + 2
@@ -172,24 +172,25 @@ def _next_by_blocks(
     for m in range(len(sources)):
         steady = rates.degree[m] == 0
         sources[m] = latest if steady else (1 + ROWS + m) * width
-        factors[m] = rates.c[m, 0] if steady else 1.0
-    own, share, least, sizes = filled(theta), 1 / (k + 1), filled(_NEGLIGIBLE), filled(0.0)
+        factors[m] = (rates.c[m, 0] if steady else 1.0) / (k + 1)
+    own, least, sizes = filled(theta / (k + 1)), filled(_NEGLIGIBLE), filled(0.0)
     blocks, lanes, total, n = table.blocks, table.lanes, space.total, np.uint64(0)
     for first in range(0, size, LANES):
         before = load(rows, latest + first)
         value = times(own, before)
-        for m in range(len(sources)):
+        m, more = np.uint64(0), True
+        while more:  # a counted loop would be unrolled, which costs more than it saves
             change, source = filled(0.0), sources[m]
             while blocks[n].weights != END:
                 flow = load(rows, source + blocks[n].source)
-                change = plus(change, times(load(lanes, blocks[n].weights), flow))
+                change = times_plus(load(lanes, blocks[n].weights), flow, change)
                 n += np.uint64(1)
-            value, n = plus(value, times(change, filled(factors[m]))), n + np.uint64(1)
-        value = zero_below(times(value, filled(share)), least)
+            value, more = times_plus(change, filled(factors[m]), value), blocks[n].source == 0
+            m, n = m + np.uint64(1), n + np.uint64(1)
+        sizes, value = plus_size(sizes, value), zero_below(value, least)
         store(new, first, value)
         if counted:
             store(total, first, plus(load(total, first), plus(before, value)))
-        sizes = plus_size(sizes, value)
     store(space.spare, 0, sizes)
     norm, inflow, lost, jumps = folded_sum(space.spare[:LANES]), 0.0, 0.0, table.jumps
     for i in range(len(jumps)):
@@ -204,11 +205,11 @@ def _next_by_blocks(
             larger = inflow + addend
             inflow, lost = larger, (larger - inflow) - addend
             if i + 1 == len(jumps) or jumps[i + 1].target != jump.target:
-                new[int(jump.target)] += share * inflow
-                total[int(jump.target)] += share * inflow * counted
-                norm, inflow, lost = norm + share * abs(inflow), 0.0, 0.0
-    spill.above *= 1 + 1e-9  # for the rounding of these long sums
-    spill.unkept *= 1 + 1e-9
+                new[int(jump.target)] += inflow
+                total[int(jump.target)] += inflow * counted
+                norm, inflow, lost = norm + abs(inflow), 0.0, 0.0
+    spill.above *= (k + 1) * (1 + 1e-9)  # with room for the rounding of these long sums
+    spill.unkept *= (k + 1) * (1 + 1e-9)
     return norm
 
 

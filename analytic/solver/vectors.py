@@ -9,6 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 
 from ...models.compiled import Intrinsic
@@ -62,6 +63,19 @@ def filled(_: object, value: types.Type) -> Intrinsic:
         return vector
 
     return _VECTOR(types.float64), write
+
+
+@intrinsic
+def times_plus(_: object, x: types.Type, y: types.Type, z: types.Type) -> Intrinsic:
+    """x * y + z, rounded once."""
+
+    def write(context: Any, builder: Any, _: object, given: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+        return builder.call(
+            get_or_insert_function(builder.module, kind, f"llvm.fma.v{LANES}f64"), given
+        )
+
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), write
 
 
 def _of_two(write: Callable[[Any, Any, Any], Any]) -> Any:
