@@ -175,17 +175,11 @@ def _described(
     solution, solver = _of_one(chain, law, run)
     rows, formulas = np.arange(len(run.times)), Formulas(chain.counts, of, reached, len(run.times))
     parts = math.ceil(2 * len(rows) * solution.states / MAX_KEPT) if solution.unlisted.any() else 1
-    l1, mean_error, size = (
-        solution.l1_error.copy(),
-        solution.mean_error.copy(),
-        len(solver.space.law),
-    )
+    l1, mean_error = solution.l1_error.copy(), solution.mean_error.copy()
+    part, its, size = solution, solver, len(solver.space.law)
     for own in np.array_split(rows, min(parts, len(rows))):
-        part, its = (
-            _of_one(chain, law, run._replace(times=run.times[own]))
-            if parts > 1
-            else (solution, solver)
-        )
+        if parts > 1:
+            part, its = _of_one(chain, law, run._replace(times=run.times[own]))
         formulas.read(own, np.arange(part.probabilities.shape[1])[:, None], part.probabilities)
         l1[own], size = np.maximum(l1[own], part.law_error), max(size, len(its.space.law))
         mean_error[own] = np.maximum(mean_error[own], part.mean_error + part.unlisted * size)

@@ -101,7 +101,7 @@ class LiveIntegrator(Integrator):
         self.ledger = Ledger(len(times), counts, max(MAX_KEPT // len(times), 1))
         self.slips, self.boxes = np.zeros(len(times)), np.zeros((len(times), counts))
         self._highest, self._noted = np.zeros(counts, np.int64), 0  # of so many in the index
-        self._renewed = 0  # the states in the index once it had been begun anew
+        self._renewed = 0  # the states in the index once it was begun anew; -1 until that is known
         self._failed, self._dropped = -math.inf, begin  # the latest times of each
         self._known: dict[Monomial, Floats] = {}
         self._fastest, self._next_look = 0.0, 0.0
@@ -149,10 +149,9 @@ class LiveIntegrator(Integrator):
     def _note_highest(self) -> None:
         states = self.reached.index.states
         self._highest = np.maximum(self._highest, states[self._noted :].max(axis=0, initial=0))
-        self._noted, self._renewed = (
-            len(states),
-            len(states) if self._renewed < 0 else self._renewed,
-        )
+        self._noted = len(states)
+        if self._renewed < 0:
+            self._renewed = len(states)
 
     @cached_property
     def _closure(self) -> Ints | None:
@@ -249,9 +248,8 @@ class LiveIntegrator(Integrator):
     def _read(self, mode: int, rows: Ints, laws: Floats) -> None:
         """Take the readings of some output times, and the error from those being floats."""
         times, sizes = self.times[rows], np.abs(laws)
-        rates = (TIME_ERROR * times * (times > self.begin))[:, None] * self.pieces.highest_near(
-            times
-        )
+        slips = TIME_ERROR * times * (times > self.begin)
+        rates = slips[:, None] * self.pieces.highest_near(times)
         modes = self.chain.mode_at(np.outer([1 - 4 * TIME_ERROR, 1], times))
         for near in np.unique(modes).tolist():
             own = (modes == near).any(axis=0)
@@ -296,19 +294,15 @@ class LiveIntegrator(Integrator):
         """Lay out more states, for a step that has spilled too much."""
         size, rates = len(self.live), np.abs(self.space.rates.c).sum(axis=1)
         theta = float(np.einsum("g,gn->n", rates, table.outflow).max())
-        self._fastest, rows, law, ahead = (
-            theta / self.state.length,
-            self.live,
-            self.law,
-            self._ahead(),
-        )
+        self._fastest = theta / self.state.length
+        rows, law, ahead = self.live, self.law, self._ahead()
         if time != self._failed:
             held = int((np.abs(law) > 1e-6 * self.tolerance * self.norm).sum())
             kept = self._holding(ahead, time)
             (rows, law), ahead = self._without(~kept, time), ahead[kept]
             self.forecast.note(time - self.begin, held, len(rows), partial(self._spreading, time))
         elif size > _LARGE:
-            self.state.theta = min(self.state.theta, theta) / 2
+            self.state.theta = max(min(self.state.theta, theta) / 2, 0.25)
             self.rules = self.rules._replace(theta=self.state.theta)
         self._failed = time
         more = min(max(int(_GROWTH * len(rows)), _LEAST_GROWTH), self.most - len(rows))

@@ -178,15 +178,15 @@ def _next_by_blocks(
     for first in range(0, size, LANES):
         before = load(rows, latest + first)
         value = times(own, before)
-        m, more = np.uint64(0), True
+        term, more = np.uint64(0), True
         while more:  # a counted loop would be unrolled, which costs more than it saves
-            change, source = filled(0.0), sources[m]
+            change, source = filled(0.0), sources[term]
             while blocks[n].weights != END:
                 flow = load(rows, source + blocks[n].source)
                 change = times_plus(load(lanes, blocks[n].weights), flow, change)
                 n += np.uint64(1)
-            value, more = times_plus(change, filled(factors[m]), value), blocks[n].source == 0
-            m, n = m + np.uint64(1), n + np.uint64(1)
+            value, more = times_plus(change, filled(factors[term]), value), blocks[n].source == 0
+            term, n = term + np.uint64(1), n + np.uint64(1)
         sizes, value = plus_size(sizes, value), zero_below(value, least)
         store(new, first, value)
         if counted:
