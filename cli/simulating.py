@@ -11,14 +11,14 @@ from . import options
 from .printing import show
 
 _Alpha = Annotated[float, typer.Option(help="The chance that any limit is wrong.")]
-_ENGINE = "The simulator. Compiled, unless --records asks for customers."
+_ENGINE = "The simulator. Compiled, unless --records asks for customers or a law needs a fit."
 _PRECISION = "Run until the mean's limits are within this of it; --replications is then the most."
 _CHECKPOINT = "Keep finished work in this file, and resume from it."
-_PATHS = "Write the paths to this CSV file, as replication, t, n."
+_PATHS = "Write the paths to this CSV file, as replication, t and each count."
 _RECORDS = "Write one row a customer to this CSV file."
 _VARY = (
-    "NAME=1,2,3 or NAME=start:stop:count, where NAME is a parameter, a key of the queue or start. "
-    "Repeat it for a grid."
+    "NAME=1,2,3 or NAME=start:stop:count, where NAME is a parameter, a key of the queue, start or "
+    "STATION.KEY. Repeat it for a grid."
 )
 _SWEEP_ENGINE = "Simulate with this engine, rather than solve."
 _REPLICATIONS = "Simulate this many paths at each point, rather than solve."

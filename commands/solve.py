@@ -35,6 +35,10 @@ def solve(
         from ..analytic.limiting.regime import limiting_regime
 
         solution = limiting_regime(model)
+    elif model.starts_in_limit:
+        from ..analytic.limiting.starting import solve_from_start
+
+        solution = solve_from_start(model)
     else:
         solution = solve_scenario(model)
     return solve_result(model, solution, limiting, distribution).saved(out)

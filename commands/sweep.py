@@ -1,6 +1,6 @@
 """`sweep`: a scenario over a grid of parameters, as one tidy table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,9 +21,9 @@ from ..sim.runs.partial import Partial
 from ..sim.runs.replicate import Run, Simulator
 from ..sim.runs.workers import spread
 from ..sim.tally import Tally
-from ..validation.statistics.confidence import estimates, with_heavy_tails
+from ..validation.statistics.confidence import scenario_estimates
 from ..validation.statistics.levels import as_chance
-from .simulate import DEFAULT_REPLICATIONS
+from .simulate import DEFAULT_REPLICATIONS, default_engine
 
 MAX_ROWS = 5_000_000
 CHECKPOINT = "sweep.checkpoint"
@@ -40,19 +40,36 @@ def _at(grid: Grid, number: int) -> Iterator[Scenario]:
 
 @dataclass(frozen=True)
 class _Job:
-    """Solves a point, or with an `engine` counts some of its paths."""
+    """Solves a point, or with an `engine` counts some of its paths.
+
+    A point that starts in the limit is simulated as the scenario that is given for it in `earlier`.
+    """
 
     grid: Grid
     engine: str | None
     seed: int
+    earlier: Mapping[int, Scenario]
 
     def __call__(self, number: int, paths: range) -> Tally | pd.DataFrame:
         with _at(self.grid, number) as model:
             if self.engine is not None:
-                return Simulator(model, self.engine, self.seed).tally(number, paths)
-            from ..analytic.solver.forward import solve_scenario
+                run = self.earlier.get(number, model)
+                return Simulator(run, self.engine, self.seed).tally(number, paths)
+            from ..analytic.limiting.starting import solve_from_start
 
-            return solve_scenario(model).table()
+            return solve_from_start(model).table()
+
+
+def _run_ups(grid: Grid, models: list[Scenario]) -> tuple[dict[int, Scenario], list[str]]:
+    """The empty starts that stand for those in the limit, and a note on the longest."""
+    runs = {}
+    for number in (number for number, model in enumerate(models) if model.starts_in_limit):
+        from ..analytic.service.run_up import run_up  # brings in the solver
+
+        with _at(grid, number) as model:
+            runs[number] = run_up(model)
+    notes = max(runs.values(), key=lambda run: run.shift).notes() if runs else []
+    return {number: run.scenario for number, run in runs.items()}, notes
 
 
 def _checked(grid: Grid) -> list[Scenario]:
@@ -76,12 +93,13 @@ def _tables(
     """Each point's table, and how many of them the checkpoint already held."""
     tables: dict[int, pd.DataFrame] = {}
     partials = dict.fromkeys(range(len(models)), Partial())
+    ran = [job.earlier.get(number, model) for number, model in enumerate(models)]
     for number, arrays in (store.pieces() if store else {}).items():
         if "t" in arrays:
             tables[number] = pd.DataFrame(arrays)
             del partials[number]
         else:
-            partials[number] = Partial.read(models[number].times, arrays)
+            partials[number] = Partial.read(ran[number].times, arrays)
     resumed = len(tables)
     todo = [(n, paths) for n, partial in partials.items() for paths in partial.missing(run.paths)]
     results = spread("Sweeping", job, todo, run.workers, run.scheduler, job.engine == "compiled")
@@ -94,7 +112,8 @@ def _tables(
                         store.put(number, partial.arrays())
                     continue
                 del partials[number]
-                result = with_heavy_tails(models[number], estimates(partial.tally, alpha))
+                result = scenario_estimates(ran[number], partial.tally, alpha)
+                result["t"] = models[number].times
             tables[number] = result
             if store:
                 store.put(number, {name: result[name].to_numpy() for name in result.columns})
@@ -132,9 +151,10 @@ def sweep(
     """Solve a scenario at every point of a grid, or with `engine` or `replications` simulate it.
 
     `vary` maps names to values, or is text like "NAME=1,2,3" or "NAME=start:stop:count", or a
-    list of such. A name is a parameter, a key of the queue, or `start`. The table has a column for
-    each name, then those of `solve` or `simulate`. An interrupted sweep goes on from `checkpoint`,
-    or else from what it left in `out`.
+    list of such. A name is a parameter, a key of the queue, or `start`; a station's or a count's
+    own follow its name, as in `triage.servers`. The table has a column for each name, then those of
+    `solve` or `simulate`. An interrupted sweep goes on from `checkpoint`, or else from what it left
+    in `out`.
     """
     check_folder(out)
     grid, alpha = (
@@ -142,7 +162,7 @@ def sweep(
         as_chance("alpha", alpha),
     )
     if engine is None and replications is not None:
-        engine = "compiled"
+        engine = default_engine(grid.scenario)
     if replications is None:
         replications = DEFAULT_REPLICATIONS.get(str(engine), 1)
     run = Run.of(
@@ -156,6 +176,7 @@ def sweep(
     identity |= {"grid": repr(grid.axes), "tolerance": repr(grid.scenario.tolerance)}
     with resumable(checkpoint, out) as path:
         with kept(path, identity | method) as store:
-            job = _Job(grid, engine, run.seed)
+            earlier, notes = _run_ups(grid, models) if engine else ({}, [])
+            job = _Job(grid, engine, run.seed, earlier)
             tables, resumed = _tables(job, models, run, alpha / len(grid), store)
-        return sweep_result(grid, models, tables, resumed, method).saved(out)
+        return sweep_result(grid, models, tables, resumed, method, notes).saved(out)

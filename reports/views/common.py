@@ -47,3 +47,11 @@ def stacked(column: str, tables: Sequence[tuple[str | int, pd.DataFrame]]) -> pd
 def confidence(alpha: float) -> str:
     """1 - alpha as a percentage."""
     return f"{100 * (1 - alpha):.10g}%"
+
+
+def titles_of(scenario: Scenario) -> dict[str, tuple[str, str]]:
+    """The title and the axis of each column that is drawn."""
+    if scenario.counts_all:
+        return {column: (title, AXES[column]) for column, title in QUANTITIES.items()}
+    text = scenario.quantity.text
+    return {"mean": (f"Mean of {text}", "mean"), "p0": (f"Chance that {text} is 0", AXES["p0"])}

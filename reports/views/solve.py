@@ -12,7 +12,7 @@ from ...models.scenarios.scenario import Scenario
 from ..content import Drawing, Heatmap, Line, Section
 from ..formats.tables import readable_bound
 from ..result import Result
-from .common import AXES, INFINITE_MEAN, QUANTITIES, stacked, time_chart, time_label
+from .common import AXES, INFINITE_MEAN, stacked, time_chart, time_label, titles_of
 from .model import opening
 
 _BAND = (0.05, 0.95)
@@ -29,21 +29,13 @@ def error_sentence(solution: Solution) -> str:
     return f"The solver's error is estimated, not guaranteed, at {errors}."
 
 
-def _titles(scenario: Scenario, solution: Solution) -> dict[str, tuple[str, str]]:
-    """The title and the axis of each column that is drawn."""
-    if solution.quantity is None:
-        return {column: (title, AXES[column]) for column, title in QUANTITIES.items()}
-    text = scenario.quantity.text
-    return {"mean": (f"Mean of {text}", "mean"), "p0": (f"Chance that {text} is 0", AXES["p0"])}
-
-
 def solution_figures(
     scenario: Scenario, solution: Solution, simulations: Mapping[str, pd.DataFrame]
 ) -> list[Drawing]:
     """The mean and p0 with each simulation's estimate and band, and last the law over time."""
     exact, times, label = solution.table(), solution.times, time_label(scenario)
     figures: list[Drawing] = []
-    for column, (title, axis) in _titles(scenario, solution).items():
+    for column, (title, axis) in titles_of(scenario).items():
         lines = [Line("solver", times, exact[column], role="solved" if simulations else None)]
         for place, (name, table) in enumerate(simulations.items()):
             found = table[column], table[f"{column}_low"], table[f"{column}_high"]

@@ -1,18 +1,20 @@
 """What `sweep` shows: one tidy table, and curves along each axis and over time."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...analytic.solver.unlimited.routes import is_unlimited
 from ...inputs.scenarios.grids import Grid, label
 from ...models.scenarios.scenario import Scenario
 from ..content import Chart, Line, Section
 from ..formats.tables import readable_bound
 from ..result import Result
-from .common import INFINITE_MEAN, QUANTITIES, confidence
+from .common import INFINITE_MEAN, QUANTITIES, confidence, titles_of
 
 _MOST_LINES = 6
 
@@ -37,7 +39,7 @@ def _over_time(grid: Grid, tables: Sequence[pd.DataFrame], measure: str) -> Char
         _line(label(grid.point(number)), tables[number]["t"], tables[number], measure)
         for number in _spread(len(grid))
     ]
-    title, clock = f"{QUANTITIES[measure]} over time", grid.scenario.clock
+    title, clock = f"{titles_of(grid.scenario)[measure][0]} over time", grid.scenario.clock
     return Chart(title, "t", measure, lines, clock=clock, caption=_caption(len(grid)))
 
 
@@ -53,7 +55,7 @@ def _against(grid: Grid, last: pd.DataFrame, name: str, measure: str) -> Chart:
         lines.append(
             _line(label(others) or measure, values[order], last.iloc[curve[order]], measure)
         )
-    title = f"{QUANTITIES[measure]} at the horizon, by {name}"
+    title = f"{titles_of(grid.scenario)[measure][0]} at the horizon, by {name}"
     return Chart(title, name, measure, lines, caption=_caption(len(curves)))
 
 
@@ -77,12 +79,18 @@ def _tidy(grid: Grid, tables: list[pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-def _notes(models: list[Scenario], table: pd.DataFrame, alpha: float | None) -> Iterator[str]:
+def _notes(models: list[Scenario], table: pd.DataFrame, method: Mapping[str, Any]) -> Iterator[str]:
+    alpha = method.get("alpha")
+    if method["engine"] != "simpy":
+        fitted = (m for m in models if m.queue.stand_ins() and (alpha or not is_unlimited(m)))
+        for model in islice(fitted, 1):
+            fits = "; ".join(model.queue.stand_ins())
+            yield f"The numbers are for a phase-type fit, not the real law: at one point, {fits}."
     if alpha is not None:
         yield (
             f"The limits at all points and times hold together with confidence "
             f"{confidence(alpha)}. Every point uses the same seed. The upper limits of mean "
-            "and sd are those of n cut off at the first power of two above a point's largest state."
+            "and sd are for values cut off at the first power of two above a point's largest."
         )
     elif not all(model.chain.guaranteed for model in models):
         yield "The errors are estimates: a Python rate could only be sampled."
@@ -96,6 +104,7 @@ def sweep_result(
     tables: list[pd.DataFrame],
     resumed: int,
     method: Mapping[str, Any],
+    advice: Sequence[str],
 ) -> Result:
     """Each point has a scenario and a table; `resumed` of them came from a checkpoint.
 
@@ -111,7 +120,7 @@ def sweep_result(
         headline = (
             f"Simulated {points}, each on {method['replications']:,} paths ({engine} engine)."
         )
-    notes = list(_notes(models, table, method.get("alpha")))
+    notes = [*_notes(models, table, method), *advice]
     if resumed:
         notes.append(f"Resumed: the checkpoint held {resumed:,} of the points.")
     varied = {name: ",".join(map(repr, values)) for name, values in grid.axes.items()}

@@ -118,3 +118,12 @@ def test_a_varied_mean_keeps_the_shape_of_its_law():
     scenario = Scenario(Multiserver(arrival=2, servers="inf", service_time=law), times=[5])
     table = sweep(scenario, vary="service_time=2,3", workers=1).table
     np.testing.assert_allclose(table["mean"], [4, 6], atol=1e-7)
+
+
+@pytest.mark.parametrize("replications", [None, 4000])
+def test_a_start_in_the_limit_has_the_offered_load_at_once(replications):
+    options = {"start": "limit", "replications": replications, "workers": 1}
+    table = sweep(SCENARIO, vary="load=1,3", **options).table
+    assert table.t.tolist() == [0, 1, 3] * 2
+    error = 4 * np.sqrt(table["load"] / replications) if replications else 1e-7
+    assert (abs(table["mean"] - table["load"]) < error).all()
