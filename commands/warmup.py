@@ -24,12 +24,13 @@ def warmup(
 
     The table has one row: `time`, which is never below the true time, `earliest`, which is never
     above it, `error`, `start` and `guaranteed`. Raises GuaranteeError, saying why, for a queue
-    without a proven limiting regime.
+    without a limiting regime. With several counts the distance is between their joint laws,
+    whatever `of` is, and so bounds that of any quantity.
     """
     check_folder(out)
     with located("error"):
         error = as_positive(error)
     model = load(scenario, start, of=of, until=until)
     found = warmup_time(model, error)
-    bounds = own_bounds(model, model.start) if found.time > 0 else []
+    bounds = own_bounds(model, model.start) if found.time > 0 and not model.chain.several else []
     return warmup_result(model, found, error, bounds).saved(out)

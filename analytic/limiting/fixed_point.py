@@ -179,10 +179,10 @@ class _Search:
                 slow, history = True, []
             depth = int(np.clip(_MOST_REMEMBERED // len(change), 2, _DEPTH))
             history = [*history[-depth:], (law, self._pushed(change, period) if slow else change)]
-            law, before = as_law(_mixed(history), 1e-4 * accuracy), size
+            law, before = as_law(mixed(history), 1e-4 * accuracy), size
 
 
-def _mixed(history: list[tuple[Floats, Floats]]) -> Floats:
+def mixed(history: list[tuple[Floats, Floats]]) -> Floats:
     """The combination of the laws whose steps most nearly cancel, moved by what is left."""
     size = max(len(vector) for pair in history for vector in pair)
     laws, steps = (np.array([padded(v, size) for v in part]) for part in zip(*history, strict=True))

@@ -7,25 +7,32 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
-from ...models.errors import LimitError
+from ...models.errors import InputError, LimitError
 from ...models.formulas.trees import Tree, count
 from ...models.patterns import Pattern, Transfer
 from ...models.patterns.drift_envelopes import Tops, greatest, ranges
 from ...models.rounding import UPWARD, exp_above
 from ...models.scenarios.scenario import Scenario
-from ..bounds.bound import MEASURES, Bound, Curve, Hypothesis, Subject
+from ..bounds.bound import MEASURES, Bound, Curve, Hypothesis, Subject, least_curve
 from ..bounds.damping import Damping
 from ..bounds.difference import Difference
 from ..bounds.own import SOURCE, enclosed
 from ..bounds.timeline import Course, Timeline
-from ..solver.blocks import merged
-from ..solver.moments import Moments
+from ..solver.matrices import reachable
+from .counts.generator import Generator, balanced, likeliest
+from .counts.regime import tops_from
+from .counts.renewal import Backward, Renewal
+
+_MOST_STATES, _ENTRIES, _WORK = 5_000, 100_000, 1e9  # of a contraction; entries are states by atoms
+_PARTS = 16  # of the horizon, each of which serves as a period of constant rates
+_REPEATS = "the rates are constant or periodic"
 
 
 class _Proof(NamedTuple):
@@ -34,12 +41,6 @@ class _Proof(NamedTuple):
     curve: Curve | None
     hypotheses: tuple[Hypothesis, ...]
     constants: Mapping[str, float] = {}
-
-
-def tops_from(chain: Chain, starts: Sequence[Sequence[int]]) -> Tops:
-    """What no count passes from any of the starts; inf where that is not shown."""
-    states = np.array([[*start] + [0] * (len(chain.counts) - len(start)) for start in starts])
-    return Moments(chain, merged(chain), chain.pieces(1e-12), (0.0, 0.0), states).tops
 
 
 def _reset_weight(pattern: Pattern, tops: Tops) -> float:
@@ -71,6 +72,42 @@ def _resets(chain: Chain, tops: Tops, horizon: float) -> _Proof:
 
                 return _Proof(curve, (Hypothesis(need, True),), {"a": damping.mean})
     return _Proof(None, (Hypothesis(need, None),))
+
+
+def _contraction(chain: Chain, starts: Ints, horizon: float) -> _Proof:
+    """Doeblin's bound: some whole periods leave all starts with a share of their law in common."""
+    repeats = chain.period is not None and (chain.guaranteed or chain.period <= horizon)
+    states, found = None, list[Renewal]()
+    with suppress(InputError):  # a later rate or an unvisited state may be unsound
+        finite = chain.several and max(tops_from(chain, starts)) < math.inf
+        states = reachable(chain, starts, _MOST_STATES) if finite else None
+        if repeats and states is not None:
+            generator, labels = (
+                Generator(Course.repeating(chain), states),
+                np.zeros(len(states), np.int64),
+            )
+            law = balanced(generator, labels, np.ones(len(states)))[1]
+            atoms = likeliest(law, labels, min(len(states), _ENTRIES // len(states)))
+            backward = Backward(generator, chain.period or horizon / _PARTS)
+            found = list(backward.tries(atoms, labels, labels == 0, None, _WORK))
+    hypotheses = (
+        Hypothesis(_REPEATS, repeats or None),
+        Hypothesis(f"at most {_MOST_STATES:,} states can be reached", states is not None or None),
+        Hypothesis(
+            "after some whole periods, the laws from all of them overlap", bool(found) or None
+        ),
+    )
+    if not found:
+        return _Proof(None, hypotheses)
+
+    def log_bound(own: Renewal, times: Floats) -> Floats:
+        return math.log(2) + np.floor(times / own.time / UPWARD) * math.log1p(-own.chance)
+
+    best = min(found, key=lambda own: math.log1p(-own.chance) / own.time)
+    constants = {"a": -math.log1p(-best.chance) / best.time, "tau": best.time}
+    return _Proof(
+        least_curve([partial(log_bound, own) for own in found], "l1"), hypotheses, constants
+    )
 
 
 def _perturbation(chain: Chain, other: Chain, tops: Tops, horizon: float) -> _Proof:
@@ -121,17 +158,19 @@ def _both(name: str, subject: Subject, proof: _Proof, spread: float) -> Iterator
 def joint_bounds(scenario: Scenario, other: Sequence[int], perturbed: Scenario) -> list[Bound]:
     """Convergence is from the start `other` to the empty one; the rest is from the scenario's."""
     chain, horizon, tree = scenario.chain, scenario.horizon, scenario.quantity.tree
-    starts = [scenario.origin, other, ()]
-    tops = tops_from(chain, starts)
+    starts = np.array([scenario.origin, (*other, *[0] * chain.hidden), [0] * len(chain.counts)])
+    tops, contraction = tops_from(chain, starts), _contraction(chain, starts, horizon)
     spread = greatest(tree, tops) + greatest(tree, tops, -1)
     resets = _resets(chain, tops, horizon)
-    repeats = Hypothesis("the rates are constant or periodic", chain.period is not None or None)
+    repeats = Hypothesis(_REPEATS, chain.period is not None or None)
     lasting = resets._replace(
         curve=resets.curve if repeats.met else None, hypotheses=(repeats, *resets.hypotheses)
     )
     proofs: list[tuple[str, Subject, _Proof]] = [
         ("reset", "convergence", resets),
+        ("contraction", "convergence", contraction),
         ("reset", "limit", lasting),
+        ("contraction", "limit", contraction),
         ("coupling", "perturbation", _perturbation(chain, perturbed.chain, tops, horizon)),
     ]
     sampled = enclosed(chain, perturbed.chain)

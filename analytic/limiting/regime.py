@@ -1,8 +1,10 @@
 """The limiting regime of rates that are or become periodic, with a guaranteed error."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,8 @@ from numpy.typing import ArrayLike
 from ...models.arrays import EPS, Floats
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, InputError
+from ...models.formulas.expression import Expression
+from ...models.patterns.drift_envelopes import Monomial, above, degree
 from ...models.patterns.trends import Gauge
 from ...models.rates.pieces import TIME_ERROR
 from ...models.scenarios.scenario import Scenario
@@ -18,12 +22,15 @@ from ..bounds.repetition import Repetition, repetition
 from ..bounds.timeline import Course, check_rates
 from ..solver.accuracy import closest_run
 from ..solver.integrator import MAX_KEPT
+from ..solver.moments import weighed
+from ..solver.readings import SUM_ERROR, Formulas
 from ..solver.solution import Solution
 from ..solver.unlimited.routes import is_unlimited
+from .counts.regime import JointPoint, JointRegime
 from .fixed_point import LONG_TAIL, ROUNDING, FixedPoint, fixed_point, heavy_cuts
 from .forgetting import Residual
 from .stability import Stability
-from .unlimited import unlimited_regime
+from .unlimited import late_stations, unlimited_regime
 
 _AIM = 0.1  # the share of the tolerance that the search aims at, where tails are light
 _ALLOWED = 0.8  # and the share that it may use
@@ -34,6 +41,8 @@ _SLOW_PERIODS = 50  # an overlap cannot show forgetting that is much faster
 
 def _may_explode(chain: Chain) -> bool:
     """False if each pattern has bounded weights or a line above its drift."""
+    if chain.several:  # each proof for several counts rules that out by itself
+        return False
     patterns = {pattern for mode in chain.modes for pattern in mode}
     return chain.top is None and not all(pattern.is_tame(_LISTED) for pattern in patterns)
 
@@ -92,7 +101,14 @@ class Regime:
         """A tolerance for the solver that adds little to `goal`, and that heavy tails allow."""
         return goal / (10 if self._cuts else 100)
 
-    def at(self, point: FixedPoint, times: Floats, tolerance: float) -> Solution:
+    def at(
+        self,
+        point: FixedPoint,
+        times: Floats,
+        tolerance: float,
+        of: Expression | None = None,
+        reached: Expression | None = None,
+    ) -> Solution:
         """The regime at any times. Solving adds `tolerance` to the error, or the least it can."""
         period = self.chain.period
         phases, rows = np.unique(times % period if period else 0 * times, return_inverse=True)
@@ -101,11 +117,50 @@ class Regime:
         run = replace(run, l1_error=l1, mean_error=self._mean_errors(point, run, l1))
         run = _rows(self._with_moments(run), rows, times)
         l1, mean = self._mistimed(times, run.states)
-        return replace(
+        run = replace(
             run,
             l1_error=run.l1_error + l1,
             mean_error=run.mean_error + mean,
             guaranteed=self.guaranteed,
+        )
+        return self._described(run, of, reached) if of or reached else run
+
+    def _described(
+        self, run: Solution, of: Expression | None, reached: Expression | None
+    ) -> Solution:
+        """With the readings of some formulas. What is unlisted is an error to them."""
+        l1, size = run.law_error + SUM_ERROR, max(run.states, run.probabilities.shape[1])
+        formulas, top = Formulas(self.chain.counts, of, reached, len(l1)), self.chain.top
+        listed = np.arange(run.probabilities.shape[1])[:, None]
+        formulas.read(np.arange(len(l1)), listed, run.probabilities)
+        # Above such a state, a power of n holds less than l1 times its value there.
+        ceilings = [
+            1 + max(drift.log_limit - math.log(l1.min()), 8.0) / math.log(drift.weights.ratio)
+            for drift in self.forgetting.drifts
+            if drift.weights.head.tolist() == [1.0]
+        ]
+
+        def moment(key: Monomial) -> Floats:
+            if len(key) < 2:
+                return run.mean_error + (run.unlisted + SUM_ERROR) * size if key else l1
+            return 2 * l1 * max(min(ceilings, default=math.inf), size) ** len(key)
+
+        tops = (math.inf if top is None else top,)
+        with np.errstate(invalid="ignore"):
+            error = (
+                np.nan_to_num(weighed(of.tree, tops, moment), nan=np.inf, posinf=np.inf)
+                if of
+                else l1
+            )
+        run = formulas.added(replace(run, l1_error=l1), lambda _: error)
+        if not (of and run.quantity):
+            return run
+        power = degree(above(("abs", of.tree), tops))
+        finite = power == 0 or (power == 1 and np.isfinite(run.sd)) | (
+            bool(ceilings) and power < math.inf
+        )
+        return replace(
+            run, quantity=run.quantity._replace(sd=np.where(finite, run.quantity.sd, np.nan))
         )
 
     def _mistimed(self, times: Floats, states: int) -> tuple[Floats, Floats]:
@@ -153,6 +208,49 @@ class Regime:
         return errors + EPS * run.states * np.abs(run.mean)
 
 
+Point = TypeVar("Point", FixedPoint, JointPoint)
+
+
+class Limit(Protocol[Point]):
+    """What a `Regime` and a `JointRegime` both offer."""
+
+    chain: Chain
+    course: Course
+    since: float
+    guaranteed: bool
+
+    def tail_floor(self) -> float: ...
+    def tolerance_beside(self, goal: float) -> float: ...
+    def start(self, aim: float, allowed: float) -> Point: ...
+    def at(
+        self,
+        point: Point,
+        times: Floats,
+        tolerance: float,
+        of: Expression | None = None,
+        reached: Expression | None = None,
+    ) -> Solution: ...
+
+
+_joint_regime = lru_cache(maxsize=4)(JointRegime)
+
+
+def regime_of(scenario: Scenario) -> Limit[Any]:
+    """A lone count that stops may still forget its start, as where it never does stop."""
+    if not scenario.chain.several and scenario.reached is None:
+        return Regime(scenario)
+    stops = scenario.reached is not None
+    regime = _joint_regime(scenario.chain, late_rates(scenario), scenario.origin, stops)
+    if not scenario.chain.several:
+        try:
+            regime.start(_AIM * scenario.tolerance, _ALLOWED * scenario.tolerance)
+        except GuaranteeError:
+            with suppress(GuaranteeError):
+                return Regime(scenario)
+            raise
+    return regime
+
+
 def out_of_reach(what: str, error: float, cause: str) -> GuaranteeError:
     """The refusal for an accuracy that was missed, where `error` was reached."""
     remedy = "solve over a finite horizon instead"
@@ -180,10 +278,13 @@ def limiting_regime(scenario: Scenario, times: ArrayLike | None = None) -> Solut
     within the scenario's tolerance. A moment that is shown to be infinite is inf, and an `sd` that
     is not shown to be either finite or infinite is nan. Raises GuaranteeError for a queue that is
     overloaded, has no period or cannot be proved stable, and for a tolerance that is out of reach.
+
+    With several counts or `until`, it is the law that is approached from the scenario's start. If
+    that only settles, without a proof, the result is not `guaranteed`: see `regime_notes`.
     """
     if is_unlimited(scenario):
         return unlimited_regime(scenario, times)
-    regime, tolerance = Regime(scenario), scenario.tolerance
+    regime, tolerance = regime_of(scenario), scenario.tolerance
     what = f"a tolerance of {tolerance:g}"
     if regime.tail_floor() > _ALLOWED * tolerance:
         raise out_of_reach(what, regime.tail_floor(), LONG_TAIL)
@@ -193,7 +294,8 @@ def limiting_regime(scenario: Scenario, times: ArrayLike | None = None) -> Solut
         times = np.linspace(0, period or 0, max(len(scenario.times), 2) if period else 1)
     if (error := point.l1_error) < tolerance:
         times = np.atleast_1d(np.asarray(times, dtype=float))
-        solution = regime.at(point, times, min(_AIM * tolerance, tolerance - error))
+        formulas = None if scenario.counts_all else scenario.quantity, scenario.reached
+        solution = regime.at(point, times, min(_AIM * tolerance, tolerance - error), *formulas)
         if (error := float(solution.l1_error.max())) <= tolerance:
             return solution
     raise out_of_reach(what, error, point.obstacle)
@@ -211,14 +313,24 @@ def _higher_start_may_differ(scenario: Scenario, chain: Chain) -> bool:
     return coupling is None or coupling.service.mean <= 0
 
 
+def _late_notes(period: float | None, since: float) -> list[str]:
+    note = (
+        f"The rates {'repeat' if period else 'are constant'} from t = {since:g} on, and the "
+        "limiting regime is that of those rates."
+    )
+    return [note] * (since > 0)
+
+
 def regime_notes(scenario: Scenario) -> list[str]:
     """What a reader must know of a limiting regime that was found."""
-    (chain, since, _), notes = late_rates(scenario), []
-    if since > 0:
-        notes.append(
-            f"The rates {'repeat' if chain.period else 'are constant'} from t = {since:g} on, and "
-            "the limiting regime is that of those rates."
-        )
+    if is_unlimited(scenario):
+        late = late_stations(scenario)
+        return _late_notes(late.period, late.since)
+    chain, since, _ = late_rates(scenario)
+    notes = _late_notes(chain.period, since)
+    if chain.several or scenario.reached:
+        regime = regime_of(scenario)
+        return notes + (regime.notes() if isinstance(regime, JointRegime) else [])
     if _higher_start_may_differ(scenario, chain):
         notes.append(
             f"The queue never passes {chain.top:,} from this start. The limiting regime is shown "
@@ -229,5 +341,5 @@ def regime_notes(scenario: Scenario) -> list[str]:
 
 def stand_in_notes(scenario: Scenario) -> list[str]:
     """That a result is of a chain which only stands in for the real laws of service, if it is."""
-    fits = "; ".join(scenario.queue.stand_ins())
+    fits = "" if is_unlimited(scenario) else "; ".join(scenario.queue.stand_ins())
     return [f"This result is that of a stand-in, not of the real law: {fits}."] * bool(fits)

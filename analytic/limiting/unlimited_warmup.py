@@ -18,8 +18,8 @@ from ..solver.unlimited.counts import poisson_solution, sensitivity, stayers
 from ..solver.unlimited.means import Arrivals, Mean
 from ..solver.unlimited.routes import unlimited_stations
 from .regime import out_of_reach
+from .settling import Warmup
 from .unlimited import demand_of, late_stations
-from .warmup import Warmup
 
 _RESOLUTION = 1e-3
 _PHASES = 1024  # at which the regime's least mean is sought

@@ -5,22 +5,27 @@ The queue and its regime are two solutions only once they follow the same rates.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ...models.arrays import Floats, difference
-from ...models.errors import LimitError
+from ...models.arrays import Floats
+from ...models.errors import GuaranteeError, LimitError
 from ...models.progress import progress
 from ...models.rounding import rounded_up
 from ...models.scenarios.scenario import Scenario
 from ..bounds.timeline import Course
 from ..solver.accuracy import closest_run
 from ..solver.integrator import MAX_KEPT
+from ..solver.joint import Joint
+from ..solver.solution import Solution
+from ..solver.unlimited.routes import is_unlimited
+from .counts.regime import JointPoint
+from .distance import apart
 from .fixed_point import LONG_TAIL, FixedPoint
-from .regime import Regime, out_of_reach
+from .regime import Limit, Point, out_of_reach, regime_of
+from .settling import Warmup
+from .unlimited_warmup import unlimited_warmup
 
-SHARPNESS = 1.25
 MAX_DESCENT_WORK = 3e9  # events times the states that the law spreads over
 _DEVIATIONS = 14
 _SHARES = (1e-2, 1e-3, 1e-5, 1e-8)  # of the error, for the limiting regime's own, tried in turn
@@ -29,39 +34,24 @@ _POINTS = 48
 _ROUNDS = 120
 
 
-@dataclass(frozen=True, eq=False)
-class Warmup:
-    """The true time lies from `earliest` to `time`.
-
-    At each of `times` the l1 distance to the limiting regime lies from `low` to `high`.
-    """
-
-    time: float
-    earliest: float
-    times: Floats
-    low: Floats
-    high: Floats
-    guaranteed: bool
-    since: float  # the distance may grow until then
-
-    @property
-    def sharp(self) -> bool:
-        """Whether `time` is shown to be at most `SHARPNESS` times the true one."""
-        return self.time <= SHARPNESS * self.earliest
-
-    @property
-    def early(self) -> bool:
-        """Whether the distance is already small when the rates begin to repeat."""
-        return self.since > 0 and self.time <= rounded_up(self.since, 3)
-
-
 def _distances(
-    regime: Regime, point: FixedPoint, times: Floats, laws: Floats, tolerance: float
+    regime: Limit[Point], point: Point, run: Solution, tolerance: float
 ) -> tuple[Floats, Floats]:
     """The distance from each law to the limiting regime at its time, and the regime's error."""
-    limit = regime.at(point, times, tolerance)
-    distances = np.abs(difference(laws, limit.probabilities)).sum(axis=1)
-    return distances, limit.l1_error + limit.unlisted + 1e-14
+    limit = regime.at(point, run.times, tolerance)
+    return apart(run, limit)[0], limit.l1_error + _unlisted(limit) + 1e-14
+
+
+def _unlisted(run: Solution) -> Floats:
+    return (run.joint or run).unlisted
+
+
+def _row(run: Solution, row: int) -> Floats | Joint:
+    return run.joint.rows([row]) if run.joint else run.probabilities[row]
+
+
+def _size(point: FixedPoint | JointPoint) -> int:
+    return len(point.law.states if isinstance(point, JointPoint) else point.law)
 
 
 def _next_span(times: Floats, distances: Floats, error: float) -> float:
@@ -75,28 +65,28 @@ def _next_span(times: Floats, distances: Floats, error: float) -> float:
 
 
 def _search(
-    regime: Regime, point: FixedPoint, scenario: Scenario, error: float, tolerance: float
+    regime: Limit[Point], point: Point, scenario: Scenario, error: float, tolerance: float
 ) -> Warmup:
     """Double the time until the distance is small, then look ever closer at the last step."""
-    law: int | Floats = scenario.start
+    law: Floats | Joint = Joint.of(scenario.origin)
     begin, carried, time, earliest, seen = 0.0, 0.0, math.inf, 0.0, []
     span = 1 / max(float(regime.course.timeline.high.max()), 1e-300)
-    count = int(np.clip(MAX_KEPT // (4 * max(scenario.start, len(point.law))), 4, _POINTS))
+    count = int(np.clip(MAX_KEPT // (4 * max(scenario.start, _size(point))), 4, _POINTS))
     for _ in range(_ROUNDS):
         early = begin < regime.since and error < 2  # no distance is above 2
         times = np.linspace(begin, regime.since if early else begin + span, count)
         run, _ = closest_run(
             scenario.chain if early else regime.chain, law, times, tolerance, begin
         )
-        errors = carried + run.l1_error + run.unlisted
-        distances, doubt = _distances(regime, point, times, run.probabilities, tolerance)
+        errors = carried + run.l1_error + _unlisted(run)
+        distances, doubt = _distances(regime, point, run, tolerance)
         low, high = distances - errors - doubt, np.minimum(distances + errors + doubt, 2.0)
         seen.append((times, np.maximum(low, 0.0), high))
         earliest = max(earliest, times[low > error].max(initial=0.0))
         progress("Warming up", math.log(2 / max(high[-1], error)), math.log(4 / error))
         row = count - 1
         if early:
-            begin, law, carried = regime.since, run.probabilities[row], float(errors[row])
+            begin, law, carried = regime.since, _row(run, row), float(errors[row])
             continue
         if (high <= error).any():
             row = int(np.argmax(high <= error)) - 1
@@ -108,7 +98,7 @@ def _search(
             span = _next_span(times - regime.since, distances, error)
         if row < 0 or span <= _RESOLUTION * time < math.inf:
             break
-        begin, law, carried = float(times[row]), run.probabilities[row], float(errors[row])
+        begin, law, carried = float(times[row]), _row(run, row), float(errors[row])
     table = np.hstack(seen)
     table = table[:, np.unique(table[0], return_index=True)[1]]
     return Warmup(
@@ -117,7 +107,7 @@ def _search(
         table[0],
         table[1],
         table[2],
-        regime.guaranteed,
+        regime.guaranteed and not (isinstance(point, JointPoint) and point.doubt),
         regime.since,
     )
 
@@ -142,16 +132,25 @@ def _check_descent(course: Course, start: int, reach: int) -> None:
 def warmup_time(scenario: Scenario, error: float) -> Warmup:
     """When the l1 distance from the scenario's start to its limiting regime falls to `error`.
 
+    With several counts it is the distance of their joint laws, which bounds that of any quantity.
     Raises GuaranteeError where there is no limiting regime, or it cannot be found that accurately.
     """
-    regime, found = Regime(scenario), None
+    if is_unlimited(scenario):
+        if len(scenario.queue.shown) > 1:
+            raise GuaranteeError(
+                "no warm-up time can be given for a network of unlimited servers with laws of "
+                "service; compare `solve` with `solve --limiting` instead"
+            )
+        return unlimited_warmup(scenario, error)
+    regime, found = regime_of(scenario), None
     floor, obstacle = regime.tail_floor(), LONG_TAIL
     for share in _SHARES if floor < error else ():
         goal = max(share * error, floor)
         point = regime.start(goal, 5 * goal)
         floor, obstacle = point.l1_error if point.l1_error > 5 * goal else floor, point.obstacle
         if point.l1_error < error:
-            _check_descent(regime.course, scenario.start, len(point.law))
+            if isinstance(point, FixedPoint):
+                _check_descent(regime.course, scenario.start, len(point.law))
             result = _search(regime, point, scenario, error, regime.tolerance_beside(goal))
             found = result if found is None or result.time <= found.time else found
         if found is None or found.sharp or found.early or floor >= goal:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ...analytic.limiting.regime import stand_in_notes
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, PART, VIOLATED
 from ...validation.claims.entries import PAPERS, Entry, Figure, read_paper
@@ -291,6 +292,7 @@ def _notes(
         and scenario.chain.period is None
         and any(claim.against == "limit" for claim in scenario.claims)
     ]
+    notes += [f"{model.name}: {note}" for model in scenarios for note in stand_in_notes(model)]
     if with_statements and len(outcomes) <= _MOST_STATEMENTS:
         notes += [f"{o.entry.name} says: {o.entry.statement}" for o in outcomes]
     return notes

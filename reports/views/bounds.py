@@ -27,8 +27,8 @@ from .model import opening
 
 _BASES = {SIMULATION: "rigorous", APPROXIMATION: "approximate", ESTIMATE: "an estimate"}
 _ESTIMATED = (
-    "Some distances are estimates: they rest on a Python function, or on a period that is not "
-    "proven. An estimate never convicts a bound."
+    "Some distances are estimates: they rest on a Python function, or on a period or a limiting "
+    "regime that is not proven. An estimate never convicts a bound."
 )
 _METHODS = ["by_solver", "by_simulation", "simulation_time"]
 _SUMMARY = ["hypotheses", "verdict", "time", *_METHODS, "sharpness"]

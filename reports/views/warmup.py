@@ -6,16 +6,25 @@ import numpy as np
 import pandas as pd
 
 from ...analytic.bounds.bound import Bound
-from ...analytic.limiting.regime import regime_notes
-from ...analytic.limiting.warmup import SHARPNESS, Warmup
+from ...analytic.limiting.regime import regime_notes, stand_in_notes
+from ...analytic.limiting.settling import SHARPNESS, Warmup
+from ...analytic.solver.unlimited.routes import is_unlimited
+from ...models.scenarios.claims import Counts
 from ...models.scenarios.scenario import Scenario
+from ...validation.bounds.starts import own_start
 from ..content import Chart, Line, Section
 from ..result import Result
 
 
 def _notes(model: Scenario, found: Warmup) -> list[str]:
-    notes = regime_notes(model)
-    if not found.guaranteed:
+    notes = regime_notes(model) + stand_in_notes(model)
+    if model.chain.several and not is_unlimited(model):
+        notes.append(f"The distance is between the joint laws of {', '.join(model.chain.counts)}.")
+    if not model.counts_all:
+        notes.append(
+            f"The law of {model.quantity.text} is at least as close, so it may be ready earlier."
+        )
+    if not found.guaranteed and not any("estimate" in note for note in notes):
         notes.append(
             "This is an estimate: a rate is a Python function, or the period is only declared."
         )
@@ -56,17 +65,27 @@ def warmup_result(model: Scenario, found: Warmup, error: float, bounds: Sequence
     }
     table = pd.DataFrame([row])
     unit = f" {model.unit}s" if model.unit else ""
+    start = own_start(model)
+    begun = (
+        f"from {start}"
+        if model.start and isinstance(start, Counts)
+        else f"with {model.start:,} in the system"
+    )
     headline = (
-        f"Started with {model.start:,} in the system, the queue is within {error:g} (l1) of its "
+        f"Started {begun}, the queue is within {error:g} (l1) of its "
         f"limiting regime from t = {found.time:g}{unit} on."
     )
+    reason = (
+        "Under the same rates the distance between two solutions never grows, so it stays below "
+        "the error once it is there."
+    )
+    if is_unlimited(model):
+        reason = (
+            "With a law of service the distance may grow again, so all later times are covered."
+        )
     section = Section(
         "Distance to the limiting regime",
-        [
-            "Under the same rates the distance between two solutions never grows, so it stays "
-            "below the error once it is there. The true warm-up time lies between the "
-            "columns earliest and time."
-        ],
+        [f"{reason} The true warm-up time lies between the columns earliest and time."],
         figures=[_chart(found, error, bounds)] if found.time > 0 else [],
         tables={"Warm-up time": table},
     )

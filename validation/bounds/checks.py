@@ -16,6 +16,7 @@ from ...analytic.papers.kinds import paper_bounds
 from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
 from ...analytic.solver.truncated import truncated_chain
+from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.arrays import Floats
 from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import Expression
@@ -223,7 +224,13 @@ def _checked(laws: _Laws, bound: Bound, start: Start, claim: Expression | None) 
 def _scope(scenario: Scenario) -> list[str]:
     """Which bounds are not offered, and what the distances are between."""
     notes, chain = [], scenario.chain
-    if chain.several:
+    if is_unlimited(scenario):
+        notes.append(
+            "The papers' bounds, and ours by logarithmic norms, need exponential service, so they "
+            "do not apply. Distances in l1 are between the laws of the number in the system, and "
+            "claims are confirmed at the output times only."
+        )
+    elif chain.several:
         notes.append(
             "The papers' bounds, and ours by logarithmic norms, need the states of one count in a "
             "line, so they do not apply. Distances in l1 are between the joint laws of "

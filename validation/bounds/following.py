@@ -17,6 +17,7 @@ from ...analytic.bounds.bound import Measure
 from ...analytic.limiting.regime import late_rates
 from ...analytic.solver.reaching import values_at
 from ...analytic.solver.solution import Solution
+from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.arrays import EPS, OFF_CENTRE, Bools, Floats, Ints, difference
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, LimitError
@@ -184,6 +185,8 @@ class Claimed:
 
     def shortfalls(self, cells: Ints, times: Floats, laws: Laws, high: Floats) -> Floats:
         """By how much the distance may pass the claim, on the cells that begin at these rows."""
+        if is_unlimited(self.scenario):  # its law solves no forward equations
+            return np.full(len(cells), np.inf)
         left, right, rows = times[cells], times[cells + 1], np.r_[cells, cells + 1]
         first, second = (law.rows(rows, times[rows]) for law in laws)
         with np.errstate(invalid="ignore", over="ignore"):

@@ -5,9 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from ...analytic.limiting.regime import limiting_regime
-from ...analytic.solver.forward import evolve
+from ...analytic.solver.forward import evolve, solve_scenario
 from ...analytic.solver.matrices import reachable
 from ...analytic.solver.solution import Solution
+from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.errors import InputError
@@ -63,6 +64,8 @@ def chain_for(scenario: Scenario, start: Start) -> Chain:
 
 def law_from(scenario: Scenario, start: Start, times: Floats) -> Solution:
     """The law at any times up to the horizon, with the scenario's quantity."""
+    if is_unlimited(scenario):
+        return solve_scenario(scenario.replace(start=written_start(start), times=times))
     chain, of = chain_for(scenario, start), None if scenario.counts_all else scenario.quantity
     tolerance, horizon = scenario.tolerance, scenario.horizon
     return evolve(chain, values_of(start), times, tolerance, horizon=horizon, of=of)

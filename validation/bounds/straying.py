@@ -180,7 +180,7 @@ def stray_of(quantity: Expression, chain: Chain, horizon: float, stretches: Stre
         return np.where(np.isnan(found), np.inf, found)
     # The error of `before` is already weighed for all later times. The chord's residual lies on
     # the states, or one jump from them.
-    residual = stray(chain, horizon, stretches._replace(errors=0 * none[:, None]), "l1")
+    residual = stray(chain, horizon, stretches, "l1")
     highest = [states.max(axis=0)]
     reachable(chain, states, len(states), lambda fringe: _noted(fringe, highest))
     merge = merged(chain)

@@ -1,0 +1,65 @@
+"""The law from the start, after ever more whole periods of the rates that last."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ....models.arrays import Bools
+from ....models.chain import Chain
+from ....models.progress import progress
+from ...bounds.timeline import Course
+from ...solver.accuracy import closest_run
+from ...solver.joint import Joint
+from ...solver.solution import Solution
+from .generator import Generator
+
+MAX_WORK = 1e9  # states times events, in the last leg
+_PERIOD_WORK = 1e5  # what a period costs besides
+_FIRST_EVENTS = 16.0
+_LEGS = 40
+
+
+class Seen(NamedTuple):
+    """The law at a `time`, within `error`. `still` marks the states that nothing ever leaves."""
+
+    time: float
+    law: Joint
+    error: float
+    still: Bools
+
+
+def last_law(run: Solution) -> tuple[Joint, float]:
+    """The law at the last time, of one count or several, and its error."""
+    if run.final is not None:
+        return run.final, float(run.l1_error[-1])
+    held = np.flatnonzero(run.probabilities[-1])
+    return Joint.of(held[:, None], run.probabilities[-1, held]), float(run.law_error[-1])
+
+
+def followed(
+    early: Chain, since: float, course: Course, start: tuple[int, ...], tolerance: float
+) -> Iterator[Seen]:
+    """The chain is `early` until `since`. Each leg is as long as all before, within the limit."""
+    chain, period = course.chain, course.chain.period or 0.0
+    law, error, time = Joint.of(start), 0.0, since
+    if since:
+        law, error = last_law(closest_run(early, law, [since], tolerance)[0])
+    if since and period:
+        time = period * (math.floor(since / period) + 1)
+        law, more = last_law(closest_run(chain, law, [time], tolerance, since)[0])
+        error += more
+    length = 0.0
+    for _ in range(_LEGS):
+        flows = Generator(course, law.states).outflow
+        yield Seen(time, law, error, flows == 0)
+        speed = float(flows.max()) or 1.0
+        length = 2 * length or _FIRST_EVENTS / speed
+        length = period * math.ceil(length / period - 1e-9) if period else length
+        work = length * (speed * max(len(flows), 100) + (period and _PERIOD_WORK / period))
+        if work > MAX_WORK and time > since:
+            return
+        progress("Seeking the limiting regime", math.log1p(work), math.log(MAX_WORK))
+        law, more = last_law(closest_run(chain, law, [length], tolerance)[0])
+        time, error = time + length, error + more
