@@ -23,6 +23,7 @@ CASES = {
     "several": 2_000,
     "bounds": 2_000,
     "unlimited": 2_000,
+    "regimes": 1_000,
 }
 
 

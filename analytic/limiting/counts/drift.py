@@ -141,7 +141,7 @@ class Trends:
                 weights = jump.weights + _HIGH * (sign > 0) * jump.slopes[:, place]
                 rows += rate * weights[:, None] * jump.steps
                 slopes += rate * jump.slopes[:, self.free, None] * jump.steps[:, None]
-                gross += rate * jump.slopes * jump.steps.any(axis=1)[:, None]
+                gross += rate * jump.slopes * (np.abs(jump.steps).sum(axis=1, keepdims=True) > 0)
             rows, sizes = np.unique(rows[own], axis=0), gross[:, self.free]
             slopes = np.unique((slopes[sizes > 0] / sizes[sizes > 0, None]).round(12), axis=0)
             falls = np.tile(-np.eye(len(modes))[k], (len(rows), 1))
