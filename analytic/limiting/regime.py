@@ -27,6 +27,7 @@ from ..solver.readings import SUM_ERROR, Formulas
 from ..solver.solution import Solution
 from ..solver.unlimited.routes import is_unlimited
 from .counts.regime import JointPoint, JointRegime
+from .counts.traffic import check_traffic
 from .fixed_point import LONG_TAIL, ROUNDING, FixedPoint, fixed_point, heavy_cuts
 from .forgetting import Residual
 from .stability import Stability
@@ -239,8 +240,10 @@ def regime_of(scenario: Scenario) -> Limit[Any]:
     """A lone count that stops may still forget its start, as where it never does stop."""
     if not scenario.chain.several and scenario.reached is None:
         return Regime(scenario)
-    stops = scenario.reached is not None
-    regime = _joint_regime(scenario.chain, late_rates(scenario), scenario.origin, stops)
+    late, stops = late_rates(scenario), scenario.reached is not None
+    if not stops and (stations := getattr(scenario.queue, "stations", ())):
+        check_traffic(stations, late)
+    regime = _joint_regime(scenario.chain, late, scenario.origin, stops)
     if not scenario.chain.several:
         try:
             regime.start(_AIM * scenario.tolerance, _ALLOWED * scenario.tolerance)

@@ -6,7 +6,7 @@ is linear in the far counts, and a jump either adds a fixed number to a count or
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial, reduce
 from typing import Any, NamedTuple
 
@@ -20,10 +20,12 @@ from ....models.formulas.intervals import ON_INTERVALS, around
 from ....models.formulas.trees import fold
 from ....models.patterns import Transfer
 from ....models.patterns.drift_envelopes import Tops
+from ...solver.index import Index
 
 MAX_BOXES = 200_000
 _MOST_ENTRIES = 20_000_000  # boxes times jumps times counts
 _LARGEST_BATCH, _LONGEST_FALL = 64, 64
+_MOST_PHASES = 150
 _BENT = 1 << 62
 _LEAST_SLOPE = 1e-6  # as a share of the weight; a smaller one is lost in rounding
 
@@ -167,11 +169,16 @@ def _sizes(pattern: Transfer) -> list[tuple[int, float]] | None:
 
 @dataclass(frozen=True, eq=False)
 class Boxes:
-    """Boxes that no jump leaves. Each has the counts `corners[box]`, or more of those `far`."""
+    """Boxes that no jump leaves. Each has the counts `corners[box]`, or more of those `far`.
+
+    With `phases[phase, count]`, the last counts are made up: one for each of these values of the
+    bounded counts, which is 1 there and else 0.
+    """
 
     corners: Ints
     far: Bools
     jumps: dict[Transfer, list[Jump]]
+    phases: Ints | None = None
 
     @classmethod
     def of(cls, patterns: Iterable[Transfer], start: Ints, tops: Tops) -> "Boxes | None":
@@ -202,18 +209,51 @@ class Boxes:
         """The places of the counts that are far in some box."""
         return np.flatnonzero(self.far.any(axis=0))
 
+    @property
+    def width(self) -> int:
+        """The number of the chain's own counts."""
+        return (self.corners if self.phases is None else self.phases).shape[1]
+
+    def sums(self, states: Ints, weights: Floats) -> Floats:
+        """As [state, row], the counts times each row of `weights`, with the made-up counts."""
+        own = states @ weights[:, : self.width].T
+        if self.phases is None:
+            return own
+        index, bounded = Index(self.width), states.copy()
+        bounded[:, self.free] = 0
+        index.places(self.phases)
+        return own + weights[:, self.width :].T[index.places(bounded)]
+
+    def with_phases(self) -> "Boxes | None":
+        """Boxes on which a linear function may be any function of the bounded counts, if few."""
+        phases = np.unique(self.corners * ~self.far.any(axis=0), axis=0)
+        entries = len(phases) * len(self.corners) * sum(map(len, self.jumps.values()))
+        if not 2 < len(phases) <= _MOST_PHASES or entries > _MOST_ENTRIES / 10:
+            return None
+        sums, units = replace(self, phases=phases).sums, np.eye(self.width + len(phases))
+
+        def extended(states: Ints) -> Ints:
+            return sums(states, units).astype(np.int64)
+
+        corners, pad = extended(self.corners), partial(np.pad, pad_width=((0, 0), (0, len(phases))))
+
+        def wider(jump: Jump) -> Jump:
+            steps = extended(self.corners + jump.steps) - corners
+            return Jump(jump.weights, pad(jump.slopes), steps, pad(jump.sets))
+
+        jumps = {pattern: [*map(wider, own)] for pattern, own in self.jumps.items()}
+        return Boxes(corners, pad(self.far), jumps, phases)
+
     def below(self, exponents: Floats, limits: Floats, most: int) -> Ints | None:
         """All states x with `exponents` @ x <= `limits`; None if they are more than `most`.
 
         Each free count has a positive exponent, and no negative one.
         """
-        inside = (self.corners @ exponents.T <= limits).all(axis=1)
-        states, far = self.corners[inside], self.far[inside]
+        inside = np.flatnonzero((self.corners @ exponents.T <= limits).all(axis=1))
+        states, far = self.corners[inside, : self.width], self.far[inside, : self.width]
         for place in self.free:
-            rising = exponents[:, place] > 0
-            room = ((limits - states @ exponents.T)[:, rising] / exponents[rising, place]).min(
-                axis=1
-            )
+            rising, left = exponents[:, place] > 0, limits - self.sums(states, exponents)
+            room = (left[:, rising] / exponents[rising, place]).min(axis=1)
             more = np.where(far[:, place], np.floor(room.clip(0, most)), 0).astype(np.int64)
             if more.sum() + len(more) > most:
                 return None

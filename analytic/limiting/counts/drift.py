@@ -46,9 +46,9 @@ class Drift:
     most: Floats
     rate: float
 
-    def log_values(self, states: Ints, offsets: Floats | None = None) -> Floats:
-        """The log of V, by default at the phase 0."""
-        logs = states @ self.exponents.T + (self.offsets if offsets is None else offsets)
+    def log_values(self, states: Ints) -> Floats:
+        """The log of V at the phase 0."""
+        logs = self.boxes.sums(states, self.exponents) + self.offsets
         return np.logaddexp.reduce(logs, axis=1)
 
     def states_below(self, level: float, most: int) -> Ints | None:
@@ -62,7 +62,7 @@ class Drift:
         room = log_level - self.least - bounded.min(axis=0)
         tops = corners.max(axis=0).astype(float)
         tops[free] = np.maximum(room, _DEGREE) / self.exponents[np.arange(len(free)), free]
-        return tops
+        return tops[: self.boxes.width]
 
 
 class _Fall(NamedTuple):

@@ -13,12 +13,13 @@ from ...bounds.timeline import Course
 from ...solver.accuracy import closest_run
 from ...solver.joint import Joint
 from ...solver.solution import Solution
-from .generator import Generator
+from .generator import MAX_STATES, Generator
 
 MAX_WORK = 1e9  # states times events, in the last leg
 _PERIOD_WORK = 1e5  # what a period costs besides
 _FIRST_EVENTS = 16.0
-_LEGS = 40
+_FEW_STATES, _STEADY = 100, 3.0
+_LEGS = 60
 
 
 class Seen(NamedTuple):
@@ -41,7 +42,7 @@ def last_law(run: Solution) -> tuple[Joint, float]:
 def followed(
     early: Chain, since: float, course: Course, start: tuple[int, ...], tolerance: float
 ) -> Iterator[Seen]:
-    """The chain is `early` until `since`. Each leg is as long as all before, within the limit."""
+    """The chain is `early` until `since`. The legs double in length, up to the limit of work."""
     chain, period = course.chain, course.chain.period or 0.0
     law, error, time = Joint.of(start), 0.0, since
     if since:
@@ -50,15 +51,18 @@ def followed(
         time = period * (math.floor(since / period) + 1)
         law, more = last_law(closest_run(chain, law, [time], tolerance, since)[0])
         error += more
-    length = 0.0
+    length = before = 0.0
     for _ in range(_LEGS):
         flows = Generator(course, law.states).outflow
         yield Seen(time, law, error, flows == 0)
         speed = float(flows.max()) or 1.0
-        length = 2 * length or _FIRST_EVENTS / speed
+        pace = speed * max(len(flows), _FEW_STATES)
+        growth, before = max(pace / (before or pace), 1.0), pace
+        stretch = 2 if growth < _STEADY else 1  # a law that spreads fast may do so exponentially
+        length = stretch * length or _FIRST_EVENTS / speed
         length = period * math.ceil(length / period - 1e-9) if period else length
-        work = length * (speed * max(len(flows), 100) + (period and _PERIOD_WORK / period))
-        if work > MAX_WORK and time > since:
+        work = length * (pace * growth**stretch + (period and _PERIOD_WORK / period))
+        if (work > MAX_WORK or len(flows) * growth > MAX_STATES) and time > since:
             return
         progress("Seeking the limiting regime", math.log1p(work), math.log(MAX_WORK))
         law, more = last_law(closest_run(chain, law, [length], tolerance)[0])

@@ -141,11 +141,11 @@ class Generator:
         closed[sources[sources != targets]] = closed[labels[self.exits > 0]] = False
         return np.where(closed, np.cumsum(closed) - 1, -1)[labels]
 
-    def residual(self, law: Floats) -> float:
-        """A bound on the l1 norm of a law's derivative, with what leaves the states."""
+    def residuals(self, law: Floats) -> Floats:
+        """Bounds on the size of a law's derivative. What leaves the states is put at its source."""
         additions = np.bincount(self.mean.indices, minlength=len(law))
-        rounding = (law @ abs(self.mean)) @ (4 * self.rounding + EPS * additions)
-        return float(np.abs(law @ self.mean).sum() + law @ self.exits + rounding) * (1 + 1e-9)
+        rounding = (law @ abs(self.mean)) * (4 * self.rounding + EPS * additions)
+        return (np.abs(law @ self.mean) + law * self.exits + rounding) * (1 + 1e-9)
 
 
 def _factors(matrix: sparse.csr_array, order: str) -> SuperLU:

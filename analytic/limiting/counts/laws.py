@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.arrays import Floats, Ints, padded
+from ....models.errors import LimitError
 from ....models.progress import progress
 from ...bounds.timeline import Course
 from ...solver.accuracy import closest_run
@@ -15,7 +16,8 @@ from ..fixed_point import MAX_PERIODS, mixed
 from .following import last_law
 from .generator import MAX_STATES, Generator, Pinned, balanced, in_force, widened
 
-_FIRST_STATES = 400
+MAX_WORK = 2e10  # states times events
+_FIRST_STATES, _FORECAST_FROM = 400, 30_000
 _DEPTH, _MOST_REMEMBERED = 24, 8_000_000
 _SLOW = 0.25  # a period that leaves more of the change than this calls for the mean rates
 
@@ -57,6 +59,15 @@ class Stationary(NamedTuple):
         return Joint.of(self.pinned.generator.states, self.law)
 
 
+def _forecast(generator: Generator, law: Floats, leak: float) -> float:
+    """A low guess at the states that it takes to leak so little, if tails are geometric."""
+    size, flow = len(law), law @ generator.outflow
+    if size < _FORECAST_FROM or (depth := np.log(flow / (law @ generator.exits))) < 1:
+        return size
+    wide = int(np.count_nonzero(np.ptp(generator.states, axis=0) > 8))
+    return float(size * (np.log(flow / leak) / depth) ** max(wide - 2, 0))
+
+
 def stationary(course: Course, classes: Classes, leak: float, guess: Floats) -> Stationary:
     """On more and more states, until at most `leak` flows out of them or they reach their limit."""
     states, chain = classes.states, in_force(course)
@@ -67,7 +78,7 @@ def stationary(course: Course, classes: Classes, leak: float, guess: Floats) -> 
         )
         guess = classes.weighted(visits)
         leaks = guess * generator.exits
-        if leaks.sum() <= leak or len(states) >= MAX_STATES:
+        if leaks.sum() <= leak or _forecast(generator, guess, leak) >= MAX_STATES:
             return Stationary(pinned, guess)
         edge = leaks >= max(leak / 4 / np.count_nonzero(leaks), 1e-3 * leaks.max())
         more = max(len(states) * (1 if leaks.sum() < 1e4 * leak else 3) // 2, _FIRST_STATES)
@@ -85,21 +96,29 @@ class Attempt(NamedTuple):
     noise: float
 
 
-def periodic(course: Course, classes: Classes, seed: Joint, accuracy: float) -> Iterator[Attempt]:
-    """Ever better laws, by Anderson's mixing of the last few periods."""
+def periodic(
+    course: Course, classes: Classes, seed: Joint, accuracy: float, events: float
+) -> Iterator[Attempt]:
+    """Ever better laws, by Anderson's mixing of the last few periods, each of about so many `events`."""
     chain, index, period = course.chain, Index(seed.states.shape[1]), course.chain.period or 0.0
     index.places(classes.states)
     places = index.places(seed.states)
     law = np.bincount(places, seed.probabilities[0], len(index)).astype(float)
     pinned, before, history = None, np.inf, list[tuple[Floats, Floats]]()
+    work = 0.0
     for count in range(MAX_PERIODS):
         progress("Seeking the limiting regime", count, MAX_PERIODS)
         law = classes.weighted(np.where(law > 1e-4 * accuracy / len(law), law, 0.0))
         joint = Joint.of(index.states[: len(law)][law > 0], law[law > 0])
+        if work > MAX_WORK:
+            raise LimitError(
+                f"the limiting regime is too large to find: periods on {len(law):,} states pass "
+                f"the limit of {MAX_WORK:.0e} updates; raise the tolerance, or use `simulate`"
+            )
         run, accuracy = closest_run(chain, joint, [period], accuracy)
         after, noise = last_law(run)
         places = index.places(after.states)
-        law = padded(law, len(index))
+        law, work = padded(law, len(index)), work + len(places) * events
         step = np.bincount(places, after.probabilities[0], len(index)) - law
         size = float(np.abs(step).sum())
         yield Attempt(joint, size, noise)

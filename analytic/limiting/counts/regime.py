@@ -12,7 +12,7 @@ import numpy as np
 
 from ....models.arrays import EPS, Bools, Floats, Ints
 from ....models.chain import Chain
-from ....models.errors import GuaranteeError, LimitError, quoted
+from ....models.errors import GuaranteeError, LimitError
 from ....models.formulas.expression import Expression
 from ....models.formulas.trees import count
 from ....models.patterns.drift_envelopes import Tops
@@ -34,14 +34,15 @@ from .following import Seen, followed
 from .generator import MAX_STATES, Generator, balanced, closed_line, in_force, likeliest, widened
 from .laws import Attempt, Classes, Stationary, periodic, stationary
 from .renewal import LOW, Backward, Renewal, at_hubs
+from .traffic import REFUSAL, overload
 
-REFUSAL = "no limiting regime can be given"
 _SEARCHED = 20_000  # states, among which a chain without tops may prove finite or show a trap
 _ROOM = 16.0  # the V up to which states are listed, so that few tries fail by leaving them
 _FIRST_ENTRIES, _MOST_ATOMS = 10_000, 100  # the first is states times atoms
 MAX_WORK = 6e9  # entries of a matrix that a proof for periodic rates uses; twice that to sharpen it
 _TYPICAL_HEIGHT = 30.0  # the log of V where a law ends
 _PATIENCE = 12
+_STEP_EVENTS = 2000  # what a period costs besides, for each state
 _UNPROVED = "no drift towards the low states was found, but the law from this start settles"
 _TOO_MANY = (
     "the queue is proven stable, but no proof of the error fits the limits of states and work"
@@ -100,17 +101,13 @@ class JointRegime:
         if boxes is None or not len(boxes.free):
             self.states = reachable(chain, self.origin, most)
             return
-        trends = Trends(self.course, boxes)
-        self.drift = trends.drift()
-        if self.drift is None and (places := trends.overloaded()):
-            names = " and ".join(quoted(chain.counts[place]) for place in places)
-            verdict = f"{names} {'is' if len(places) == 1 else 'are'} overloaded, and so unstable"
-            if not self.guaranteed:
-                verdict = f"stability could not be proved, and samples suggest overload at {names}"
-            raise GuaranteeError(
-                f"{REFUSAL}: {verdict}: in the long run, more come than can leave; lower the load, "
-                "or limit the capacity"
-            )
+        while boxes:
+            trends = Trends(self.course, boxes)
+            self.drift = trends.drift()
+            if self.drift is None and (places := trends.overloaded()):
+                names = [chain.counts[place] for place in places]
+                raise overload(names, "in the long run, more come than can leave", self.guaranteed)
+            boxes = None if self.drift or boxes.phases is not None else boxes.with_phases()
 
     def tail_floor(self) -> float:
         return 0.0
@@ -135,7 +132,7 @@ class JointRegime:
     def _found(self, aim: float, allowed: float) -> JointPoint:
         classes = None if self.states is None else self._classes(self.states, aim)
         if self.drift and not self.stops and self._listed:
-            corners = self.drift.boxes.corners
+            corners = self.drift.boxes.corners[:, : len(self.origin)]
             lowest = corners[[self.drift.log_values(corners).argmin()]]
             classes = Classes(lowest, np.zeros(1, np.int64), np.ones(1))
         return (classes and self._on_classes(classes, aim, allowed)) or self._followed(aim)
@@ -196,9 +193,15 @@ class JointRegime:
             return JointPoint(stopped, 2 * seen.error + rest + EPS, _SLOW_TO_STOP)
         if trapped:
             raise self._restless(seen, rest)
+        if self.drift:
+            raise LimitError(
+                f"the limiting regime exists, but is too large to find: at t = {seen.time:.3g} the "
+                f"law is on {len(law):,} states and still changes by {changes[-1]:.2g} in l1; raise "
+                "the tolerance, or use `simulate`"
+            )
         raise GuaranteeError(
             f"{REFUSAL}: stability could not be proved, and at t = {seen.time:.3g}, the limit of "
-            f"work, the law still changes by {changes[-1]:.2g} in l1. The queue may be stable all "
+            f"work, the law on {len(law):,} states still changes by {changes[-1]:.2g} in l1. The queue may be stable all "
             "the same; raise the tolerance, or solve over a long horizon instead"
         )
 
@@ -218,20 +221,20 @@ class JointRegime:
             return generator, np.zeros(len(low), np.int64), low
         return mean.pinned.generator, classes.labels, np.ones(len(mean.law), dtype=bool)
 
-    def _error(self, classes: Classes, renewal: Renewal, law: Joint, residual: float) -> float:
-        """For a law that changes by `residual` per unit of time."""
-        log_mean, chances = 0.0, law.probabilities[0]
-        if self.drift and residual:
-            logs = self.drift.log_values(law.states)
-            if self.period:  # a period takes the mean of V to at most itself or 1
-                mean = np.logaddexp.reduce(logs + np.log(chances))
-                both = float(np.logaddexp(mean + math.log(2), 0.0))
-                log_mean = both - math.log(residual * self.period)
-            else:  # the change lies within one jump of the states
-                jumps = (jump for own in self.drift.boxes.jumps.values() for jump in own)
-                rise = max(float((jump.steps @ self.drift.exponents.T).max()) for jump in jumps)
-                log_mean = float(logs.max()) + max(rise, 0.0)
-        return product(residual, renewal.gain(log_mean)) + classes.error + 8 * EPS
+    def _height_now(self, law: Joint, residuals: Floats) -> float:
+        """For `Renewal.gain`, under constant rates. Each residual is within a jump of its state."""
+        if not (drift := self.drift) or not residuals.any():
+            return 0.0
+        jumps = (jump for own in drift.boxes.jumps.values() for jump in own)
+        rise = max(float((jump.steps @ drift.exponents.T).max(initial=0.0)) for jump in jumps)
+        heights = np.logaddexp(0.0, drift.log_values(law.states) + rise)
+        return float(residuals @ heights / residuals.sum())
+
+    def _log_mean(self, law: Joint) -> float:
+        """The log of a bound on V's mean in the law, plus that in any later one or the regime."""
+        assert self.drift is not None
+        mean = np.logaddexp.reduce(self.drift.log_values(law.states) + log_of(law.probabilities[0]))
+        return float(np.logaddexp(mean, 0.0)) + math.log(2)
 
     def _on_classes(self, classes: Classes, aim: float, allowed: float) -> JointPoint | None:
         """None if an unbounded chain is not shown to begin afresh: it may have several classes."""
@@ -249,17 +252,20 @@ class JointRegime:
             return None if drift else JointPoint(mean.joint, math.inf)
         if drift:
             wider = classes._replace(states=mean.joint.states)
-            leak = aim / (4 if len(low) > _SEARCHED else 400) / renewal.gain(_TYPICAL_HEIGHT)
+            leak = aim / 4 / renewal.gain(_TYPICAL_HEIGHT)
             mean = stationary(course, wider, leak, mean.law)
-        error = self._error(classes, renewal, mean.joint, mean.pinned.generator.residual(mean.law))
-        full = drift and len(mean.law) >= MAX_STATES
+        residuals = mean.pinned.generator.residuals(mean.law)
+        gain = renewal.gain(self._height_now(mean.joint, residuals))
+        error = product(float(residuals.sum()), gain) + classes.error + 8 * EPS
+        full = mean.law @ mean.pinned.generator.exits > residuals.sum() / 10
         return JointPoint(mean.joint, error, _TOO_WIDE if full else ROUNDING)
 
     def _periodic(
         self, classes: Classes, mean: Stationary, aim: float, allowed: float
     ) -> JointPoint | None:
         course, period = self.course, self.period
-        for rough in islice(periodic(course, classes, mean.joint, 1e-7), 2 * _PATIENCE):
+        events = period * float(mean.pinned.generator.outflow.max()) + _STEP_EVENTS
+        for rough in islice(periodic(course, classes, mean.joint, 1e-7, events), 2 * _PATIENCE):
             if rough.change < 1e-4:
                 break
         generator, labels, low = self._ground(classes, mean)
@@ -276,12 +282,15 @@ class JointRegime:
         renewal = proven or _guessed(mean, period)
 
         def error(attempt: Attempt) -> float:
-            residual = (attempt.change + attempt.noise) / period
-            return self._error(classes, renewal, attempt.law, residual)
+            change = attempt.change + attempt.noise + 1e-300
+            height = (
+                np.logaddexp(0, self._log_mean(attempt.law) - math.log(change)) if self.drift else 0
+            )
+            return change / period * renewal.gain(float(height)) + classes.error + 8 * EPS
 
         accuracy = aim / 4 * min(period / renewal.gain(_TYPICAL_HEIGHT), 1.0)
         best, since = rough, 0
-        for attempt in periodic(course, classes, rough.law, accuracy):
+        for attempt in periodic(course, classes, rough.law, accuracy, events):
             since = 0 if error(attempt) < 0.9 * error(best) else since + 1
             best = min(best, attempt, key=error)
             if error(best) <= aim or since > _PATIENCE or attempt.change < attempt.noise / 8:
@@ -297,17 +306,11 @@ class JointRegime:
         if self.states is not None:
             most = float(np.abs(values_at(formula, self.states)).max()) * UPWARD
             return most if most < math.inf else math.inf
-        (states, law), ceilings = (
-            (point.law.states, point.law.probabilities[0]),
-            np.array(self.tops),
-        )
+        ceilings = np.array(self.tops)
         if self.drift:  # past these, a polynomial holds less than the error times its value there
-            mean = np.logaddexp.reduce(self.drift.log_values(states) + log_of(law))
-            ceilings = self.drift.ceilings(
-                np.logaddexp(mean, math.log(2)) - math.log(point.l1_error)
-            )
+            ceilings = self.drift.ceilings(self._log_mean(point.law) - math.log(point.l1_error))
         elif point.doubt:
-            ceilings = np.minimum(2.0 * states.max(axis=0), ceilings)
+            ceilings = np.minimum(2.0 * point.law.states.max(axis=0), ceilings)
         with np.errstate(invalid="ignore"):
             [most] = weighed(
                 formula.tree, self.tops, lambda key: ceilings[list(key)].prod(keepdims=True)

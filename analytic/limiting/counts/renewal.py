@@ -37,23 +37,22 @@ class Renewal(NamedTuple):
     period: float = 0.0
     drift: Drift | None = None
 
-    def gain(self, log_mean: float = 0.0) -> float:
+    def gain(self, height: float = 0.0) -> float:
         """The error of a law, over the l1 norm of its change per unit of time.
 
-        Under the size of that change, V has a mean of at most exp(`log_mean`).
+        Under the size of that change, log(1 + V) has a mean of at most `height`.
         """
         wait = first = 0.0
         if self.drift:
             rate, astray = self.drift.rate, max(self.astray, EPS)
             slowness = (self.period + 1 / rate) / (1 - 2 / (1 + LOW))
 
-            def descent(log_mean: float) -> float:
+            def descent(height: float) -> float:
                 """The mean time to a low state: straight away, or after V's mean is down to 2."""
-                height = float(np.logaddexp(0.0, log_mean))
                 return min(height * slowness, height / rate + self.period + math.log(3) * slowness)
 
             ending = LOW + rate * self.time * (not self.period)  # the mean of V after a try
-            first, wait = descent(log_mean), astray * descent(math.log(ending / astray))
+            first, wait = descent(height), astray * descent(math.log1p(ending / astray))
         return 2 * (first + (self.time + wait) / self.chance) * (1 + 1e-9)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from networks import epidemic, line, qvbs_tandem
+from networks import epidemic, line, qvbs_tandem, stationary
 from scipy import stats
 from soundness import regimes
 from soundness.tally import Tally, attempt
@@ -13,6 +13,7 @@ import queuebounds as qb
 from queuebounds.analytic.limiting.regime import limiting_regime, regime_notes
 from queuebounds.analytic.limiting.warmup import warmup_time
 from queuebounds.analytic.solver.forward import solve_scenario
+from queuebounds.analytic.solver.joint import Joint
 from queuebounds.inputs.scenarios.files import load
 
 
@@ -80,6 +81,13 @@ def test_the_examples_end_in_their_regimes(name, period):
     assert found.joint.distance(late.joint)[0] <= found.l1_error[0] + late.l1_error[0]
 
 
+def test_a_long_queue_before_a_blocking_station_needs_a_function_of_the_phase():
+    model = scenario(line({"arrival": 1.4}, {"capacity": 3, "when_full": "block", "service": 1.1}))
+    found, (states, law) = limiting_regime(model), stationary(model, 250)
+    assert found.guaranteed
+    assert found.joint.distance(Joint.of(states, law))[0] <= found.l1_error[0] + 1e-11
+
+
 def test_rates_that_repeat_late_have_the_regime_of_their_later_form():
     room = {"capacity": 3}
     late = limiting_regime(scenario(line(room | {"arrival": [[0, 9], [4, 1.5]]}, room)))
@@ -134,6 +142,8 @@ def test_a_rare_stop_is_reached_in_the_limit_and_an_impossible_one_is_not():
         (line(second={"service": 0.7}), "'b' is"),
         (line({"arrival": "2.1 + sin(t)"}, {"service": 3}), "'a' is"),
         (line({"routes": {"b": 1}}, {"service": 9, "routes": {"a": 0.3}}), "'a' is"),
+        (line({"servers": 900, "arrival": 800}, {"servers": 399}), "'b' is"),
+        (line({"routes": {"b": 1}}, {"capacity": 2, "when_full": "block"}), "'a' is"),
     ],
 )
 def test_an_overloaded_station_is_named(queue, name):
