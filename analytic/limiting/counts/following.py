@@ -40,9 +40,17 @@ def last_law(run: Solution) -> tuple[Joint, float]:
 
 
 def followed(
-    early: Chain, since: float, course: Course, start: tuple[int, ...], tolerance: float
+    early: Chain,
+    since: float,
+    course: Course,
+    start: tuple[int, ...],
+    tolerance: float,
+    possible: float,
 ) -> Iterator[Seen]:
-    """The chain is `early` until `since`. The legs double in length, up to the limit of work."""
+    """The chain is `early` until `since`, and has so many `possible` states.
+
+    The legs double in length, up to the limit of work.
+    """
     chain, period = course.chain, course.chain.period or 0.0
     law, error, time = Joint.of(start), 0.0, since
     if since:
@@ -61,8 +69,10 @@ def followed(
         stretch = 2 if growth < _STEADY else 1  # a law that spreads fast may do so exponentially
         length = stretch * length or _FIRST_EVENTS / speed
         length = period * math.ceil(length / period - 1e-9) if period else length
-        work = length * (pace * growth**stretch + (period and _PERIOD_WORK / period))
-        if (work > MAX_WORK or len(flows) * growth > MAX_STATES) and time > since:
+        spread = min(growth**stretch, possible / len(flows))
+        work = length * (pace * spread + (period and _PERIOD_WORK / period))
+        crowded = len(flows) > MAX_STATES / 20 and len(flows) * spread > MAX_STATES
+        if (work > MAX_WORK or crowded) and time > since:
             return
         progress("Seeking the limiting regime", math.log1p(work), math.log(MAX_WORK))
         law, more = last_law(closest_run(chain, law, [length], tolerance)[0])

@@ -99,7 +99,7 @@ class Attempt(NamedTuple):
 def periodic(
     course: Course, classes: Classes, seed: Joint, accuracy: float, events: float
 ) -> Iterator[Attempt]:
-    """Ever better laws, by Anderson's mixing of the last few periods, each of about so many `events`."""
+    """Ever better laws, by Anderson's mixing of the last few periods of so many `events`."""
     chain, index, period = course.chain, Index(seed.states.shape[1]), course.chain.period or 0.0
     index.places(classes.states)
     places = index.places(seed.states)

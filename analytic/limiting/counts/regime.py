@@ -138,7 +138,8 @@ class JointRegime:
         return (classes and self._on_classes(classes, aim, allowed)) or self._followed(aim)
 
     def _follow(self, aim: float) -> Iterator[Seen]:
-        return followed(self.early, self.since, self.course, self.origin, aim / 30)
+        most = math.prod(top + 1 for top in self.tops) if self.states is None else len(self.states)
+        return followed(self.early, self.since, self.course, self.origin, aim / 30, most)
 
     def _restless(self, seen: Seen, mass: float) -> GuaranteeError:
         return GuaranteeError(
@@ -193,15 +194,17 @@ class JointRegime:
             return JointPoint(stopped, 2 * seen.error + rest + EPS, _SLOW_TO_STOP)
         if trapped:
             raise self._restless(seen, rest)
+        state = (
+            f"at t = {seen.time:.3g}, the limit of work, the law is on {len(law):,} states and "
+            f"still changes by {changes[-1]:.2g} in l1"
+        )
         if self.drift:
             raise LimitError(
-                f"the limiting regime exists, but is too large to find: at t = {seen.time:.3g} the "
-                f"law is on {len(law):,} states and still changes by {changes[-1]:.2g} in l1; raise "
-                "the tolerance, or use `simulate`"
+                f"the limiting regime exists, but is too large to find: {state}; raise the "
+                "tolerance, or use `simulate`"
             )
         raise GuaranteeError(
-            f"{REFUSAL}: stability could not be proved, and at t = {seen.time:.3g}, the limit of "
-            f"work, the law on {len(law):,} states still changes by {changes[-1]:.2g} in l1. The queue may be stable all "
+            f"{REFUSAL}: stability could not be proved, and {state}. The queue may be stable all "
             "the same; raise the tolerance, or solve over a long horizon instead"
         )
 
