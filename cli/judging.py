@@ -96,7 +96,12 @@ def audit(
         typer.Option(metavar="NAME", help="Only this claim, or all under it; may be repeated."),
     ] = None,
     start: Annotated[
-        int | None, typer.Option(help="Try a scenario's claims from this start alone.")
+        str | None,
+        typer.Option(
+            metavar="N|NAME=N,...",
+            help="Try a scenario's claims from this start alone.",
+            callback=options.whole_if_digits,
+        ),
     ] = None,
     format: options.Format = "table",
     out: options.Out = None,

@@ -58,7 +58,7 @@ Export = Annotated[
 ]
 
 
-def _whole_if_digits(text: str | None) -> int | str | None:
+def whole_if_digits(text: str | None) -> int | str | None:
     return int(text) if text and text.isascii() and text.isdigit() and len(text) < 20 else text
 
 
@@ -67,7 +67,7 @@ Start = Annotated[
     typer.Option(
         metavar="N|NAME=N,...|limit",
         help="Customers at t = 0, or the limiting regime, in place of the scenario's start.",
-        callback=_whole_if_digits,
+        callback=whole_if_digits,
     ),
 ]
 Of = Annotated[
