@@ -20,6 +20,8 @@ def _notes(model: Scenario, found: Warmup) -> list[str]:
     notes = regime_notes(model) + stand_in_notes(model)
     if model.chain.several and not is_unlimited(model):
         notes.append(f"The distance is between the joint laws of {', '.join(model.chain.counts)}.")
+    if model.starts_in_limit:
+        notes.append("The scenario starts in its limit, so this is the time from the empty start.")
     if not model.counts_all:
         notes.append(
             f"The law of {model.quantity.text} is at least as close, so it may be ready earlier."

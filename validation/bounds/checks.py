@@ -243,6 +243,8 @@ def _scope(scenario: Scenario) -> list[str]:
             f"The scenario's claims on the mean are on that of {scenario.quantity.text}. All other "
             "bounds are on the number in the system."
         )
+    if scenario.starts_in_limit:
+        notes.append("The scenario starts in its limit, so bounds are tried from the empty start.")
     return notes + stand_in_notes(scenario)
 
 
