@@ -18,6 +18,8 @@ from .model import opening
 _BAND = (0.05, 0.95)
 _MOST_ROWS = 1_000_000  # of the table `joint`
 
+_SAMPLED = "The errors are estimates: a Python rate or a period could only be sampled."
+
 
 def error_sentence(solution: Solution) -> str:
     """How sure a solution is."""
@@ -104,7 +106,7 @@ def _notes(solution: Solution, parts: list[Solution], distribution: bool) -> lis
     notes, own = [], solution.described
     each = [own, *(part.described for part in parts)]
     if not solution.guaranteed:
-        notes.append("The errors are estimates: a Python rate or a period could only be sampled.")
+        notes.append(_SAMPLED)
     if np.isinf(own.mean).any():
         notes.append("Where mean is inf, it is infinite: the law's tail is too heavy to have one.")
     if any((np.isinf(x.mean_error) & np.isfinite(x.mean)).any() for x in each):
@@ -155,7 +157,9 @@ def solve_result(model: Scenario, solution: Solution, limiting: bool, distributi
     if limiting:
         from ...analytic.limiting.regime import regime_notes  # slow to import
 
-        notes += regime_notes(model)
+        own = regime_notes(model)
+        unproved = any("estimates" in note for note in own)  # then that is the reason to give
+        notes = [note for note in notes if not (unproved and note == _SAMPLED)] + own
     return Result(
         "solve",
         model.name,

@@ -172,7 +172,8 @@ def test_a_law_that_settles_without_a_proof_is_an_estimate():
     )
     found = limiting_regime(model)
     assert not found.guaranteed
-    assert "estimates" in regime_notes(model)[0]
+    [note] = (note for note in qb.solve(model, limiting=True).notes if "estimates" in note)
+    assert "no drift" in note
     assert found.probabilities[0, :5] == pytest.approx(stats.poisson.pmf(range(5), 1), abs=1e-8)
 
 
