@@ -29,6 +29,8 @@ def assert_matches(
     path (a state for each of the scenario's times, or a table of states or customers) or several,
     and is called with distinct seeds until there are `replications`. A correct simulator fails with
     chance at most `alpha`. Returns, and prints, what size of error would have been caught.
+
+    One path of several counts has a column for each, or a row for each visit with its `station`.
     """
     __tracebackhide__ = True
     model, alpha = _scenarios.load(scenario, of=of, until=until), _as_chance("alpha", alpha)
@@ -67,4 +69,9 @@ def replications_needed(
         size = _numbers.as_positive(precision if error is None else error)
     if error is None:
         return _sizing.paths_for_precision(model, size, alpha)
+    if model.chain.several or model.queue.stand_ins():
+        raise _errors.GuaranteeError(
+            "error: the paths are worked out for one count with exponential service only. Run "
+            "assert_matches once: the errors that it quotes fall as the root of the paths"
+        )
     return _sizing.paths_for_power(model, size, rate, _as_chance("power", power), alpha)

@@ -15,6 +15,7 @@ from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.check import check_result
 from ..validation.statistics.agreement import Agreement, Reference
 from ..validation.statistics.levels import as_chance
+from ..validation.statistics.several import JointReference, columns_of
 
 
 def judged(scenario: Scenario, samples: Samples, alpha: float) -> tuple[Agreement, list[str]]:
@@ -27,7 +28,11 @@ def judged(scenario: Scenario, samples: Samples, alpha: float) -> tuple[Agreemen
         )
     if not np.array_equal(samples.times, scenario.times):
         scenario = scenario.replace(times=samples.times)
-    agreement = Reference(scenario).compare(samples.states, alpha, samples.stays)
+    if scenario.chain.several or scenario.queue.stand_ins():
+        names, columns = columns_of(samples, scenario.chain.shown)
+        agreement = JointReference.of(scenario, names).compare(columns, alpha, samples.stays)
+    else:
+        agreement = Reference(scenario).compare(samples.states, alpha, samples.stays)
     return agreement, [*notes, *agreement.notes]
 
 
@@ -48,9 +53,10 @@ def check(
 ) -> Result:
     """Test samples against the equations; a correct simulator fails with chance <= alpha.
 
-    `samples` is a file, a DataFrame or an array: states by replication and time, or one row a
-    customer. `columns` names columns by their role where that is not evident. The headline of a
-    failure says where and which way, and that of a pass what size of error would have been caught.
+    `samples` is a file, a DataFrame or an array: states by replication and time (of several
+    counts, a column for each), or one row a customer's visit. `columns` names columns by their role
+    where that is not evident. The headline of a failure says where and which way, and that of a
+    pass what size of error would have been caught.
     """
     check_folder(out)
     model, alpha = load(scenario, start, of=of, until=until), as_chance("alpha", alpha)

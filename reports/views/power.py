@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...models.rounding import rounded_up
 from ...validation.statistics.finding import POWER, percent, rounded
-from ...validation.statistics.wording import LARGEST_RATE_ERROR, stated_error
+from ...validation.statistics.wording import LARGEST_RATE_ERROR, called, stated_error
 
 _SHIFT = "mean"
 MEANING = (
@@ -30,7 +30,7 @@ def power_table(engines: Mapping[str, Power]) -> pd.DataFrame:
     """The table `power`. `caught` is a share of a rate, or customers; nan if no size is known."""
     rows = []
     for engine, (paths, errors, shift) in engines.items():
-        sizes = {f"{name} rate": stated_error(error) or math.nan for name, error in errors.items()}
+        sizes = {called(name): stated_error(error) or math.nan for name, error in errors.items()}
         sizes[_SHIFT] = rounded_up(shift, 2) if math.isfinite(shift) else math.nan
         rows += [(engine, paths, name, size) for name, size in sizes.items()]
     return pd.DataFrame(rows, columns=["engine", "paths", "error_in", "caught"])
@@ -48,4 +48,4 @@ def power_for_reading(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataF
     for engine, paths, name, size in table.itertuples(index=False):
         row = rows.setdefault(name, {"error in": name})
         row[f"{names[engine]}, {paths:,} paths"] = _size(name, size)
-    return pd.DataFrame(rows.values())
+    return pd.DataFrame(rows.values()).fillna("not known")

@@ -3,6 +3,7 @@
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from queuebounds import check
@@ -82,3 +83,21 @@ def test_ties_in_rounded_records_are_no_evidence():
 )
 def test_a_worked_example_passes_its_own_test(file, test):
     runpy.run_path(ROOT / "examples" / f"{file}.py")[test]()
+
+
+def test_a_ciw_network_passes_and_its_faults_are_named():
+    """As the example's own tests do, but with fewer runs, and with records read all at once."""
+    example = runpy.run_path(ROOT / "examples" / "ciw_network.py")
+    blocking, losing, lose = example["BLOCKING"], example["LOSING"], example["LeaveIfFull"]
+
+    def records(runs, **faults):
+        rows = [(k, *row) for k in range(runs) for row in example["records"](k, **faults)]
+        return pd.DataFrame(rows, columns=["replication", *example["records"](0)[0]._fields])
+
+    assert "from triage to doctor" in assert_matches(blocking, example["records"], replications=30)
+    with pytest.raises(AssertionError, match="from triage to doctor is too high"):
+        assert_matches(blocking, records(200, chance=0.55))
+    with pytest.raises(AssertionError, match="full doctor being lost"):
+        assert_matches(blocking, records(100, router=lose))
+    with pytest.raises(AssertionError, match="full doctor being blocked"):
+        assert_matches(losing, example["counts"], replications=100)

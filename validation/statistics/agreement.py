@@ -1,6 +1,5 @@
 """Whether simulated paths agree with the equations, at one false-alarm level for the whole run."""
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -20,15 +19,17 @@ from ...sim.tally import Tally
 from .anomalies import impossible_step, repeated_paths, swapped_customers
 from .cells import Cells
 from .dependence import cued_findings, score_findings
-from .finding import POWER, Finding
+from .directions import Reach
+from .finding import POWER, Finding, spread_over
 from .levels import as_chance, divided
 from .marginals import detectable_shift, marginal_findings, mean_departure
+from .margins import Margin, formula_findings, formula_margins, formulas_of
 from .outcomes import Index, look_up, tally_of
 from .rates import RateBets
 from .records import events_of, is_abrupt, parts_wanted, states_at
 from .steps import follow
 from .transitions import Transitions
-from .wording import diagnosis, sensitivity
+from .wording import EQUATIONS, diagnosis, sensitivity
 
 MAX_TESTED_TIMES = 1_001
 MAX_RATES_NAMED = 6
@@ -44,6 +45,9 @@ class Agreement:
     A correct simulator fails with chance at most `alpha`, and has `p_value` x or less with chance
     at most x. `tests` has a row a test: test, p_value, level, passed, finding. `notes` name what
     was left untested. `sensitivity` is worked out when it is first asked for.
+
+    With several counts, `margins` has each that was seen and their total, and `solution` is that of
+    the last. `formulas` has those of "of" and "until". The paths were held `against` something.
     """
 
     alpha: float
@@ -51,7 +55,10 @@ class Agreement:
     notes: tuple[str, ...]
     solution: Solution = field(repr=False)
     tally: Tally = field(repr=False)
-    _bets: RateBets | None = field(default=None, repr=False)
+    _bets: RateBets | Reach | None = field(default=None, repr=False)
+    margins: Sequence[Margin] = field(default=(), repr=False)
+    formulas: Mapping[str, Margin] = field(default_factory=dict, repr=False)
+    against: str = EQUATIONS
 
     @cached_property
     def _levels(self) -> Mapping[str, float]:
@@ -81,7 +88,9 @@ class Agreement:
         return pd.DataFrame(rows, columns=["test", "p_value", "level", "passed", "finding"])
 
     def _departure(self, sign: int) -> list[str]:
-        return mean_departure(self.solution, self.tally, _chosen(self.solution.times), sign)
+        if self.margins:  # their findings say it already
+            return []
+        return mean_departure(self.solution, self.tally, tested_times(self.solution.times), sign)
 
     def _described(self, finding: Finding) -> str:
         departures = self._departure(finding.sign) if finding.test == "mean" else []
@@ -90,12 +99,17 @@ class Agreement:
     @cached_property
     def diagnosis(self) -> str:
         """One sentence: that the paths agree, or where and which way they do not."""
-        return diagnosis(self._failures, self._departure, self.tally.replications, self.alpha)
+        return diagnosis(
+            self._failures, self._departure, self.tally.replications, self.alpha, self.against
+        )
 
     @cached_property
     def mean_shift(self) -> float:
         """The shift in the mean, at any one time, that would be caught with POWER."""
-        chosen = _chosen(self.solution.times)
+        chosen = tested_times(self.solution.times)
+        if self.margins:
+            level = self._levels["mean"] / len(self.margins)
+            return max(margin.shift(chosen, level) for margin in self.margins)
         return detectable_shift(self.solution, self.tally, chosen, self._levels["mean"])
 
     @cached_property
@@ -105,11 +119,12 @@ class Agreement:
         Empty for counts, which do not show the steps of a path.
         """
         count = 0 if self._bets is None else len(self._bets.names)
-        return self.errors_caught(range(min(count, MAX_RATES_NAMED)), POWER)
+        most = MAX_RATES_NAMED * (2 if self.margins else 1)
+        return self.errors_caught(range(min(count, most)), POWER)
 
     def errors_caught(self, terms: Sequence[int], power: float) -> Mapping[str, float]:
         """Like `rate_errors`, for chosen terms of the chain and any power."""
-        if (bets := self._bets) is None:
+        if (bets := self._bets) is None or not terms:
             return {}
         paths, level = self.tally.replications, self._levels["rates"]
         return {bets.names[m]: bets.caught(bets.names[m], paths, level, power) for m in terms}
@@ -117,18 +132,19 @@ class Agreement:
     @property
     def sensitivity(self) -> str:
         """One sentence: what size of error this many paths would show."""
-        peak = float((self.solution.mean + self.solution.mean_error).max())
+        solutions = [margin.solution for margin in self.margins] or [self.solution]
+        peak = max(float((each.mean + each.mean_error).max()) for each in solutions)
         return sensitivity(self.tally.replications, self.rate_errors, self.mean_shift, peak)
 
 
-def _chosen(times: Floats) -> Ints:
+def tested_times(times: Floats) -> Ints:
     """The indices of the times to test: all, or an even selection that ends with the last."""
-    stride = math.ceil((len(times) - 1) / (MAX_TESTED_TIMES - 1))
-    return np.union1d(np.arange(0, len(times), max(stride, 1)), [len(times) - 1])
+    return spread_over(len(times), MAX_TESTED_TIMES)
 
 
-def _caveats(solution: Solution) -> list[str]:
-    notes, tested = [], len(_chosen(solution.times))
+def caveats(solution: Solution) -> list[str]:
+    """Notes on the times that are tested, and on the solver's error."""
+    notes, tested = [], len(tested_times(solution.times))
     if tested < len(solution.times):
         notes.append(f"{tested:,} of the {len(solution.times):,} times were tested, evenly spread.")
     if not solution.guaranteed:
@@ -146,8 +162,8 @@ def compare_counts(solution: Solution, tally: Tally, *, alpha: float = 0.01) -> 
     alpha = as_chance("alpha", alpha)
     if not np.array_equal(solution.times, tally.times):
         raise InputError("the counts and the solution are on different times; use the same")
-    findings = marginal_findings(solution, tally, _chosen(solution.times))
-    return Agreement(alpha, findings, tuple(_caveats(solution)), solution, tally)
+    findings = marginal_findings(solution, tally, tested_times(solution.times))
+    return Agreement(alpha, findings, tuple(caveats(solution)), solution, tally)
 
 
 def _tolerances(scenario: Scenario) -> list[float]:
@@ -175,6 +191,12 @@ def solved(scenario: Scenario) -> tuple[Scenario, Solution]:
         with suppress(GuaranteeError):
             return at(tolerance)
     return at(loose)
+
+
+def _recounted(tally: Tally, values: Floats) -> Tally:
+    """The tally of a formula that has these `values` at the entries, and perhaps none at some."""
+    entries = replace(tally, states=np.nan_to_num(values, nan=1e100).clip(-1e100, 1e100))
+    return entries + replace(entries, counts=0 * tally.counts)  # adding sorts and merges
 
 
 class Counts(NamedTuple):
@@ -208,7 +230,7 @@ class Reference:
         if solution is None:
             scenario, solution = solved(scenario)
         self.scenario, self.solution = scenario, solution
-        chosen = _chosen(scenario.times)
+        chosen = tested_times(scenario.times)
         # Every path leaves the start at t = 0, whether or not it was observed there.
         self._later = chosen[scenario.times[chosen] > 0]
         times = np.r_[0.0, scenario.times[self._later]]
@@ -251,7 +273,20 @@ class Reference:
                 notes.append("The times look rounded, so ties between batches were not tested.")
             else:
                 findings.append(swaps)
-        return replace(marginals, findings=findings, notes=tuple(notes), _bets=finer.bets)
+        formulas = self._formulas(marginals.tally)
+        findings += formula_findings(formulas, tested_times(self.scenario.times))
+        tally = replace(marginals.tally, formulas={key: x.tally for key, x in formulas.items()})
+        return Agreement(
+            marginals.alpha, findings, tuple(notes), self.solution, tally, finer.bets, (), formulas
+        )
+
+    def _formulas(self, tally: Tally) -> dict[str, Margin]:
+        states, places = np.unique(tally.states, return_inverse=True)
+        tallies = {
+            key: _recounted(tally, formula.at_states(states[:, None])[places])
+            for key, formula in formulas_of(self.scenario).items()
+        }
+        return formula_margins(self.scenario, tallies, self.solution, None)
 
     def _for_records(self, stays: Stays, paths: int) -> "Reference":
         """Records give the states at all times, so take shorter steps where that can show more."""

@@ -18,6 +18,7 @@ from scipy.special import logsumexp
 from ...analytic.service.desk import Desk, service_over
 from ...analytic.service.waiting import Found, waits
 from ...models.arrays import Bools, Floats, Ints
+from ...models.errors import GuaranteeError
 from ...models.queues.multiserver import Multiserver
 from ...models.scenarios.scenario import Scenario
 from ...sim.runs.replicate import Run
@@ -155,6 +156,10 @@ def compare_customers(
     alpha, run = as_chance("alpha", alpha), Run.of("simpy", replications, seed)
     if not isinstance(scenario.queue, Multiserver):
         return None
+    if scenario.queue.law is not None:
+        raise GuaranteeError("the solver has them only for exponential service")
+    if scenario.reached:
+        raise GuaranteeError("the solver's are those of a queue that never stops")
     end, desk = scenario.horizon, Desk.of(scenario, None)
     outlook = replace(desk.outlook, cut=end)
     desk = replace(desk, outlook=outlook, tolerance=min(desk.tolerance, 1e-8))

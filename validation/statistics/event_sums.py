@@ -27,8 +27,8 @@ class Stray(NamedTuple):
     path: int
     time: float
     cause: str
-    source: int
-    target: int
+    source: int | tuple[int, ...]
+    target: int | tuple[int, ...]
 
 
 @dataclass(eq=False)
@@ -62,7 +62,10 @@ class EventSums:
 
 
 class _Stays(NamedTuple):
-    """A History in which no stay spans a change of mode, and whose causes are terms."""
+    """A History in which no stay spans a change of mode, and whose causes are terms.
+
+    With several counts, a state is a row of them.
+    """
 
     path: Ints
     state: Ints
@@ -77,10 +80,30 @@ def _grained(values: Floats, grain: float = GRAIN) -> Floats:
     return np.rint(values / grain) * grain
 
 
-class EventJob:
-    """A job for `Run.spread`: the SimPy states [path, time] of some paths, and their EventSums.
+def _totals(states: Ints) -> Ints:
+    return states if states.ndim == 1 else np.asarray(states.sum(axis=1))
 
-    The states are those of `sample_paths`. The sums come out the same however paths are divided.
+
+def _differ(states: Ints, others: Ints) -> Bools:
+    return np.asarray((states != others).reshape(len(states), -1).any(axis=1))
+
+
+def _plain(state: Ints) -> int | tuple[int, ...]:
+    return tuple(state.tolist()) if state.ndim else int(state)
+
+
+def shows_its_state(scenario: Scenario) -> bool:
+    """Whether SimPy's events can be held against the chain: they must tell its state and jumps."""
+    chain = scenario.chain
+    batches = chain.several and any(pattern.size_law for pattern in chain.modes[0])
+    return not (chain.hidden or batches or scenario.queue.stand_ins())
+
+
+class EventJob:
+    """A job for `Run.spread`: the SimPy states of some paths, and their EventSums.
+
+    The states are [path, time], or of several counts [count, path, time]. The sums come out the
+    same however paths are divided. The scenario must be one that `shows_its_state`.
     """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
@@ -99,8 +122,8 @@ class EventJob:
             nonlocal total
             total += self.sums(history)
 
-        states = kinds.run_paths(self._scenario, self._seed, paths.start, len(paths), report)[0][0]
-        return states, total
+        states = kinds.run_paths(self._scenario, self._seed, paths.start, len(paths), report)[0]
+        return (states if self._scenario.chain.several else states[0]), total
 
     def _empty(self, paths: int) -> EventSums:
         terms = len(self._compensators)
@@ -120,17 +143,18 @@ class EventJob:
         stays, sums = self._stays(history), self._empty(int(history.path[-1]) + 1)
         self._draw_terms(stays, history.first)
         self._add_feedback(sums, stays, self._add_compensators(sums, stays))
-        sums.untested = int((stays.state > self._scenario.start + MAX_RISE).sum())
+        sums.untested = int((_totals(stays.state) > self._scenario.start + MAX_RISE).sum())
         strays = [np.flatnonzero(stays.term == UNNAMED)]
         for term, compensator in enumerate(self._compensators):
             rows = np.flatnonzero(stays.term == term)
-            sums.counts[term] = compensator.counted(stays.end[rows], stays.state[rows])
+            sums.counts[term] = compensator.counted(stays.end[rows], _totals(stays.state[rows]))
             strays.append(self._add_landings(sums, stays, term, rows))
         self._add_strays(sums, stays, np.concatenate(strays), history.first)
         return sums
 
     def _stays(self, history: History) -> _Stays:
-        chain, path, state, end = self._scenario.chain, history.path, history.state, history.end
+        chain, path, end = self._scenario.chain, history.path, history.end
+        state = history.counts.T if chain.several else history.state
         # Unless the story's rates are the chain's terms, a shared name need not mean the same.
         alike = set(history.rates) == set(chain.names)
         terms = [chain.names.index(name) if alike else UNNAMED for name in history.rates]
@@ -143,8 +167,9 @@ class EventJob:
             shift, cut = begins[row] + place, np.flatnonzero(place[1:])
             term[cut], end[cut] = NO_EVENT, self._shifts[shift[cut]]
         highest = min(self._scenario.start + MAX_RISE, np.inf if chain.top is None else chain.top)
-        target, tested = np.roll(state, -1), (state >= 0) & (state <= highest)
-        term[(target == state) | ~tested] = NO_EVENT
+        target, total = np.roll(state, -1, axis=0), _totals(state)
+        tested = (total >= 0) & (total <= highest)
+        term[~_differ(target, state) | ~tested] = NO_EVENT
         return _Stays(path, state, end, term, self._modes[shift], target, tested)
 
     def _landings(self, stays: _Stays, term: int, rows: Ints) -> Landings:
@@ -176,9 +201,10 @@ class EventJob:
     def _add_compensators(self, sums: EventSums, stays: _Stays) -> Floats:
         """Also returns the whole compensators [term, path]."""
         totals = np.empty((len(self._compensators), sums.paths))
-        states = stays.state * stays.tested
+        states = stays.state.copy()
+        states[~stays.tested] = self._scenario.origin if states.ndim > 1 else 0
         goes_on = np.r_[stays.path[1:] == stays.path[:-1], False]
-        part = state_parts(states)
+        part = state_parts(_totals(states))
         next_part = np.roll(part, -1)
         for term, compensator in enumerate(self._compensators):
             weight = self._patterns[term].outflow(stays.mode, states) * stays.tested
@@ -222,12 +248,17 @@ class EventJob:
 
     def _add_strays(self, sums: EventSums, stays: _Stays, rows: Ints, first: int) -> None:
         """Count the impossible events, and the paths that left their start without any event."""
-        rows, start = rows[self._is_clear(stays.end[rows])], self._scenario.start
+        rows = rows[self._is_clear(stays.end[rows])]
+        start = np.reshape(self._scenario.origin, stays.state.shape[1:])
         openings = stays.state[np.searchsorted(stays.path, np.arange(sums.paths))]
-        moved = np.flatnonzero(openings != start)
-        strays = [Stray(first + int(k), 0.0, "", start, int(openings[k])) for k in moved[:1]]
+        moved = np.flatnonzero(_differ(openings, start))
+        strays = [
+            Stray(first + int(k), 0.0, "", _plain(start), _plain(openings[k])) for k in moved[:1]
+        ]
         for row in np.sort(rows)[:1]:
             path, time = first + int(stays.path[row]), float(stays.end[row])
             cause = self._scenario.chain.names[stays.term[row]] if stays.term[row] >= 0 else ""
-            strays.append(Stray(path, time, cause, int(stays.state[row]), int(stays.target[row])))
+            strays.append(
+                Stray(path, time, cause, _plain(stays.state[row]), _plain(stays.target[row]))
+            )
         sums.strays, sums.first_stray = len(rows) + len(moved), min(strays, default=None)

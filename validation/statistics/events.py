@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 
 from ...models.arrays import Floats
 from ...models.chain import Chain
+from ...models.patterns.transfers import named
 from ...models.scenarios.scenario import Scenario
 from .compensators import LEAST_STATES, PARTS, View
 from .count_bets import error_caught, log_capitals, log_share_capitals
@@ -93,7 +94,9 @@ def _subjects(chain: Chain) -> list[_Subject]:
         share = 1 / len(rates) / min(len(terms), 2)
         subjects.append(_Subject(rate, terms, share, True))
         for part, term in enumerate(terms if len(terms) > 1 else [], 1):
-            subjects.append(_Subject(f"{rate}, part {part}", [term], share / len(terms), False))
+            name = chain.names[term] if chain.several else rate
+            name = f"{rate}, part {part}" if name == rate else name
+            subjects.append(_Subject(name, [term], share / len(terms), False))
     return subjects
 
 
@@ -108,16 +111,16 @@ def _windows(view: View | None) -> tuple[list[tuple[int, int]], Floats]:
     return spans, ((np.arange(PARTS) - firsts[:, None]) % PARTS < widths[:, None]).astype(float)
 
 
-def _place(view: View | None, first: int, width: int, length: float) -> str:
-    """A window in words. `length` is the time that the view divides."""
+def _place(view: View | None, first: int, width: int, length: float, n: str) -> str:
+    """A window in words. `length` is the time that the view divides, and `n` what is counted."""
     end = first + width
     if view is None:
         return ""
     if view == View.STATE:
         if end == PARTS:
-            return f" at n = {LEAST_STATES[first]:,} and above"
+            return f" at {n} = {LEAST_STATES[first]:,} and above"
         low, high = LEAST_STATES[first], LEAST_STATES[end] - 1
-        return f" at n = {low:,}" + (f" to {high:,}" if high > low else "")
+        return f" at {n} = {low:,}" + (f" to {high:,}" if high > low else "")
     begins, ends = (length * part / PARTS for part in (first, (end - 1) % PARTS + 1))
     each = f" in each period of {length:g}" if view == View.PHASE else ""
     return f" from t = {begins:.3g} to {ends:.3g}{each}"
@@ -149,7 +152,8 @@ def _count_bets(scenario: Scenario, sums: EventSums, view: View | None) -> Itera
         counts, expected = (windows @ x[own].sum(axis=0) for x in (sums.counts, sums.expected))
         capitals = log_capitals(counts, expected, sums.errors[own].sum())
         best = int(capitals.argmax())
-        place = _place(view, *spans[best], (view == View.PHASE and period) or scenario.horizon)
+        length = (view == View.PHASE and period) or scenario.horizon
+        place = _place(view, *spans[best], length, "total" if scenario.chain.several else "n")
         describe = partial(_departure, name, place, counts[best], expected[best])
         yield _Bet(logsumexp(capitals) + math.log(share / len(spans)), describe)
 
@@ -177,13 +181,17 @@ def _size_bets(scenario: Scenario, sums: EventSums) -> Iterator[_Bet]:
         yield _Bet(logsumexp(capitals) - math.log(len(terms) * len(QUANTILES)), describe)
 
 
-def _stray_bets(sums: EventSums) -> Iterator[_Bet]:
+def _stray_bets(chain: Chain, sums: EventSums) -> Iterator[_Bet]:
     if sums.first_stray is not None:
         path, time, cause, source, target = sums.first_stray
         what = f"{cause} takes path {path + 1:,}" if cause else f"path {path + 1:,} goes"
         when = f"at t = {time:g}" if time else "before its first event"
         more = f" ({sums.strays:,} such jumps)" if sums.strays > 1 else ""
-        text = f"{what} from n = {source:,} to {target:,} {when}, which the chain cannot do{more}"
+        if isinstance(source, tuple) and isinstance(target, tuple):
+            jump = f"{named(chain.counts, source)} to {named(chain.counts, target)}"
+        else:
+            jump = f"n = {source:,} to {target:,}"
+        text = f"{what} from {jump} {when}, which the chain cannot do{more}"
         yield _Bet(math.inf, lambda: text)
 
 
@@ -210,7 +218,7 @@ def compare_events(scenario: Scenario, sums: EventSums, alpha: float) -> EventCh
         "events by phase": _count_bets(scenario, sums, View.PHASE),
         "events by state": _count_bets(scenario, sums, View.STATE),
         "jump sizes": _size_bets(scenario, sums),
-        "impossible jump": _stray_bets(sums),
+        "impossible jump": _stray_bets(scenario.chain, sums),
     }
     findings, failures = [], []
     for test, each in tests.items():

@@ -1,11 +1,12 @@
 """What one statistical test returns, and the wording that the tests share."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from ...models.arrays import Floats
+from ...models.arrays import Floats, Ints
 from ...models.rounding import significant
 
 POWER = 0.95  # a pass names the errors that would be caught at least this often
@@ -20,7 +21,8 @@ class Finding:
     For a correct simulator `p_value` is at most x with chance at most x, whatever the number of
     paths and over all the times and states that the test looks at. `text` describes the largest
     departure found, and `sign` says whether the samples are high (1) or low (-1) there.
-    `evidence` ranks the tests of steps where their p-values are too small to differ.
+    `evidence` ranks the tests of steps where their p-values are too small to differ. A
+    finding that `leads` names a cause, and so comes before the symptoms.
     """
 
     test: str
@@ -28,6 +30,13 @@ class Finding:
     text: str
     sign: int = 0
     evidence: float = 0.0
+    leads: bool = False
+
+
+def spread_over(count: int, most: int) -> Ints:
+    """The indices below `count`: all, or an even selection of at `most` that ends with the last."""
+    stride = math.ceil((count - 1) / (most - 1))
+    return np.union1d(np.arange(0, count, max(stride, 1)), [count - 1])
 
 
 def sigmas(power: float) -> float:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analytic.solver.index import Index
 from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
-from ...models.patterns import Move, Pattern
+from ...models.patterns import Move, Pattern, Transfer
 
 _KEPT_STATES, _HIGHEST_KEPT = 1024, 4096  # a higher state may have too many jumps to keep
 
@@ -80,6 +81,34 @@ class TermPatterns:
         return Landings(weight, below, chance)
 
 
-def patterns_by_term(chain: Chain) -> list[TermPatterns]:
+class TermTransfers:
+    """The same for several counts without batches, whose states are rows [state, count]."""
+
+    has_choice = False
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        self._patterns = [pattern for pattern in patterns if isinstance(pattern, Transfer)]
+
+    def _table(self, modes: Ints, states: Ints) -> tuple[Ints, Floats]:
+        targets, weights = np.empty_like(states), np.empty(len(states))
+        for mode in np.unique(modes):
+            rows, index = np.flatnonzero(modes == mode), Index(states.shape[1])
+            places = index.places(states[rows])
+            targets[rows], weights[rows] = (
+                x[places] for x in self._patterns[mode].table(index.states)
+            )
+        return targets, weights
+
+    def outflow(self, modes: Ints, states: Ints) -> Floats:
+        return self._table(modes, states)[1]
+
+    def landings(self, modes: Ints, sources: Ints, targets: Ints) -> Landings:
+        only, weight = self._table(modes, sources)
+        weight *= (only == targets).all(axis=1)
+        return Landings(weight, 0 * weight, np.sign(weight))
+
+
+def patterns_by_term(chain: Chain) -> list[TermPatterns | TermTransfers]:
     """The patterns of each of the chain's terms."""
-    return [TermPatterns(patterns) for patterns in zip(*chain.modes, strict=True)]
+    kind = TermTransfers if chain.several else TermPatterns
+    return [kind(patterns) for patterns in zip(*chain.modes, strict=True)]

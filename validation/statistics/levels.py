@@ -28,6 +28,17 @@ _WEIGHTS = {
     "rates": 60,  # each of its bets has only a part, and its power is what a pass quotes
     "swaps": 0,  # a correct simulator never fails it
 }
+# The same for the tests that a plain queue of one count never has.
+_FURTHER_WEIGHTS = {
+    "quantity": 4,
+    "p_reached": 4,
+    "joint states": 3,
+    "coupling": 4,
+    "impossible state": 4,
+    "two times": 2,
+    "step coupling": 4,
+    "routes": 20,
+}
 
 
 def as_chance(name: str, value: object) -> float:
@@ -46,10 +57,10 @@ def share_of(alpha: float, share: float) -> float:
 
 def divided(alpha: float, tests: Iterable[str]) -> dict[str, float]:
     """The level of each of the tests. They sum to `alpha`."""
-    weights = {test: _WEIGHTS[test] for test in tests}
+    weights = {test: (_WEIGHTS | _FURTHER_WEIGHTS)[test] for test in tests}
     return {test: alpha * (weight / sum(weights.values())) for test, weight in weights.items()}
 
 
 def level_of(test: str, alpha: float) -> float:
-    """The level of one test where all of them run."""
+    """The level of one test where all those of one count run."""
     return divided(alpha, _WEIGHTS)[test]

@@ -9,8 +9,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import betainc, ndtr, rel_entr
 
 from ...analytic.solver.solution import Solution
@@ -28,6 +30,31 @@ _USEFUL_ERROR = 0.02
 _EXACT = 16  # of a block's comparisons, those with the most extreme counts get an exact tail
 
 
+class Naming(NamedTuple):
+    """What the states stand for: the `values` of `name`, or else themselves.
+
+    The law may be that of a pool, of which the sample is the share `pooled`.
+    """
+
+    name: str = "n"
+    values: Floats | None = None
+    pooled: float = 0.0
+
+    @property
+    def of(self) -> str:
+        """What follows the word "mean"."""
+        return "" if self.name == "n" else f" of {self.name}"
+
+    def event(self, relation: str, state: int) -> str:
+        name = f"({self.name})" if set(self.name) & set("<>=") else self.name
+        if self.values is None:
+            return f"{name} {relation} {state}"
+        return f"{name} {relation} {self.values[min(state, len(self.values) - 1)]:.10g}"
+
+
+_PLAIN = Naming()
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Laws and counts [time, state] at some times, for the states from `first` on.
@@ -41,6 +68,7 @@ class Block:
     error: Floats
     counts: Ints
     paths: int
+    naming: Naming
 
     @cached_property
     def cumulative(self) -> Floats:
@@ -58,7 +86,7 @@ class Block:
         return np.clip(np.arange(self.law.shape[1], dtype=float), low[:, None], high[:, None])
 
 
-def _block(solution: Solution, tally: Tally, rows: Ints) -> Block:
+def _block(solution: Solution, tally: Tally, rows: Ints, naming: Naming) -> Block:
     full = np.pad(np.maximum(solution.probabilities[rows], 0.0), ((0, 0), (0, 1)))
     held = np.flatnonzero(full.max(axis=0) >= min(_NEGLIGIBLE, full.max()))
     first, last = max(int(held[0]) - 1, 0), min(int(held[-1]) + 1, full.shape[1] - 1)
@@ -68,24 +96,28 @@ def _block(solution: Solution, tally: Tally, rows: Ints) -> Block:
         states, seen = tally.at(row)
         np.add.at(line, np.clip(states, first, last) - first, seen)
     error = solution.law_error[rows] + 4 * EPS * law.shape[1]
-    return Block(solution.times[rows], first, law, error, counts, tally.replications)
+    return Block(solution.times[rows], first, law, error, counts, tally.replications, naming)
 
 
-def _blocks(solution: Solution, tally: Tally, chosen: Ints) -> Iterator[Block]:
+def _blocks(
+    solution: Solution, tally: Tally, chosen: Ints, naming: Naming = _PLAIN
+) -> Iterator[Block]:
     """The times whose indices are `chosen`, a few at once."""
     count = min(len(chosen), 1 + len(chosen) * solution.probabilities.shape[1] // _BLOCK)
     for done, rows in enumerate(np.array_split(chosen, count)):
         progress("Testing the law at each time", done, count)
-        yield _block(solution, tally, rows)
+        yield _block(solution, tally, rows, naming)
     progress("Testing the law at each time", count, count)
 
 
-def binomial_tail(count: int, paths: int, chance: float, error: float) -> float:
-    """The lesser tail of a binomial count whose chance is within `error` of `chance`."""
-    high, low = min(chance + error, 1.0), min(max(chance - error, 0.0), 1.0)
-    above = betainc(count, paths - count + 1, high) if count > 0 else 1.0
-    below = betainc(paths - count, count + 1, 1 - low) if count < paths else 1.0
-    return float(min(above, below))
+def binomial_tails(
+    counts: Ints | Floats, paths: int, chances: ArrayLike, error: ArrayLike, lower: bool = True
+) -> Floats:
+    """The lesser tail of binomial counts whose chances are within `error`, or only the upper."""
+    high, low = np.add(chances, error).clip(0, 1), np.subtract(chances, error).clip(0, 1)
+    above = np.where(counts > 0, betainc(counts, paths - counts + 1, high), 1.0)
+    below = np.where(counts < paths, betainc(paths - counts, counts + 1, 1 - low), 1.0)
+    return np.asarray(np.minimum(above, below) if lower else above)
 
 
 @dataclass(frozen=True)
@@ -105,16 +137,15 @@ def _worst_count(
     shares, error = counts / block.paths, block.error[rows]
     nearest = np.clip(np.clip(shares, chances - error, chances + error), 1e-300, 1 - EPS)
     distance = rel_entr(shares, nearest) + rel_entr(1 - shares, 1 - nearest)
-    tail, at = min(
-        (binomial_tail(counts[k], block.paths, chances[k], error[k]), k)
-        for k in np.argpartition(-distance, min(_EXACT, len(distance)) - 1)[:_EXACT]
-    )
+    worst = np.argpartition(-distance, min(_EXACT, len(distance)) - 1)[:_EXACT]
+    tails = binomial_tails(counts[worst], block.paths, chances[worst], error[worst])
+    tail, at = min(zip(tails.tolist(), worst.tolist(), strict=True))
     if states[at] == block.law.shape[1] - 1:
         relation = ">="
     elif states[at] == 0 and block.first > 0:
         relation = "<="
-    event = f"n {relation} {block.first + states[at]}"
-    seen, due = shares[at], max(chances[at], 0.0)
+    event, pooled = block.naming.event(relation, block.first + states[at]), block.naming.pooled
+    seen, due = shares[at], max(chances[at] - pooled * shares[at], 0.0) / (1 - pooled)
     digits = int(np.clip(2 - math.log10(abs(seen - due) / max(seen, due, EPS) + EPS), 3, 9))
     text = (
         f"P({event}) is {rounded(seen, digits)} at t = {block.times[rows[at]]:g}, "
@@ -158,7 +189,7 @@ def _worst_average(block: Block, values: Floats) -> tuple[float, int, int]:
 
 def _mean(block: Block) -> _Worst:
     tail, at, sign = _worst_average(block, block.clipped)
-    text = f"mean {'high' if sign > 0 else 'low'} at t = {block.times[at]:g}"
+    text = f"mean{block.naming.of} {'high' if sign > 0 else 'low'} at t = {block.times[at]:g}"
     return _Worst(tail, len(block.times), text, sign)
 
 
@@ -167,7 +198,7 @@ def _spread(block: Block) -> _Worst:
     tail, at, sign = _worst_average(block, squares)
     ratio = block.counts[at] @ squares[at] / block.paths / max(block.law[at] @ squares[at], EPS)
     text = (
-        f"spread about the true mean {percent(math.sqrt(ratio) - 1)} "
+        f"spread{block.naming.of} about the true mean {percent(math.sqrt(ratio) - 1)} "
         f"{'high' if sign > 0 else 'low'} at t = {block.times[at]:g}"
     )
     return _Worst(tail, len(block.times), text, sign)
@@ -182,10 +213,13 @@ _TESTS = {
 }
 
 
-def marginal_findings(solution: Solution, tally: Tally, chosen: Ints) -> list[Finding]:
+def marginal_findings(
+    solution: Solution, tally: Tally, chosen: Ints, naming: Naming = _PLAIN
+) -> list[Finding]:
     """Run the five tests on the times whose indices are `chosen`."""
     parts = [
-        [test(block) for test in _TESTS.values()] for block in _blocks(solution, tally, chosen)
+        [test(block) for test in _TESTS.values()]
+        for block in _blocks(solution, tally, chosen, naming)
     ]
     findings = []
     for name, outcomes in zip(_TESTS, zip(*parts, strict=True), strict=True):
@@ -195,7 +229,9 @@ def marginal_findings(solution: Solution, tally: Tally, chosen: Ints) -> list[Fi
     return findings
 
 
-def mean_departure(solution: Solution, tally: Tally, chosen: Ints, sign: int) -> list[str]:
+def mean_departure(
+    solution: Solution, tally: Tally, chosen: Ints, sign: int, naming: Naming = _PLAIN
+) -> list[str]:
     """Say over which times, and by how much, the mean is off in the direction of `sign`.
 
     A plain departure the other way follows. This describes a failure, and is no test itself.
@@ -214,7 +250,7 @@ def mean_departure(solution: Solution, tally: Tally, chosen: Ints, sign: int) ->
         gap, level = float((seen - due)[window].mean()), float(due[window].mean())
         size = percent(gap / level) if abs(gap) < 10 * level else rounded(abs(gap))
         where = stretch(solution.times[chosen], first, last)
-        texts.append(f"mean {size} {'high' if way > 0 else 'low'} {where}")
+        texts.append(f"mean{naming.of} {size} {'high' if way > 0 else 'low'} {where}")
     return texts
 
 

@@ -10,6 +10,9 @@ LARGEST_RATE_ERROR = 0.5  # past this, the estimate of power is too rough to quo
 _DEPENDENCE = ("step pull", "step memory", "step spread")
 _CUED = ("step memory", "step neighbours")
 _SHOWN = 3
+_ROUTE = "chance of going"
+EQUATIONS = "the equations"
+ENGINE_NAMES = {"compiled": "compiled engine", "simpy": "SimPy model"}
 
 Departure = Callable[[int], list[str]]
 
@@ -17,6 +20,16 @@ Departure = Callable[[int], list[str]]
 def paths(count: int) -> str:
     """A number of paths, in words."""
     return "1 path" if count == 1 else f"{count:,} paths"
+
+
+def route_name(source: str, target: str) -> str:
+    """The name of a route's chance, which may stand among those of the rates."""
+    return f"{_ROUTE} from {source} to {target}"
+
+
+def called(name: str) -> str:
+    """The name of a rate or a route, as it follows "the"."""
+    return name if name.startswith(_ROUTE) else f"{name} rate"
 
 
 def _about_the_mean(failed: Mapping[str, Finding], departure: Departure) -> list[str]:
@@ -37,10 +50,12 @@ def _echoes(failed: Mapping[str, Finding]) -> set[str]:
     return weaker | ({"rates"} if cued > plain else set())
 
 
-def diagnosis(failures: Sequence[Finding], departure: Departure, count: int, alpha: float) -> str:
+def diagnosis(
+    failures: Sequence[Finding], departure: Departure, count: int, alpha: float, against: str
+) -> str:
     """Say where and which way the paths are off. `departure` describes the mean, given a sign."""
     if not failures:
-        return f"No disagreement with the equations in {paths(count)}, at alpha = {alpha:g}."
+        return f"No disagreement with {against} in {paths(count)}, at alpha = {alpha:g}."
     echoes = _echoes({finding.test: finding for finding in failures})
     failed = {finding.test: finding for finding in failures if finding.test not in echoes}
 
@@ -48,12 +63,17 @@ def diagnosis(failures: Sequence[Finding], departure: Departure, count: int, alp
         return [failed[test].text for test in tests if test in failed]
 
     mean = _about_the_mean(failed, departure)
-    parts = [*texts("swaps", "repeated paths"), *mean]
-    parts += texts("step neighbours", "step pull", "impossible step", "step memory")
+    parts = [*texts("swaps", "repeated paths", "routes", "impossible state"), *mean]
+    causes = [f for f in failed.values() if f.leads]
+    parts += [f.text for f in causes if "routes" not in failed]
+    if not causes:
+        parts += texts("step neighbours", "step pull", "impossible step", "step memory")
     ranked = sorted(failed.values(), key=lambda finding: (finding.p_value, -finding.evidence))
-    parts += [f.text for f in ranked if not (mean and f.test in ("mean", "step level"))]
+    parts += [
+        f.text for f in ranked if not (f.leads or (mean and f.test in ("mean", "step level")))
+    ]
     return (
-        f"Disagreement with the equations in {paths(count)}, at alpha = {alpha:g}: "
+        f"Disagreement with {against} in {paths(count)}, at alpha = {alpha:g}: "
         f"{'; '.join(list(dict.fromkeys(parts))[:_SHOWN])}."
     )
 
@@ -66,7 +86,7 @@ def stated_error(error: float) -> float | None:
 def sensitivity(count: int, rate_errors: Mapping[str, float], shift: float, peak: float) -> str:
     """Say which errors `count` paths would show. `peak` is the largest true mean."""
     stated = {name: stated_error(error) for name, error in rate_errors.items()}
-    rates = [f"{percent(error)} in the {name} rate" for name, error in stated.items() if error]
+    rates = [f"{percent(error)} in the {called(name)}" for name, error in stated.items() if error]
     hidden = [name for name, error in stated.items() if not error]
     sizes = [f"{', '.join(rates)}, if lasting the whole run"] if rates else []
     if math.isfinite(shift):
@@ -83,8 +103,8 @@ def sensitivity(count: int, rate_errors: Mapping[str, float], shift: float, peak
         f"{'; '.join(sizes)}. Smaller errors, and errors in rare events, may pass."
     )
     if hidden:
-        text += (
-            f" No error up to {LARGEST_RATE_ERROR:.0%} is known to be caught in the "
-            f"{' or '.join(hidden)} rate."
-        )
+        routes = [name for name in hidden if called(name) == name]
+        others = " or ".join(name for name in hidden if name not in routes)
+        names = " or the ".join([called(others)] * bool(others) + routes)
+        text += f" No error up to {LARGEST_RATE_ERROR:.0%} is known to be caught in the {names}."
     return text
