@@ -37,7 +37,8 @@ def validate(
     """Simulate with both engines, solve, bound and compare one scenario or a list of them.
 
     `replications` is for `engine`; by default the paths are chosen by their cost. If all is
-    correct, the chance of a failure anywhere in the run is at most `alpha`.
+    correct, the chance of a failure anywhere in the run is at most `alpha`. Where several
+    counts are too many to solve, the two engines are compared with each other.
     """
     check_folder(out)
     run = Run.of(engine, 1 if replications is None else replications, seed, 0, workers, scheduler)
@@ -55,8 +56,9 @@ def validate(
         except (GuaranteeError, InputError) as error:
             raise type(error)(f"{label}: {error}") from None
         planned = isinstance(model.queue, Multiserver) and model.unit is not None
-        more = [typical_section(model)] if planned else []
-        parts.append(trial_report(label, trial, alpha, asymptotic_rate(model), more))
+        more = [typical_section(model)] if planned and trial.solution else []
+        rate = asymptotic_rate(model) if trial.solution else None
+        parts.append(trial_report(label, trial, alpha, rate, more))
     progress("Validating", 1, 1)
     options = {"engine": engine, "replications": paths, "seed": run.seed, "alpha": alpha}
     return validate_result(parts, options | {"perturbed": named}).saved(out)

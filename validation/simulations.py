@@ -1,4 +1,4 @@
-"""One engine's paths, held against the solver; and SimPy's events, held against the chain."""
+"""One engine's paths, held against a reference; and SimPy's events, held against the chain."""
 
 from dataclasses import dataclass
 from functools import reduce
@@ -11,9 +11,10 @@ from ..models.arrays import Ints
 from ..models.progress import progress
 from ..sim.runs.replicate import Run, Simulator
 from .statistics.agreement import Agreement, Counter, Counts, Reference
-from .statistics.event_sums import EventJob, EventSums
+from .statistics.event_sums import EventJob, EventSums, shows_its_state
 from .statistics.events import EventCheck, compare_events
 from .statistics.levels import share_of
+from .statistics.several import JointReference, SightCounter
 
 _HELD_STATES, _HELD_PATHS = 2_000_000, 10_000
 _BLOCK = 2**20  # states that a job holds at once
@@ -64,14 +65,17 @@ class Simulation:
 
 
 class _Part(NamedTuple):
-    """Of some paths in order: the `states` of those that are kept, and `counts` of the others."""
+    """Of some paths in order: the `states` of those that are kept, and `counts` of the others.
+
+    The states are [column, path, time].
+    """
 
     states: Ints
     counts: Counts | None
     events: EventSums | None
 
     def plus(self, later: "_Part") -> "_Part":
-        states = np.concatenate([self.states, later.states]) if len(later.states) else self.states
+        states = np.hstack([self.states, later.states]) if later.states.size else self.states
         counts, events = self.counts or later.counts, self.events or later.events
         if self.counts and later.counts:
             counts = self.counts.plus(later.counts)
@@ -85,16 +89,18 @@ class _Job:
     """Simulates paths, and keeps those before the number `held` whole."""
 
     source: Simulator | EventJob
-    counter: Counter
+    counter: Counter | SightCounter
     held: int
 
     def _block(self, paths: range) -> _Part:
         if isinstance(self.source, EventJob):
             states, events = self.source(0, paths)
         else:
-            states, events = self.source.states(0, paths)[0], None
-        kept, rest = np.split(states, [max(self.held - paths.start, 0)])
-        return _Part(kept.copy(), self.counter(rest) if len(rest) else None, events)
+            states, events = self.source.states(0, paths), None
+        states = states.reshape(-1, *states.shape[-2:])
+        kept, rest = np.split(states, [max(self.held - paths.start, 0)], axis=1)
+        rest = rest[0] if isinstance(self.counter, Counter) else rest
+        return _Part(kept.copy(), self.counter(rest) if rest.size else None, events)
 
     def __call__(self, _: int, paths: range) -> _Part:
         size = max(_BLOCK // len(self.counter.times), 1)
@@ -106,18 +112,22 @@ class _Job:
         return reduce(_Part.plus, map(block, range(0, len(paths), size)))
 
 
-def simulation_of(reference: Reference, run: Run, alpha: float) -> Simulation:
+def simulation_of(reference: Reference | JointReference, run: Run, alpha: float) -> Simulation:
     """Run the paths and test them. A correct engine fails with chance at most `alpha`."""
-    scenario, told = reference.scenario, run.engine == "simpy"
-    held = min(_HELD_PATHS, max(_HELD_STATES // len(scenario.times), 2))
+    scenario = reference.scenario
+    told = run.engine == "simpy" and shows_its_state(scenario)
+    held = min(
+        _HELD_PATHS, max(_HELD_STATES // len(scenario.times) // len(scenario.chain.shown), 2)
+    )
     source = EventJob(scenario, run.seed) if told else Simulator(scenario, run.engine, run.seed)
     job, kept = _Job(source, reference.counter, run.paths.start + held), {}
     total = _Part(np.empty(0, np.int64), None, None)
     with run.spread(job, [run.paths]) as results:
         for chunk, part in results:  # in any order, which only the whole paths mind
             kept[chunk.paths.start] = part.states
-            total = total.plus(part._replace(states=part.states[:0]))
-    states = np.concatenate([kept[first] for first in sorted(kept)])
+            total = total.plus(part._replace(states=part.states[:, :0]))
+    states = np.hstack([kept[first] for first in sorted(kept)])
+    states = states[0] if isinstance(reference, Reference) else states
     if total.events is None:
         return Simulation(reference.compare(states, alpha, more=total.counts))
     agreement = reference.compare(states, share_of(alpha, 1 - _EVENTS), more=total.counts)

@@ -4,10 +4,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from networks import line
 
 from queuebounds import Multiserver, Scenario, Skipping, bounds, load, solve, validate
 from queuebounds.cli.main import run
 from queuebounds.models.chain import Chain
+from queuebounds.models.errors import LimitError
 from queuebounds.models.patterns import move
 from queuebounds.sim.stories import kinds as stories
 from queuebounds.validation import trial
@@ -143,3 +145,57 @@ def test_an_infinite_sd_gets_no_upper_limit():
     scenario = Scenario(queue, horizon=1, points=3, tolerance=1e-4)
     table = validate(scenario, replications=20, workers=1).tables["simulation"]
     assert (np.isinf(table.sd_high) == (table.t > 0)).all()
+
+
+NETWORK = Scenario(line(), horizon=4, points=9, of="a - b", until="b >= 4")
+
+
+def refuse(_):
+    raise LimitError("the chain is too large to solve")
+
+
+def test_a_network_has_a_picture_for_each_station():
+    result = validate(NETWORK, **QUICK)
+    assert result.passed and "events" in result.table.finding[1]
+    charts = {figure.title: figure for figure in result.figures}
+    assert [len(charts[f"Mean number at {name}"].lines) for name in "ab"] == [3, 3]
+    assert set(result.tables["counts"]["count"]) == {"a", "b"}
+    assert "p_reached_low" in result.tables["simulation"]
+
+
+@pytest.mark.parametrize("solved", [True, False])
+def test_a_wrong_route_fails_with_the_solver_or_without(monkeypatch, solved):
+    if not solved:
+        monkeypatch.setattr(trial, "solve_scenario", refuse)
+        result = validate(NETWORK, **QUICK)
+        assert result.passed and result.headline.startswith("The solver was absent")
+        assert "solution" not in result.tables and "the solver" in list(result.table.check)
+    honest, wrong = stories.run_paths, NETWORK.replace(queue=line({"routes": {"b": 0.7}}))
+    monkeypatch.setattr(stories, "run_paths", lambda _, *rest: honest(wrong, *rest))
+    result = validate(NETWORK, **QUICK)
+    assert failed(result) == [
+        f"SimPy model against the {'solver' if solved else 'compiled engine'}"
+    ]
+    assert {"event counts", "rates"} <= set(result.tables["tests"].query("not passed").test)
+
+
+@pytest.mark.parametrize("solved", [True, False])
+def test_the_gap_to_a_fit_is_measured_and_is_no_fault(monkeypatch, solved):
+    """Nobody ends a fixed service before t = 1, so the real mean is that of the arrivals."""
+    queue = Multiserver(arrival=10, servers=40, service_time={"law": "fixed", "mean": 1})
+    scenario = Scenario(queue, times=[0.5, 0.99])
+    if not solved:
+        monkeypatch.setattr(trial, "solve_scenario", refuse)
+    result = validate(scenario, **QUICK)
+    assert "agree with each other" not in result.headline
+    assert result.passed and "the real law beside its fit" in list(result.table.check)
+    gaps, true = result.tables["gaps"], [5, 9.9] - solve(scenario).table["mean"]
+    assert ((gaps.mean_low <= true) & (true <= gaps.mean_high)).all()
+    assert gaps.mean_low.iloc[-1] > 0 and gaps.law_low.iloc[-1] > 0
+
+
+def test_with_unlimited_servers_simpy_is_tested_on_the_real_law():
+    queue = Multiserver(arrival=5, servers="inf", service_time={"law": "fixed", "mean": 1})
+    result = validate(Scenario(queue, horizon=2, points=5), **QUICK)
+    assert result.passed and result.table.check[0] == "SimPy model against the solver"
+    assert set(result.tables["simulation"].engine) == {"simpy"}
