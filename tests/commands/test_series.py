@@ -1,6 +1,7 @@
 """Skipping queues in series."""
 
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -61,3 +62,18 @@ def test_an_infinite_sd_gets_no_upper_limit():
     scenario = Scenario(queue, horizon=1, points=3, tolerance=1e-4)
     table = series(scenario, replications=20, workers=1).table
     assert (np.isinf(table.sd_high) == (table.t > 0)).all()
+
+
+def test_a_wrong_later_station_fails(monkeypatch):
+    """The second station starts with a customer."""
+    opened = SkippingStory.open_alone
+    monkeypatch.setattr(SkippingStory, "open_alone", lambda s, start: opened(s, start or 1))
+    result = series(LINE, stations=2, replications=100, workers=1)
+    assert result.passed is False and "station_2" in result.headline
+
+
+def test_stations_past_the_solver_are_named(monkeypatch):
+    monkeypatch.setattr(sys.modules[series.__module__], "_MOST_STATES", 30)
+    result = series(LINE, stations=5, replications=30, workers=1)
+    assert result.details["stations_checked"] == 2
+    assert "Stations 3 to 5 were not checked" in result.headline
