@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
 
-from queuebounds import Custom, Multiserver, Scenario, load
+from queuebounds import Custom, Multiserver, Network, Scenario, load
 
 ALPHA = 0.01
 
@@ -25,6 +25,17 @@ def scenario(name: str) -> Scenario:
         births, deaths = {"to": "n + 1", "rate": 1.0}, {"to": "n - 1", "rate": 1.1}
         jumps = [jump | {"weight": "n"} for jump in (births, deaths)]
         return Scenario(Custom(jumps=jumps), start=100, horizon=50, points=26)
+    if name in ("two stations", "two stations, losing"):
+        first = {"name": "a", "servers": 2, "arrival": 3, "service": 2, "routes": {"b": 0.5}}
+        second = {"name": "b", "servers": 1, "service": 1.5, "capacity": 4}
+        second["when_full"] = "block" if name == "two stations" else "lose"
+        return Scenario(Network(stations=[first, second]), horizon=10, points=21)
+    if name in ("Erlang", "lognormal"):
+        shape = {"stages": 3} if name == "Erlang" else {"sd": 2}
+        law = {"law": name.lower(), "mean": 1} | shape
+        return Scenario(Multiserver(arrival=1.5, servers=2, service_time=law), horizon=5, points=11)
+    if name == "unreliable-server":
+        return load(name).replace(horizon=10, points=21, of="jobs / 3 - broken", until="jobs >= 6")
     horizon, points = {"catastrophe-1": (4, 21), "catastrophe-5": (2, 11)}.get(name, (10, 41))
     return load(name).replace(horizon=horizon, points=points)
 
