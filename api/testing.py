@@ -1,5 +1,6 @@
 """One-line statistical tests of a simulator, for pytest or any other runner."""
 
+from .analytic.service.run_up import run_up as _run_up
 from .commands.check import judged as _judged
 from .inputs.samples import layouts as _samples
 from .inputs.samples import simulators as _simulators
@@ -67,6 +68,7 @@ def replications_needed(
         raise _errors.InputError("give either precision, or error (with rate and power if needed)")
     with _errors.located("precision" if error is None else "error"):
         size = _numbers.as_positive(precision if error is None else error)
+    model = _run_up(model).scenario
     if error is None:
         return _sizing.paths_for_precision(model, size, alpha)
     if model.chain.several or model.queue.stand_ins():

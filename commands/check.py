@@ -13,6 +13,7 @@ from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.check import check_result
+from ..validation.retiming import close_run_up, retimed
 from ..validation.statistics.agreement import Agreement, Reference
 from ..validation.statistics.levels import as_chance
 from ..validation.statistics.several import JointReference, columns_of
@@ -28,12 +29,13 @@ def judged(scenario: Scenario, samples: Samples, alpha: float) -> tuple[Agreemen
         )
     if not np.array_equal(samples.times, scenario.times):
         scenario = scenario.replace(times=samples.times)
+    up, stays = close_run_up(scenario), None if scenario.starts_in_limit else samples.stays
     if scenario.chain.several or scenario.queue.stand_ins():
         names, columns = columns_of(samples, scenario.chain.shown)
-        agreement = JointReference.of(scenario, names).compare(columns, alpha, samples.stays)
+        agreement = JointReference.of(up.scenario, names).compare(columns, alpha, stays)
     else:
-        agreement = Reference(scenario).compare(samples.states, alpha, samples.stays)
-    return agreement, [*notes, *agreement.notes]
+        agreement = Reference(up.scenario).compare(samples.states, alpha, stays)
+    return retimed(agreement, up), [*notes, *agreement.notes]
 
 
 def check(

@@ -1,5 +1,6 @@
 """Skipping queues in series."""
 
+from ..analytic.limiting.starting import OTHERWISE
 from ..analytic.solver.forward import solve_scenario
 from ..analytic.solver.solution import Solution
 from ..inputs.scenarios.files import ScenarioLike, load
@@ -69,6 +70,8 @@ def series(
         raise InputError(
             f"series needs a queue of kind 'skipping', not '{model.queue.kind}'; try skipping-1"
         )
+    if model.starts_in_limit:
+        raise InputError(f"series cannot start its stations in the limit; {OTHERWISE}")
     with located("stations"):
         stations = as_whole(stations, 1, MAX_STATIONS)
     count = 1000 if replications is None else replications

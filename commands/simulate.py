@@ -3,8 +3,6 @@
 import os
 from dataclasses import replace
 
-import numpy as np
-
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import InputError, LimitError, located
 from ..models.formulas.numbers import as_positive
@@ -158,11 +156,10 @@ def simulate(
         counts = tally(model, run, checkpoint)
     if paths is not None:
         files[paths] = paths_table(given, sample_counts(model, run))
-    limits = {"estimates": scenario_estimates(model, counts, each, look)}
+    counts = counts.retimed(given.times) if earlier else counts
+    limits = {"estimates": scenario_estimates(given, counts, each, look)}
     if len(model.chain.shown) > 1:
-        limits["counts"] = count_estimates(model, counts, each, look)
-    for table in limits.values():
-        table["t"] = np.resize(given.times, len(table))
+        limits["counts"] = count_estimates(given, counts, each, look)
     for file, content in files.items():
         write_atomic(file, content.to_csv(index=False, lineterminator="\n"))
     settings: dict[str, object] = {"start": start, "engine": engine}

@@ -93,13 +93,12 @@ def _tables(
     """Each point's table, and how many of them the checkpoint already held."""
     tables: dict[int, pd.DataFrame] = {}
     partials = dict.fromkeys(range(len(models)), Partial())
-    ran = [job.earlier.get(number, model) for number, model in enumerate(models)]
     for number, arrays in (store.pieces() if store else {}).items():
         if "t" in arrays:
             tables[number] = pd.DataFrame(arrays)
             del partials[number]
         else:
-            partials[number] = Partial.read(ran[number].times, arrays)
+            partials[number] = Partial.read(job.earlier.get(number, models[number]).times, arrays)
     resumed = len(tables)
     todo = [(n, paths) for n, partial in partials.items() for paths in partial.missing(run.paths)]
     results = spread("Sweeping", job, todo, run.workers, run.scheduler, job.engine == "compiled")
@@ -112,8 +111,9 @@ def _tables(
                         store.put(number, partial.arrays())
                     continue
                 del partials[number]
-                result = scenario_estimates(ran[number], partial.tally, alpha)
-                result["t"] = models[number].times
+                model, counts = models[number], partial.tally
+                counts = counts.retimed(model.times) if number in job.earlier else counts
+                result = scenario_estimates(model, counts, alpha)
             tables[number] = result
             if store:
                 store.put(number, {name: result[name].to_numpy() for name in result.columns})

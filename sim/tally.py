@@ -1,14 +1,14 @@
 """Counts of simulated paths by time and state."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.arrays import Floats, Ints
+from ..models.arrays import Bools, Floats, Ints
 from ..models.errors import LimitError
 
 MAX_ENTRIES = 10_000_000
@@ -35,6 +35,7 @@ class Tally:
 
     With several counts the states are their sums, and `parts` has a tally for each that is shown.
     `formulas` has those of a scenario's "of" and "until", if it has them; their states are floats.
+    Paths that are `under_way` at t = 0 have no given state there.
     """
 
     times: Floats
@@ -44,6 +45,7 @@ class Tally:
     events: int = 0
     parts: Mapping[str, "Tally"] = field(default_factory=dict)
     formulas: Mapping[str, "Tally"] = field(default_factory=dict)
+    under_way: bool = False
 
     @classmethod
     def of(cls, times: Floats, paths: Values, events: int = 0) -> "Tally":
@@ -104,6 +106,11 @@ class Tally:
         return np.searchsorted(self.rows, np.arange(len(self.times) + 1))
 
     @property
+    def uncertain(self) -> Bools:
+        """The times at which the state is not given."""
+        return (self.times > 0) | self.under_way
+
+    @property
     def replications(self) -> int:
         """The number of paths."""
         return int(self.at(0)[1].sum())
@@ -129,6 +136,14 @@ class Tally:
         table = np.zeros((len(self.times), size + 1), dtype=np.int64)
         np.add.at(table, (self.rows, np.minimum(self.states, size)), self.counts)
         return table
+
+    def retimed(self, times: Floats) -> "Tally":
+        """The same counts, at the times that they stand for after a run-up."""
+        parts, formulas = (
+            {name: inner.retimed(times) for name, inner in group.items()}
+            for group in (self.parts, self.formulas)
+        )
+        return replace(self, times=times, parts=parts, formulas=formulas, under_way=True)
 
     def sums(self, power: int = 1) -> list[int]:
         """The exact sum of state**power over the paths, at each time, for whole states."""

@@ -4,8 +4,10 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from ..analytic.service.run_up import run_up
 from ..analytic.solver.forward import solve_scenario
 from ..analytic.solver.solution import Solution
 from ..analytic.solver.unlimited.routes import is_unlimited
@@ -18,6 +20,7 @@ from ..sim.stories.thinning import Contradiction
 from ..sim.tally import Tally
 from .bounds.checks import BoundCheck, check_bounds
 from .bounds.simulated import with_simulation
+from .retiming import regime_behind, retimed
 from .simulations import Simulation, simulation_of
 from .statistics.agreement import Reference
 from .statistics.customers import CustomerCheck, compare_customers
@@ -115,9 +118,14 @@ def _notes(scenario: Scenario, engines: Collection[str]) -> Iterator[str]:
 
 
 def run_trial(
-    scenario: Scenario, perturbed: Scenario, run: Run, replications: int | None, alpha: float
+    given: Scenario, perturbed: Scenario, run: Run, replications: int | None, alpha: float
 ) -> Trial:
-    """Run both engines. `replications`, if given, is for `run.engine`, and caps all other runs."""
+    """Run both engines. `replications`, if given, is for `run.engine`, and caps all other runs.
+
+    Where the start is the limit, the paths begin earlier from empty; the bounds begin empty at 0.
+    """
+    up = run_up(given)
+    scenario = up.scenario
     solution, absent = _solved(scenario)
     references = _references(scenario, solution)
     events = expected_events(scenario) + len(scenario.times)
@@ -138,8 +146,9 @@ def run_trial(
             if reference is None:
                 tallies[engine] = tally(scenario, sized(engine))
                 continue
-            simulations[engine] = simulation_of(reference, sized(engine), share_of(alpha, _ENGINE))
-            tallies[engine] = simulations[engine].states.tally
+            found = simulation_of(reference, sized(engine), share_of(alpha, _ENGINE))
+            simulations[engine] = replace(found, states=retimed(found.states, up))
+            tallies[engine] = found.states.tally
         except Contradiction as error:
             witness = contradicted(str(error)) if witness.passed else witness
             left_out.append(f"The {engine} engine stopped: {error}.")
@@ -150,14 +159,17 @@ def run_trial(
     fit, apart = solution or tallies.get("compiled"), None
     if fit is not None and "simpy" in tallies and "simpy" not in simulations:
         apart = gaps(scenario, tallies["simpy"], fit, alpha)
+        apart["t"] = given.times[np.searchsorted(scenario.times, apart["t"])]
+    if up.shift:
+        tallies = {engine: own.retimed(given.times) for engine, own in tallies.items()}
     checks, notes, customers = list[BoundCheck](), list(_notes(scenario, references)), None
     if solution is not None:
-        of_the_chain = None if is_unlimited(scenario) else solution
-        checks, own = check_bounds(scenario, perturbed, {}, of_the_chain)
+        solution = regime_behind(solution, up)
+        checks, own = check_bounds(given, perturbed, {}, None if is_unlimited(given) else solution)
         effort = len(sized("compiled").paths) / _paths("compiled", events)
         effort = min(effort, math.sqrt(effort))  # a pair costs far more than a path
         checks, more = with_simulation(
-            checks, scenario, perturbed, sized("pairs"), effort, alpha, _BOUNDS
+            checks, given, perturbed, sized("pairs"), effort, alpha, _BOUNDS
         )
         notes = [*notes, *own, *more]
     try:
@@ -166,4 +178,7 @@ def run_trial(
     except (GuaranteeError, LimitError) as error:
         notes.append(f"Waiting times were not tested: {error}.")
     engines = solution, absent, tallies, simulations, apart
-    return Trial(scenario, perturbed, *engines, checks, customers, left_out + notes, witness)
+    notes += [
+        f"{note} The findings on events and waits count time from there." for note in up.notes()
+    ]
+    return Trial(given, perturbed, *engines, checks, customers, left_out + notes, witness)

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,6 @@ from ...models.scenarios.scenario import Scenario
 from ..limiting.starting import OTHERWISE, in_the_limit, unhindered
 from ..limiting.unlimited_warmup import unlimited_warmup
 from ..limiting.warmup import warmup_time
-from ..solver.solution import Solution
 from ..solver.unlimited.routes import is_unlimited
 from .memoryless import memoryless
 
@@ -35,10 +34,6 @@ class RunUp:
     shift: float = 0.0
     error: float = 0.0
     guaranteed: bool = True
-
-    def solution(self, solution: Solution) -> Solution:
-        """A solution of `scenario` on the given times. Its errors leave out `error`."""
-        return replace(solution, times=self.given.times)
 
     def records(self, records: pd.DataFrame) -> pd.DataFrame:
         """Customer records in the given time, less those who had gone by 0.

@@ -35,15 +35,18 @@ def _places(labels: list[str], sizes: Ints, start: int) -> Ints:
     return (given - first).astype(np.int64) if 0 < gaps <= 100 * len(numbers) else plain
 
 
-def _stays(arriving: Column, leaving: Column) -> tuple[Floats, Floats]:
-    """Arrivals, and exits that are inf where there is none. A row with neither has NaN, inf."""
+def _stays(arriving: Column, leaving: Column, under_way: bool) -> tuple[Floats, Floats]:
+    """Arrivals, and exits that are inf where there is none. A row with neither has NaN, inf.
+
+    Where the queue is already `under_way` at 0, customers may have come before.
+    """
     arrival, exits = arriving.numbers(), leaving.numbers(lenient=True)
     endless = np.isin(leaving.cells, [b"inf", b"Inf"] if leaving.is_text else np.inf)
     leaving.refuse(np.isnan(exits) & ~leaving.blank & ~endless, "is not a number; fix it")
     exits[np.isnan(exits)] = np.inf
     remedy = "write 0 for a customer who is there at the start"
     arriving.refuse(np.isnan(arrival) & np.isfinite(exits), f"is no arrival time; {remedy}")
-    arriving.refuse(arrival < 0, f"is before time 0; {remedy}")
+    arriving.refuse((arrival < 0) & (not under_way), f"is before time 0; {remedy}")
     leaving.refuse(exits < arrival, "is before the arrival; leave it empty if there was no exit")
     return arrival, exits
 
@@ -82,7 +85,7 @@ def _customers(column: Column, stays: Stays) -> Ints:
 def read_customers(columns: Mapping[str, Column], scenario: Scenario) -> Samples:
     """Read columns by their roles. A customer is at a station from the arrival until the exit."""
     paths, labels = read_replications(columns["replication"])
-    arrival, exits = _stays(columns["arrival"], columns["exit"])
+    arrival, exits = _stays(columns["arrival"], columns["exit"], scenario.starts_in_limit)
     times, shown, real = scenario.times, scenario.queue.shown, ~np.isnan(arrival)
     if real.all():
         paths = _places(labels, np.bincount(paths), scenario.start)[paths]

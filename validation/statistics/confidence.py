@@ -125,7 +125,7 @@ def share_limits(counts: Floats, paths: int, level: float) -> tuple[Floats, Floa
 
 def _level(tally: Tally, alpha: float, look: int | None = None) -> float:
     """The level of one limit at one time, and at one `look` if it holds for a fixed size only."""
-    level = alpha / (2 * max(int(np.count_nonzero(tally.times)), 1))
+    level = alpha / (2 * max(int(np.count_nonzero(tally.uncertain)), 1))
     return level if look is None else level / (look * (look + 1))
 
 
@@ -140,13 +140,13 @@ def _mean_limits(tally: Tally, alpha: float, window: Window) -> tuple[Floats, Fl
 def precision_of(tally: Tally, alpha: float, window: Window | None = None) -> float:
     """The farthest that a limit of the mean lies from the mean; by default, for a count."""
     (low, high), mean = _mean_limits(tally, alpha, window or Window.around(tally)), tally.mean
-    return float(np.maximum(mean - low, high - mean)[tally.times > 0].max())
+    return float(np.maximum(mean - low, high - mean)[tally.uncertain].max())
 
 
-def _add_limits(table: pd.DataFrame, name: str, low: Floats, high: Floats) -> None:
-    """At t = 0 the state is given, not estimated."""
+def _add_limits(table: pd.DataFrame, tally: Tally, name: str, low: Floats, high: Floats) -> None:
+    """A state that is given is not estimated."""
     for side, limit in (("low", low), ("high", high)):
-        table[f"{name}_{side}"] = np.where(table["t"] == 0, np.nan_to_num(table[name]), limit)
+        table[f"{name}_{side}"] = np.where(tally.uncertain, limit, np.nan_to_num(table[name]))
 
 
 def estimates(
@@ -170,10 +170,10 @@ def estimates(
     most = np.minimum(_upper_limit(tally, farthest, square, _SD * at_cap), square / 4)
     sd, p0, paths = tally.sd, tally.p0, tally.replications
     table = pd.DataFrame({"t": tally.times, "mean": tally.mean, "sd": sd, "p0": p0})
-    _add_limits(table, "mean", low, high)
-    _add_limits(table, "sd", np.sqrt(least), np.fmax(np.sqrt(most), sd))
+    _add_limits(table, tally, "mean", low, high)
+    _add_limits(table, tally, "sd", np.sqrt(least), np.fmax(np.sqrt(most), sd))
     empty = np.round(p0 * paths)
-    _add_limits(table, "p0", *share_limits(empty, paths, _P0 * _level(tally, alpha, look)))
+    _add_limits(table, tally, "p0", *share_limits(empty, paths, _P0 * _level(tally, alpha, look)))
     return table
 
 
@@ -185,7 +185,7 @@ def with_heavy_tails(
     So it does a formula, on each side on which its `known` range is open.
     """
     batches = [pattern.size_law for pattern in scenario.chain.modes[0] if pattern.size_law]
-    (least, most), later = known or (0.0, math.inf), table["t"] > 0
+    (least, most), later = known or (0.0, math.inf), (table["t"] > 0) | scenario.starts_in_limit
     if any(math.isinf(batch.mean) for batch in batches):
         for column, end in (("mean_low", least), ("mean_high", most)):
             if math.isinf(end):
@@ -214,7 +214,9 @@ def scenario_estimates(
     if scenario.reached:
         reached, paths = tally.formulas["until"].mean, tally.replications
         table["p_reached"], level = reached, _REACHED * _level(tally, alpha, look)
-        _add_limits(table, "p_reached", *share_limits(np.round(reached * paths), paths, level))
+        _add_limits(
+            table, tally, "p_reached", *share_limits(np.round(reached * paths), paths, level)
+        )
     return with_heavy_tails(scenario, table, known)
 
 
