@@ -27,7 +27,8 @@ def _restored(times: Floats, arrays: Arrays, prefix: str = "") -> Tally:
             group, name, _ = key.split(".")
             inner[group][name] = _restored(times, arrays, f"{group}.{name}.")
     rows, states, counts = (arrays[prefix + name] for name in _COLUMNS)
-    return Tally(times, rows, states, counts, int(arrays[prefix + "events"]), **inner)
+    events = int(arrays[prefix + "events"])
+    return Tally(times, rows, states, counts, events, inner["parts"], inner["formulas"])
 
 
 @dataclass(frozen=True)
