@@ -36,7 +36,7 @@ def too_many_states() -> LimitError:
     )
 
 
-def listed(solution: Solution) -> Floats:
+def listed(solution: Solution | Joint) -> Floats:
     """The probabilities, which must all have been kept."""
     if solution.unlisted.max() > 1e-12:
         raise too_many_states()
@@ -47,19 +47,23 @@ class Blend(NamedTuple):
     """Laws [time, state] of the number `present` on a random day, and `found` by a random arrival.
 
     They lack the days on which the queue is endless: a share `swamped` of the days, with a share
-    `stranded` of the arrivals.
+    `stranded` of the arrivals. With several counts, `joints` has each other day's share of the
+    arrivals and its law of all the counts.
     """
 
     present: Floats
     found: Floats
     swamped: float = 0.0
     stranded: float = 0.0
+    joints: Sequence[tuple[float, Joint]] = ()
 
     @classmethod
     def of(cls, mix: Mix, solutions: Sequence[Solution | None], times: int) -> "Blend":
         """From a solution for each factor, or None where the queue is endless."""
+        each = zip(mix.shares.tolist(), solutions, strict=True)
+        joints = [(share, x.joint) for share, x in each if x and x.joint]
         if len(solutions) == 1 and solutions[0] is not None:
-            return cls(listed(solutions[0]), listed(solutions[0]))
+            return cls(listed(solutions[0]), listed(solutions[0]), joints=joints)
         size = max((x.probabilities.shape[1] for x in solutions if x is not None), default=1)
         present, found = np.zeros((2, times, size))
         for solution, weight, share in zip(solutions, mix.weights, mix.shares, strict=True):
@@ -68,7 +72,8 @@ class Blend(NamedTuple):
                 present[:, : laws.shape[1]] += weight * laws
                 found[:, : laws.shape[1]] += share * laws
         endless = np.array([solution is None for solution in solutions])
-        return cls(present, found, float(mix.weights @ endless), float(mix.shares @ endless))
+        swamped, stranded = float(mix.weights @ endless), float(mix.shares @ endless)
+        return cls(present, found, swamped, stranded, joints)
 
 
 def in_blocks(
@@ -78,10 +83,11 @@ def in_blocks(
     times: Floats,
     tolerance: float,
     horizon: float,
+    joint: bool = False,
 ) -> Iterator[tuple[Floats, list[Solution | None]]]:
     """Solve each chain a few times at a go, so that memory stays small.
 
-    Each block has its own errors.
+    Each block has its own errors. With `joint`, the law of all the counts is kept whole too.
     """
     done, count = 0, _BLOCK
     while done < len(times):
@@ -90,7 +96,8 @@ def in_blocks(
             None if law is None else evolve(c, law, part, tolerance, begin=begin, horizon=horizon)
             for c, law in zip(chains, starts, strict=True)
         ]
-        if any(x is not None and x.unlisted.any() for x in solutions) and count > 1:
+        kept = (x.joint if joint and x.joint else x for x in solutions if x is not None)
+        if any(law.unlisted.any() for law in kept) and count > 1:
             count //= 8
             continue
         yield part, solutions

@@ -10,12 +10,13 @@ from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.queues.multiserver import Multiserver
 from ...models.scenarios.scenario import Scenario
-from .days import Blend, Days, Start, ends, in_blocks
+from .days import Blend, Days, Start, ends, in_blocks, listed
 from .factors import Mix
 from .occupancy import averaging_tolerance, cuts_of, ratio, use_of
 from .outlook import Outlook
 from .quadrature import integrate
-from .waiting import Found, waits
+from .staged_waits import STAGED_ERROR, StagedLine
+from .waiting import Found, Waits, waits
 
 # What is summed over arrivals, and then what is summed over time.
 TOTALS = ("arrivals", "delayed", "blocked", "answered", "abandoned", "waited", "busy", "queued")
@@ -38,6 +39,7 @@ class Desk:
     tolerance: float
     within: float | None
     whole: bool = True
+    line: StagedLine | None = None  # without one, waits are those of exponential service
 
     @classmethod
     def of(cls, scenario: Scenario, within: float | None) -> "Desk":
@@ -50,7 +52,8 @@ class Desk:
         average, chains = days.average, [day.chain for day in days.each]
         assert isinstance(average.queue, Multiserver)
         outlook = Outlook.of(average.queue, average.horizon)
-        return cls(average.queue, chains, days.mix, outlook, averaging_tolerance(average), within)
+        tolerance, line = averaging_tolerance(average), StagedLine.of(average.queue)
+        return cls(average.queue, chains, days.mix, outlook, tolerance, within, line=line)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +67,15 @@ class Totals:
 
 class _Seen(NamedTuple):
     """By time: an arrival's chances of being delayed, blocked and stranded in an endless queue,
-    and the mean numbers of busy servers and of customers waiting."""
+    the mean numbers of busy servers and of customers waiting, and the fates in a staged line."""
 
     delayed: Floats
     blocked: Floats
     stranded: Floats
     busy: Floats
     queued: Floats
+    answered: Floats
+    waited: Floats
 
 
 def _met(desk: Desk, times: Floats, laws: Blend) -> tuple[list[Found], _Seen]:
@@ -79,7 +84,11 @@ def _met(desk: Desk, times: Floats, laws: Blend) -> tuple[list[Found], _Seen]:
     joined = laws.found[:, :room]
     delayed = (joined * (np.arange(joined.shape[1]) >= servers[:, None])).sum(axis=1)
     blocked, stranded = laws.found[:, joined.shape[1] :].sum(axis=1), laws.stranded + 0 * times
-    seen = _Seen(delayed + stranded, blocked, stranded, *use_of(laws, servers))
+    fates = np.zeros((len(times), 2))
+    if desk.line is not None:
+        for share, joint in laws.joints:
+            fates += share * listed(joint) @ desk.line.fates(joint.states, desk.within)
+    seen = _Seen(delayed + stranded, blocked, stranded, *use_of(laws, servers), *fates.T)
     lows = (np.cumsum(joined, axis=1) < _DROPPED).sum(axis=1)
     highs = (np.cumsum(joined[:, ::-1], axis=1) >= _DROPPED).sum(axis=1)
     found = [
@@ -106,7 +115,11 @@ def _per_arrival(
     desk: Desk, times: Floats, found: list[Found], seen: _Seen
 ) -> tuple[Floats, float, float]:
     """[time, TOTALS] for one arrival, the error that the waits add, and their reach."""
-    fate = waits(desk.outlook, times, found, desk.within, desk.whole)
+    if desk.line is None:
+        fate = waits(desk.outlook, times, found, desk.within, desk.whole)
+    else:
+        gone = desk.line.patience * seen.waited
+        fate = Waits(seen.answered, gone, seen.waited, STAGED_ERROR, float(times[-1]))
     waited = np.where(seen.stranded > 0, np.inf, fate.waited)
     by_arrival = seen.delayed, seen.blocked, fate.answered, fate.abandoned, waited
     values = np.column_stack([np.ones(len(times)), *by_arrival, seen.busy, seen.queued])
@@ -129,8 +142,8 @@ def service_over(desk: Desk, start: int | Sequence[Start], edges: Floats) -> Tot
         nonlocal last
         found, seen = [], []
         wanted = times if last else np.r_[times, end]
-        blocks = in_blocks(desk.chains, starts, begin, wanted, desk.tolerance, outlook.horizon)
-        for part, solutions in blocks:
+        run = begin, wanted, desk.tolerance, outlook.horizon
+        for part, solutions in in_blocks(desk.chains, starts, *run, joint=desk.line is not None):
             joined, counted = _met(desk, part, Blend.of(desk.mix, solutions, len(part)))
             found += joined
             seen.append(counted)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...analytic.limiting.starting import cycle_of
 from ...analytic.service.days import Days
+from ...analytic.service.staged_waits import StagedLine
 from ...analytic.service.study import ANY, Study
 from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.queues.multiserver import Multiserver
@@ -70,13 +71,13 @@ def law_notes(study: Study, days: Days) -> list[str]:
     if is_unlimited(study.model):
         return []
     fits = "; ".join(queue.stand_ins())
-    if not isinstance(queue, Multiserver) or queue.law is None:
-        return [f"These measures are those of a stand-in, as is p_error: {fits}."] if fits else []
     if days.scenario is not study.model:
         return [
             f"All these measures, and p_error, are for {exponential_in_words(study)}, in place of "
             "the scenario's law. `simulate` can draw the law itself."
         ]
+    if not isinstance(queue, Multiserver) or queue.law is None or StagedLine.of(queue):
+        return [f"These measures are those of a stand-in, as is p_error: {fits}."] if fits else []
     basis = f"a stand-in, {fits}" if fits else "the law of service itself"
     return [
         f"The numbers present and waiting, utilisation, p_wait and p_blocked are for {basis}. "

@@ -58,15 +58,6 @@ def test_unlimited_servers_have_the_real_law_on_any_day():
     assert not result.table.p_wait.any() and not any("exponential" in x for x in result.notes)
 
 
-def test_stages_give_the_queue_of_pollaczek_and_khinchine_and_say_what_is_approximate():
-    law = {"law": "erlang", "mean": 1, "stages": 2}
-    scenario = Scenario(Multiserver(arrival=0.5, service_time=law, servers=1), times=[150])
-    result = measures(scenario, interval=75)
-    assert result.table.queue_mean[0] == pytest.approx(0.375, abs=1e-4)
-    assert result.tables["intervals"].p_wait[1] == pytest.approx(0.5, abs=1e-4)
-    assert any("mean_wait and p_abandon are approximate" in note for note in result.notes)
-
-
 def test_a_plan_for_a_law_rests_on_its_true_load_and_says_so():
     queue = Multiserver(arrival=SHIFTS, service_time=FIXED, servers=math.inf)
     scenario = Scenario(queue, start="limit", horizon=4, points=5)
@@ -77,3 +68,34 @@ def test_a_plan_for_a_law_rests_on_its_true_load_and_says_so():
     calls = customer_records(result.scenario.replace(start=0, horizon=1000), replications=1)
     delayed = (calls.service_start != calls.arrival).groupby(calls.arrival % 4 // 1).mean()
     assert result.scenario.queue.law == queue.law and delayed.max() < 0.15
+
+
+@pytest.mark.parametrize(
+    "law, square",
+    [({"law": "erlang", "stages": 3}, 4 / 3), ({"law": "hyperexponential", "sd": 1.2}, 2.44)],
+)
+def test_stages_give_the_waits_of_pollaczek_and_khinchine(law, square):
+    queue = Multiserver(arrival=0.4, service_time=law | {"mean": 1}, servers=1)
+    result = measures(Scenario(queue, times=[200]), interval=100, within=0)
+    for row in result.table.iloc[0], result.tables["intervals"].iloc[1]:
+        wait = 0.4 * square / (2 * 0.6)
+        found = [row.mean_wait, row.queue_mean, row.service_level]
+        assert found == pytest.approx([wait, 0.4 * wait, 0.6], abs=1e-4)
+    assert not any("approximate" in note or "stand-in" in note for note in result.notes)
+
+
+def test_waits_by_stages_are_those_of_the_customers():
+    law = {"law": "erlang", "mean": 2, "stages": 4}
+    queue = Multiserver(arrival=2, service_time=law, servers=3, patience=4, capacity=7)
+    scenario = Scenario(queue, times=[60])
+    row = measures(scenario, within=1.5).table.iloc[0]
+    assert row.p_abandon * 2 == pytest.approx(row.queue_mean / 4, rel=1e-6)  # the same flow
+    calls = customer_records(scenario.replace(times=[15_000]), replications=1)
+    answered = (calls.service_start - calls.arrival <= 1.5).mean()
+    assert row.service_level == pytest.approx(answered, abs=0.015)
+
+
+def test_waits_by_stages_say_that_they_are_approximate_under_a_schedule():
+    law = {"law": "erlang", "mean": 1, "stages": 2}
+    result = measures(Scenario(Multiserver(arrival=1, service_time=law, servers=SHIFTS), horizon=4))
+    assert any("mean_wait and p_abandon are approximate" in note for note in result.notes)
