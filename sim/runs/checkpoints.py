@@ -36,6 +36,7 @@ def fingerprint(scenario: Scenario) -> str:
     values = [rate(probes) for rate in scenario.chain.rates if not rate.guaranteed]
     facts = [scenario.queue, scenario.queue.parameters, scenario.start, scenario.times, values]
     facts += [scenario.origin] if scenario.chain.several else []
+    facts += ["limit"] if scenario.starts_in_limit else []
     facts += [] if scenario.counts_all else [{"of": scenario.quantity.text}]
     facts += [{"until": scenario.reached.text}] if scenario.reached else []
     facts += [scenario.queue.timing] if scenario.queue.timing else []

@@ -127,3 +127,10 @@ def test_a_start_in_the_limit_has_the_offered_load_at_once(replications):
     assert table.t.tolist() == [0, 1, 3] * 2
     error = 4 * np.sqrt(table["load"] / replications) if replications else 1e-7
     assert (abs(table["mean"] - table["load"]) < error).all()
+
+
+def test_a_checkpoint_from_empty_is_not_one_from_the_limit(tmp_path):
+    options = {"vary": "load=1,2", "workers": 1, "checkpoint": tmp_path / "kept"}
+    sweep(SCENARIO, **options)
+    with pytest.raises(InputError, match="another scenario"):
+        sweep(SCENARIO, **options, start="limit")
