@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, pdtrc, xlogy
+from scipy.special import gammaln, xlogy
 
 from ...models.arrays import Floats
 from ...models.chain import Chain
@@ -254,14 +254,20 @@ class Days:
 
 def _poisson_mixture(average: Solution, given: Mix) -> Mixture:
     """Poisson laws are within twice the difference of their means in l1."""
-    most = float(average.mean.max()) * given.factors[-1] / given.mean
-    states = np.arange(int(most + 8 * np.sqrt(most)) + 20)
-    if (cells := len(states) * len(average.times)) > MAX_KEPT:
+    means, scale = np.maximum(average.mean, 0.0), given.factors / given.mean
+    most = float(means.max()) * scale[-1]
+    reach = int(8 * np.sqrt(most)) + 20
+    size, width = int(most) + reach + 1, min(2 * reach, int(most) + reach) + 1
+    if size * len(means) > MAX_KEPT:
         raise too_many_states()
-    mix = given.condensed(max(int(_POISSON_WORK / cells), 32))
-    laws = np.zeros((len(average.times), len(states)))
+    # On the scale of roots each law is a bell of the same width, which the levels must resolve.
+    needed = 32 + 5 * np.ptp(np.sqrt(means.max() * scale))
+    mix = given.condensed(int(max(_POISSON_WORK / (width * len(means)), needed)))
+    laws, rows = np.zeros((len(means), size)), np.arange(len(means))[:, None]
+    log_factorials = gammaln(np.arange(size) + 1)
     for factor, weight in zip(mix.factors / mix.mean, mix.weights, strict=True):
-        means = factor * np.maximum(average.mean, 0.0)[:, None]
-        laws += weight * np.exp(xlogy(states, means) - means - gammaln(states + 1))
-    error = 2 * average.mean_error + pdtrc(states[-1], most) + 1e-14 * len(states)
+        own = factor * means[:, None]
+        states = np.clip(own.astype(int) - reach, 0, size - width) + np.arange(width)
+        laws[rows, states] += weight * np.exp(xlogy(states, own) - own - log_factorials[states])
+    error = 2 * average.mean_error + 1e-14 * (size + 100)
     return Mixture(Blend(laws, laws), average.mean, error, average.guaranteed)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from queuebounds.analytic.service.days import Days
 from queuebounds.analytic.service.erlang import erlang_c
 from queuebounds.analytic.service.factors import Mix
 from queuebounds.commands.measures import measures
@@ -64,3 +65,15 @@ def test_condensed_factors_keep_the_moments():
     few = mix.condensed(5)
     for power in range(10):
         assert few.factors**power @ few.weights == pytest.approx(mix.factors**power @ mix.weights)
+
+
+@pytest.mark.parametrize("load", [300, 50_000])
+def test_a_large_load_resolves_each_day_however_little_work_is_allowed(load, monkeypatch):
+    monkeypatch.setattr("queuebounds.analytic.service.days._POISSON_WORK", 0)
+    factors, law = np.random.default_rng(1).lognormal(0, 0.3, 365), {"law": "fixed", "mean": 1}
+    queue = Multiserver(arrival=load, service_time=law, servers=math.inf)
+    scenario = Scenario(queue, start="limit", horizon=1, points=2)
+    laws, _, error, _ = Days(scenario, Mix.of(factors)).mixture()
+    states = np.linspace(0.5 * load, 2 * load, 31).astype(int)
+    below = stats.poisson.cdf(states[:, None], load * factors).mean(axis=1)
+    assert np.abs(laws.present[0].cumsum()[states] - below).max() <= error[0] < 1e-5
