@@ -5,6 +5,7 @@ all later times.
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...models.scenarios.scenario import HORIZONS, Scenario
 from ..solver.integrator import MAX_KEPT
 from ..solver.unlimited.counts import poisson_solution, sensitivity, stayers
 from ..solver.unlimited.means import Arrivals, Mean
-from ..solver.unlimited.routes import unlimited_stations
+from ..solver.unlimited.routes import station_means, unlimited_stations
 from .regime import out_of_reach
 from .settling import Warmup
 from .unlimited import demand_of, late_stations
@@ -146,3 +147,24 @@ def unlimited_warmup(scenario: Scenario, error: float) -> Warmup:
         seen = _Seen(*table[:, np.unique(table[0], return_index=True)[1]])
     found = rounded_up(time, 3), float(earliest), seen.times, seen.low, seen.high
     return Warmup(*found, approach.late.proven, since)
+
+
+def outlasted(scenario: Scenario, error: float) -> tuple[float, bool]:
+    """A time from which an empty network that `is_unlimited` is within `error` of its regime.
+
+    The rates must repeat from 0. The two then differ only by those who came before 0, whose mean
+    number never rises and is at least half the distance. Also says whether the period is proven.
+    """
+    late = late_stations(scenario)
+    shortest = min(law.mean for station in late.stations for law in demand_of(station)[1].laws)
+    times = shortest * 1.3 ** np.arange(100)
+    times = times[times <= max(MAX_CYCLES * late.period / 4 or math.inf, shortest)]
+    for some in np.array_split(times, math.ceil(len(times) / 25)):
+        regime, own = (
+            reduce(Mean.plus, station_means(late.stations, some, late.period or 1.0, in_limit))
+            for in_limit in (True, False)
+        )
+        distances = 2 * np.add(*regime.less(own))
+        if (distances <= error).any():
+            return rounded_up(some[np.argmax(distances <= error)], 3), late.proven
+    raise out_of_reach(f"an error of {error:g}", distances.min(), "rounding hides the rest")

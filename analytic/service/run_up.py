@@ -12,7 +12,7 @@ from ...models.formulas.exact import Exact, Number, exact_of
 from ...models.queues.multiserver import Multiserver
 from ...models.scenarios.scenario import Scenario
 from ..limiting.starting import OTHERWISE, in_the_limit, unhindered
-from ..limiting.unlimited_warmup import unlimited_warmup
+from ..limiting.unlimited_warmup import outlasted, unlimited_warmup
 from ..limiting.warmup import warmup_time
 from ..solver.unlimited.routes import is_unlimited
 from .memoryless import memoryless
@@ -62,9 +62,11 @@ class RunUp:
 def _warm(empty: Scenario, error: float) -> tuple[float, bool]:
     """A warm-up time, and whether it is proven for the real laws of service."""
     queue, exact = empty.queue, not empty.queue.stand_ins()
+    if len(queue.shown) > 1 and is_unlimited(empty):
+        return outlasted(empty, error)
     if not isinstance(queue, Multiserver) or queue.law is None:
         warm = warmup_time(empty, error)
-        return warm.time, warm.guaranteed and exact
+        return warm.time, warm.guaranteed and (exact or is_unlimited(empty))
     stays = unlimited_warmup(unhindered(empty), error)
     if is_unlimited(empty):
         return stays.time, stays.guaranteed

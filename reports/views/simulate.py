@@ -88,7 +88,7 @@ def _stand_ins(model: Scenario, engine: object) -> list[str]:
     if not (fits := model.queue.stand_ins()):
         return []
     if engine == "simpy":
-        return ["SimPy draws the real laws of service, where the solver has only a fit of them."]
+        return ["SimPy draws the real laws of service, where the compiled engine has only a fit."]
     return [
         f"The compiled engine ran a fit: {'; '.join(fits)}. The limits are for that fit; "
         "the engine simpy draws the real laws."

@@ -7,8 +7,10 @@ import pytest
 from scipy import stats
 
 from queuebounds.analytic.service.memoryless import memoryless
+from queuebounds.analytic.service.run_up import run_up
 from queuebounds.analytic.solver.forward import solve_scenario
 from queuebounds.commands.measures import measures
+from queuebounds.commands.simulate import simulate
 from queuebounds.commands.staff import staff
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.queues.multiserver import Multiserver
@@ -99,3 +101,13 @@ def test_waits_by_stages_say_that_they_are_approximate_under_a_schedule():
     law = {"law": "erlang", "mean": 1, "stages": 2}
     result = measures(Scenario(Multiserver(arrival=1, service_time=law, servers=SHIFTS), horizon=4))
     assert any("mean_wait and p_abandon are approximate" in note for note in result.notes)
+
+
+def test_a_network_of_unlimited_servers_is_simulated_from_its_limit():
+    first = {"name": "a", "arrival": 1, "service_time": FIXED, "routes": {"b": 0.5}}
+    stations = [x | {"servers": math.inf} for x in (first, {"name": "b", "service": 1})]
+    scenario = Scenario(Network(stations=stations), start="limit", times=[0, 1])
+    earlier, needed = run_up(scenario), 2 + math.log(1e5)  # exp(2 - t) / 2 are still missing
+    assert needed <= earlier.shift <= 1.4 * needed and earlier.guaranteed
+    table = simulate(scenario, of="b", replications=100, workers=1).table
+    assert (table.mean_low < 0.5).all() and (table.mean_high > 0.5).all()
