@@ -56,7 +56,7 @@ def memoryless(scenario: Scenario) -> Scenario:
     rate = queue.law.rate
     if cycle != 0:
         edges = _cells(queue, cycle or scenario.horizon)
-        free = free.replace(times=edges, tolerance=1e-6, start="limit" if cycle else 0)
+        free = free.replace(times=edges, tolerance=1e-6, start="limit" if cycle else free.start)
         times, rates = edges.tolist(), _matching(queue, edges, solve_from_start(free).mean).tolist()
         if cycle:
             rate = Steps(tuple(times[:-1]), tuple(rates), cycle)

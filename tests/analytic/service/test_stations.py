@@ -111,3 +111,11 @@ def test_a_network_of_unlimited_servers_is_simulated_from_its_limit():
     assert needed <= earlier.shift <= 1.4 * needed and earlier.guaranteed
     table = simulate(scenario, of="b", replications=100, workers=1).table
     assert (table.mean_low < 0.5).all() and (table.mean_high > 0.5).all()
+
+
+def test_the_exponential_stand_in_lets_those_at_the_start_go_as_the_law_does():
+    law = {"law": "gamma", "mean": 1, "sd": 0.5}
+    queue = Multiserver(arrival=1, service_time=law, servers=math.inf)
+    scenario, stay = Scenario(queue, start=40, times=[1, 2]), stats.gamma(4, scale=0.25)
+    means = [40 * stay.sf(t) + stay.expect(lambda x, t=t: min(x, t)) for t in (1, 2)]
+    assert solve_scenario(memoryless(scenario)).mean == pytest.approx(means, rel=1e-3)
