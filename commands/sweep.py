@@ -15,7 +15,7 @@ from ..models.scenarios.scenario import Scenario
 from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
-from ..reports.views.sweep import sweep_result
+from ..reports.views.sweep import ESTIMATED, sweep_result
 from ..sim.runs.checkpoints import Checkpoint, fingerprint, kept
 from ..sim.runs.partial import Partial
 from ..sim.runs.replicate import Run, Simulator
@@ -57,7 +57,8 @@ class _Job:
                 return Simulator(run, self.engine, self.seed).tally(number, paths)
             from ..analytic.limiting.starting import solve_from_start
 
-            return solve_from_start(model).table()
+            solution = solve_from_start(model)
+            return solution.table().assign(**{} if solution.guaranteed else {ESTIMATED: 1})
 
 
 def _run_ups(grid: Grid, models: list[Scenario]) -> tuple[dict[int, Scenario], list[str]]:

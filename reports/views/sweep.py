@@ -16,6 +16,7 @@ from ..formats.tables import readable_bound
 from ..result import Result
 from .common import INFINITE_MEAN, QUANTITIES, confidence, titles_of
 
+ESTIMATED = "estimated"  # a column that marks a point's table whose errors are no guarantee
 _MOST_LINES = 6
 
 
@@ -79,7 +80,9 @@ def _tidy(grid: Grid, tables: list[pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-def _notes(models: list[Scenario], table: pd.DataFrame, method: Mapping[str, Any]) -> Iterator[str]:
+def _notes(
+    models: list[Scenario], table: pd.DataFrame, method: Mapping[str, Any], estimated: bool
+) -> Iterator[str]:
     alpha = method.get("alpha")
     if method["engine"] != "simpy":
         fitted = (m for m in models if m.queue.stand_ins() and (alpha or not is_unlimited(m)))
@@ -94,6 +97,8 @@ def _notes(models: list[Scenario], table: pd.DataFrame, method: Mapping[str, Any
         )
     elif not all(model.chain.guaranteed for model in models):
         yield "The errors are estimates: a Python rate could only be sampled."
+    elif estimated:
+        yield "The errors are estimates: a period or a limiting regime could not be proved."
     if alpha is None and np.isinf(table["mean_error"]).any():
         yield INFINITE_MEAN
 
@@ -110,6 +115,9 @@ def sweep_result(
 
     `method` holds `engine`, which is None for the solver, and a simulation's other options.
     """
+    estimated = any(ESTIMATED in part for part in tables)
+    if estimated:
+        tables = [part.drop(columns=ESTIMATED, errors="ignore") for part in tables]
     table = _tidy(grid, tables)
     last = table.iloc[np.cumsum([len(part) for part in tables]) - 1].reset_index(drop=True)
     points = f"{len(grid):,} point{'s' * (len(grid) > 1)} of {' and '.join(grid.axes)}"
@@ -120,7 +128,7 @@ def sweep_result(
         headline = (
             f"Simulated {points}, each on {method['replications']:,} paths ({engine} engine)."
         )
-    notes = [*_notes(models, table, method), *advice]
+    notes = [*_notes(models, table, method, estimated), *advice]
     if resumed:
         notes.append(f"Resumed: the checkpoint held {resumed:,} of the points.")
     varied = {name: ",".join(map(repr, values)) for name, values in grid.axes.items()}

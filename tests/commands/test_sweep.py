@@ -134,3 +134,11 @@ def test_a_checkpoint_from_empty_is_not_one_from_the_limit(tmp_path):
     sweep(SCENARIO, **options)
     with pytest.raises(InputError, match="another scenario"):
         sweep(SCENARIO, **options, start="limit")
+
+
+def test_a_limit_whose_period_is_only_sampled_is_said_to_be_an_estimate():
+    queue = Multiserver(arrival="5 + sin(t) + 1e-9*tanh(t/1000)", service=1, servers="inf")
+    scenario = Scenario(queue, start="limit", times=[0, 1], period=2 * np.pi)
+    result = sweep(scenario, vary="service=1,2", workers=1)
+    assert any("errors are estimates" in note for note in result.notes)
+    assert result.table.columns[-1] == "l1_error"
