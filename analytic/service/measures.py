@@ -15,6 +15,7 @@ from ...models.queues.network import Network
 from ...models.rates.pieces import piecewise
 from ..bounds.repetition import repetition
 from ..solver.integrator import MAX_KEPT
+from ..solver.unlimited.routes import is_unlimited
 from .days import Days, nobody_waits, too_many_states
 from .desk import TOTALS, Desk, service_at, service_over, shares
 from .factors import Mix
@@ -26,6 +27,7 @@ from .stations import by_station
 from .study import ANY, DAYS, Study, asked, interval_table, optional, whole_run
 
 _STAGED_WORK = 2e8
+_UNASKED_STATES = 20_000
 _LITTLE = ["over", "entry_rate", "mean", "mean_sojourn", "utilisation"]
 _ESTIMATED = "p_error is only an estimate, as with a Python function or a regime that is unproved."
 
@@ -121,6 +123,13 @@ def _main(study: Study) -> tuple[Days, Sheet]:
     return days, _sheet(study, days)
 
 
+def _too_wide(days: Days) -> bool:
+    """Whether a chain of several counts has too many states to seek its regime unasked."""
+    if not days.scenario.chain.several or is_unlimited(days.scenario):
+        return False
+    return any(x.states > _UNASKED_STATES for x in days.solutions if x)
+
+
 def _little(days: Days, notes: list[str], limiting: bool) -> pd.DataFrame:
     """In the limiting regime every stay counts in full, so the horizon has no row of its own."""
     scenario, rows = days.scenario, list[dict[str, object]]()
@@ -133,6 +142,12 @@ def _little(days: Days, notes: list[str], limiting: bool) -> pd.DataFrame:
         limiting = late is not None and (late.chain.period or 0.0) <= scenario.horizon
         if limiting and days.several and not days.poisson:
             limiting = False  # the busiest days may have no regime, or take long to find it
+        if limiting and _too_wide(days):
+            limiting = False
+            notes.append(
+                "The limiting regime is left out, as it may take minutes with so many states. "
+                "--start limit asks for it."
+            )
     if (limiting or scenario.starts_in_limit) and not any(days.endless):
         with optional("The limiting regime is", notes):
             rows.append({"over": "the limiting regime", **little_in_the_limit(days)})

@@ -119,3 +119,11 @@ def test_the_exponential_stand_in_lets_those_at_the_start_go_as_the_law_does():
     scenario, stay = Scenario(queue, start=40, times=[1, 2]), stats.gamma(4, scale=0.25)
     means = [40 * stay.sf(t) + stay.expect(lambda x, t=t: min(x, t)) for t in (1, 2)]
     assert solve_scenario(memoryless(scenario)).mean == pytest.approx(means, rel=1e-3)
+
+
+def test_the_regime_of_a_large_chain_is_not_sought_unasked():
+    law = {"law": "erlang", "mean": 1, "stages": 3}
+    queue = Multiserver(arrival=37, service_time=law, servers=40)
+    result = measures(Scenario(queue, times=[1]), interval=1, start=0)
+    assert result.tables["little"].over.tolist() == ["the horizon"]
+    assert any("--start limit asks for it" in note for note in result.notes)
