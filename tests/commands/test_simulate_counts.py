@@ -8,6 +8,7 @@ import pytest
 from networks import qvbs_tandem, returning_patients
 from scipy import stats
 
+import queuebounds as qb
 from queuebounds import InputError, Multiserver, Scenario, Skipping, simulate
 from queuebounds.testing import replications_needed
 
@@ -114,3 +115,9 @@ def test_a_start_in_the_limit_is_estimated_at_time_0_too(tmp_path):
         assert holds(row, "mean", 6 + 2 * (math.cos(row["t"]) + math.sin(row["t"])))
     assert set(pd.read_csv(tmp_path / "p.csv")["t"]) == set(result.table["t"]) == {0, 2}
     assert "before t = 0" in result.notes[-1]
+
+
+def test_a_bounded_quantity_that_was_never_seen_is_not_cut_off():
+    scenario = qb.Scenario(qb.Multiserver(arrival=1, service=0, servers=1), times=[1])
+    [row] = qb.simulate(scenario, of="1000 * (n > 5)", replications=100).table.itertuples()
+    assert row.mean == 0 and row.mean_high > 1000 * stats.poisson.sf(5, 1)

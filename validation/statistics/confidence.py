@@ -57,9 +57,11 @@ class Window(NamedTuple):
         if known is None:
             return cls.below(cap(tally.largest))
         largest = float(np.abs(tally.states).max())
+        if not largest and math.isfinite(known[1] - known[0]):  # nothing seen gives it a scale
+            return cls(*known, 2)
         power = max(math.frexp(largest)[1], _LEAST_POWER) if largest else 1
         rank = power if power > 0 else 1 - power
-        return cls(max(known[0], -(2.0**power)), min(known[1], 2.0**power), 2 * rank * (rank + 1))
+        return cls(max(known[0], -(2.0**power)), min(known[1], 2.0**power), 4 * rank * (rank + 1))
 
 
 def range_of(scenario: Scenario) -> Range | None:
