@@ -26,6 +26,7 @@ class Forecast:
         self.length, self.most, self.possible = length, most, possible
         self._samples: list[tuple[float, float]] = []  # the logs of a time and a size
         self._asked, self._answer = 0, math.inf  # the size when `spreading` was asked, and its own
+        self._glanced = False
         self.growth = 1.0  # the factor by which the states are still expected to grow
 
     def note(self, time: float, held: int, live: int, spreading: Callable[[float], float]) -> None:
@@ -57,6 +58,18 @@ class Forecast:
                 self._asked, self._answer = live, live * spreading(time * math.exp(ahead))
             size = min(size, self._answer)
         self.growth = max(size / live, 1.0)
+        self._refuse_past_limit(time, live, size)
+
+    def glance(self, time: float, live: int, bulk: Callable[[], float]) -> None:
+        """Once the states are many, ask for a low guess at their final number.
+
+        With many counts, they pass the limit within the first steps, before any growth is seen.
+        """
+        if live >= _EARLIEST * self.most and not self._glanced:
+            self._glanced = True
+            self._refuse_past_limit(time, live, min(bulk(), self.possible()))
+
+    def _refuse_past_limit(self, time: float, live: int, size: float) -> None:
         if size > _DOUBT * self.most:
             raise too_large(
                 f"it has {live:,} live states after a time of {time:.3g}, on course for about "

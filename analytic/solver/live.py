@@ -32,7 +32,7 @@ from .moments import Moments, may_lack_variance, weighed
 from .operators import Operators
 from .reaching import MAX_SIZES, Cut, Reached, transfers, values_at
 from .readings import Formulas, Ledger, Reading, held_part
-from .scouts import spreading
+from .scouts import Scouts
 from .series import LARGEST_BLOCKS_THETA, ROWS, space_for
 
 MAX_LIVE = 3_000_000
@@ -296,11 +296,14 @@ class LiveIntegrator(Integrator):
         theta = float(np.einsum("g,gn->n", rates, table.outflow).max())
         self._fastest = theta / self.state.length
         rows, law, ahead = self.live, self.law, self._ahead()
+        scouts = Scouts(self.reached, self.merge, self.pieces, self.states, law, time)
+        self.forecast.glance(time - self.begin, size, partial(scouts.bulk, self.end))
         if time != self._failed:
             held = int((np.abs(law) > 1e-6 * self.tolerance * self.norm).sum())
             kept = self._holding(ahead, time)
             (rows, law), ahead = self._without(~kept, time), ahead[kept]
-            self.forecast.note(time - self.begin, held, len(rows), partial(self._spreading, time))
+            spreading = partial(scouts.spreading, self.begin)
+            self.forecast.note(time - self.begin, held, len(rows), spreading)
         elif size > _LARGE:
             self.state.theta = max(min(self.state.theta, theta) / 2, 0.25)
             self.rules = self.rules._replace(theta=self.state.theta)
@@ -314,10 +317,6 @@ class LiveIntegrator(Integrator):
         except LimitError:  # a count may pass its limit only in the margin
             wider = grown(1e-3 * spill / size)
         self._lay_out(wider if len(wider) > len(rows) else grown(0.0), law)
-
-    def _spreading(self, time: float, length: float) -> float:
-        setting = self.reached, self.merge, self.pieces
-        return spreading(*setting, self.states, self.law, self.begin, time, length)
 
     def _check_work(self, work: float) -> None:
         work *= max(self.forecast.growth / 2, 1.0)

@@ -210,6 +210,19 @@ def test_a_chain_too_large_is_refused_long_before_the_limit(monkeypatch):
         solved(queue, horizon=100, points=1001)
 
 
+def test_many_counts_are_refused_within_the_first_step(monkeypatch):
+    monkeypatch.setattr(live, "MAX_LIVE", 60_000)
+    desks = [{"name": f"s{i}", "arrival": 1, "servers": 2, "service": 1} for i in range(16)]
+    with pytest.raises(qb.LimitError, match=r"has \d,\d+ live states after a time of 0, on"):
+        solved(qb.Network(stations=desks), horizon=50)
+
+
+def test_long_jumps_are_not_taken_for_many_states(monkeypatch):
+    monkeypatch.setattr(live, "MAX_LIVE", 60_000)
+    row = last(custom("a b c", *(({x: f"{x} + 1000"}, 1) for x in "abc")), times=[1])
+    assert abs(row["mean"] - 3000) <= row.mean_error
+
+
 def test_a_chain_that_soon_stops_growing_is_not_refused(monkeypatch):
     monkeypatch.setattr(live, "MAX_LIVE", 70_000)
     desks = [{"name": x, "servers": 50, "service": 1, "routes": {y: 1}} for x, y in ("ab", "bc")]
