@@ -18,7 +18,7 @@ from ...models.compiled import Table
 from ...models.errors import GuaranteeError
 from ...models.formulas.expression import Expression
 from ...models.formulas.trees import count
-from ...models.patterns.drift_envelopes import Monomial, above, degree
+from ...models.patterns.drift_envelopes import Monomial
 from ...models.patterns.trends import Gauge
 from ...models.scenarios.scenario import Scenario
 from .blocks import merged
@@ -27,7 +27,7 @@ from .integrator import MAX_KEPT, Integrator
 from .joint import Joint
 from .live import LiveIntegrator
 from .march import Errors, Legs, Output
-from .moments import Moments, may_lack_variance, times_error, weighed
+from .moments import Moments, times_error, weighed
 from .readings import SUM_ERROR, Formulas, Reading, sum_reading
 from .solution import Solution
 from .unlimited.counts import solve_unlimited
@@ -187,14 +187,17 @@ def _described(
     merge, starts = merged(chain), np.flatnonzero(np.r_[1.0, law[1:]])[:, None]
     pieces = replace(chain, rates=merge.rates).pieces(run.horizon)
     moments = Moments(chain, merge, pieces, (run.begin, solver.end), starts)
-    cuts = moments.cuts_of_one(solver.batch)
+    cuts, [top] = moments.cuts_of_one(solver.batch), moments.tops
+    if solution.states <= top + 1 < math.inf:  # a top that `until` makes
+        sharper = np.minimum(solution.mean_error, (l1 + SUM_ERROR * (l1 > 0)) * top)
+        solution = replace(solution, mean_error=sharper)
 
     def moment(key: Monomial) -> Floats:
         if len(key) < 2:
             return mean_error + SUM_ERROR * size * (l1 > 0) if key else l1
         return times_error(l1, moments.expected(np.full((1, 1), float(size)), cuts, key))
 
-    if of and may_lack_variance(of.tree, [p.size_law for p in chain.modes[0]], moments, moment):
+    if of and moments.may_lack_variance(of.tree):
         formulas.doubt_variance(run.times > run.begin)
     solution = replace(solution, l1_error=l1)
     return formulas.added(solution, lambda formula: weighed(formula.tree, moments.tops, moment))
@@ -282,6 +285,4 @@ def solve_scenario(scenario: Scenario) -> Solution:
     if scenario.chain.several or not doubtful_variance(scenario.chain):
         return solution
     doubtful = (solution.times > 0) & np.isfinite(solution.sd)
-    if solution.quantity and degree(above(("abs", scenario.quantity.tree), (math.inf,))) > 0:
-        solution.quantity.sd[solution.times > 0] = np.nan
     return replace(solution, sd=np.where(doubtful, np.nan, solution.sd))

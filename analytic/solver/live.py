@@ -28,7 +28,7 @@ from .integrator import MAX_KEPT, MAX_WORK, Integrator, largest_batch
 from .joint import Joint
 from .march import Legs, Output
 from .matrices import reachable
-from .moments import Moments, may_lack_variance, weighed
+from .moments import Moments, weighed
 from .operators import Operators
 from .reaching import MAX_SIZES, Cut, Reached, transfers, values_at
 from .readings import Formulas, Ledger, Reading, held_part
@@ -182,10 +182,12 @@ class LiveIntegrator(Integrator):
         return np.fmin(most, np.abs(values_at(formula, states)).max() * UPWARD)
 
     def may_lack_variance(self, formula: Expression) -> bool:
-        """After the run: whether a batch's power tail may make the formula's variance infinite."""
-        cuts, patterns = self.reached.cuts, transfers(self.chain, 0)
-        laws = [patterns[m].batch for m, cut in cuts.items() if not cut.alike]
-        return may_lack_variance(formula.tree, laws, self.moments, self._expected)
+        """After the run: whether the formula's variance may be infinite."""
+        if not self.moments.may_lack_variance(formula.tree):
+            return False
+        closed = not self._renewed and self.reached.is_closed()
+        states = self.reached.index.states if closed else self._closure
+        return states is None or not np.isfinite(values_at(formula, states)).all()
 
     def _table(self, mode: int) -> Operators:
         if mode not in self.tables:

@@ -5,7 +5,7 @@ most the l1 error times the most that the formula can expect, later on, from a s
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,6 @@ from ...models.chain import Chain
 from ...models.formulas.trees import Tree
 from ...models.patterns import Transfer
 from ...models.patterns.batched import MAX_SIZES
-from ...models.patterns.batches import Batch
 from ...models.patterns.drift import (
     Modes,
     product_lines,
@@ -23,27 +22,17 @@ from ...models.patterns.drift import (
     size_norm,
     sum_slopes,
     sum_weights,
+    sure_moments,
     tops_of,
     upper_transfer,
 )
-from ...models.patterns.drift_envelopes import Monomial, Tops, above, degree
+from ...models.patterns.drift_envelopes import Monomial, Tops, above, degree, may_have_pole
 from ...models.rates.pieces import Pieces
 from ...models.rounding import UPWARD
 from .blocks import Merged
 from .spread import spread
 
-
-def may_lack_variance(
-    tree: Tree,
-    laws: Iterable[Batch | None],
-    moments: "Moments",
-    moment: Callable[[Monomial], Floats],
-) -> bool:
-    """Whether a law has too heavy a tail for the square of the tree, and that has no bound."""
-    index = min((law.tail_index for law in laws if law), default=math.inf)
-    if index == math.inf or index > 2 * degree(above(("abs", tree), moments.tops)):
-        return False
-    return not np.isfinite(weighed(("*", tree, tree), moments.tops, moment)).all()
+_TIGHT = 1e3  # no other line is tried once a bound is within this factor of the box's own value
 
 
 def times_error(l1: Floats, weight: Floats | float) -> Floats:
@@ -52,7 +41,14 @@ def times_error(l1: Floats, weight: Floats | float) -> Floats:
 
 
 def weighed(tree: Tree, tops: Tops, moment: Callable[[Monomial], Floats]) -> Floats:
-    """A bound on the mean of |tree| under a measure, from bounds on its moments."""
+    """A bound on the mean of |tree| under a measure, from bounds on its moments.
+
+    It is inf if the tree may be, since a state too rare to be solved may still be reached.
+    """
+    return _where_finite(tree, tops, moment) + (np.inf if may_have_pole(tree, tops) else 0.0)
+
+
+def _where_finite(tree: Tree, tops: Tops, moment: Callable[[Monomial], Floats]) -> Floats:
     polynomial, nothing = above(("abs", tree), tops), 0 * moment(())
     if polynomial is None:
         return nothing + np.inf
@@ -119,7 +115,7 @@ class Moments:
                     norm = size_norm(p.batch, own * power, cut) ** own if own and p.batch else 1.0
                     return (boxes[:, list(key[: len(key) - own])] + 1).prod(axis=1) * norm
 
-                landing = weighed(("max", to.tree, 0.0), (*self.tops, math.inf), moment)
+                landing = _where_finite(("max", to.tree, 0.0), (*self.tops, math.inf), moment)
                 wider[:, place] = np.maximum(wider[:, place], landing)
         return np.minimum(wider, self.tops)
 
@@ -140,16 +136,47 @@ class Moments:
         if modes is None or not key:
             return best
         boxes = self._landed(boxes, cuts, len(key)).clip(min=1)
-        if lines := product_lines(modes, key, self.tops, boxes.max(axis=0).clip(max=1e15)):
+        scales = boxes.max(axis=0).clip(max=1e15)
+        if lines := product_lines(modes, key, self.tops, scales):
             gauges = np.transpose([boxes[:, list(own)].prod(axis=1) for own in lines.gauges])
             best = self._later(lines.slopes, gauges, 1)
             if len(lines.gauges) == 2 and not (lines.slopes[:, 1, 1] > 0).any():
                 return best
-        weights = sum_weights(modes, self.tops)
-        share = share_of(key, weights)
-        if share and (slopes := sum_slopes(modes, weights, len(key), self.tops)) is not None:
+        for weights, slopes in self._sums(modes, key, scales):
             used = np.flatnonzero(weights)
             total = (boxes[:, used] * np.array(weights)[used]).sum(axis=1)
             gauges = total[:, None] ** np.arange(len(key) + 1)
-            best = np.minimum(best, self._later(slopes, gauges, len(key)) / share)
+            best = np.minimum(best, self._later(slopes, gauges, len(key)) / share_of(key, weights))
+            if best.max() <= _TIGHT * scales[list(key)].prod():
+                break
         return best
+
+    def _sums(
+        self, modes: Modes, key: Monomial, scales: Floats
+    ) -> Iterator[tuple[tuple[int, ...], Floats]]:
+        """The weights and slopes of each sum whose powers have lines and bound the product."""
+        for weights in sum_weights(modes, self.tops):
+            if share_of(key, weights):
+                slopes = sum_slopes(modes, weights, len(key), self.tops, scales)
+                if slopes is not None:
+                    yield weights, slopes
+
+    @cached_property
+    def _sure(self) -> float:
+        if self._modes is not None:
+            return sure_moments(self._modes, self.tops)
+        laws = (pattern.size_law for pattern in self.chain.modes[0])  # patterns of one's own
+        return min((law.tail_index for law in laws if law), default=math.inf)
+
+    def may_lack_variance(self, tree: Tree) -> bool:
+        """Whether the mean of the tree's square is not shown to be finite."""
+        modes, polynomial = self._modes, above(("abs", tree), self.tops)
+        if polynomial is None or may_have_pole(tree, self.tops):
+            return True
+        if not degree(polynomial) or 2 * degree(polynomial) < self._sure:
+            return False
+        scales = np.ones(len(self.tops))
+        return modes is None or not all(
+            any(self._sums(modes, key, scales)) or product_lines(modes, key, self.tops, scales)
+            for key in (tuple(sorted(2 * own)) for own in polynomial if own)
+        )

@@ -94,7 +94,9 @@ class Reading:
             chances[:, used] = np.add.reduceat(laws[:, order], firsts, axis=1, dtype=np.longdouble)
         chances += lost
         self.mean[rows] = mean = (chances * levels).sum(axis=1)
-        spread = (chances * (levels - mean[:, None]) ** 2).sum(axis=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            spread = (chances * (levels - mean[:, None]) ** 2).sum(axis=1)
+        spread[np.isinf(spread)] = np.nan  # an overflow does not show that it is infinite
         self.sd[rows], self.p0[rows] = np.sqrt(spread.clip(0)), chances[:, levels == 0].sum(axis=1)
         exact = (np.count_nonzero(laws, axis=1) == 1) & (laws.max(axis=1) == 1) & (mean % 1 == 0)
         self.rounding[rows] = _MEAN_ERROR * np.abs(chances * levels).sum(axis=1) * ~exact
@@ -124,9 +126,8 @@ class Reading:
         """All that was read, where the vector's own error moves the mean by at most `error`."""
         values = self._values()[: self.most]
         laws = self._on(values if len(values) else (values := np.zeros(1)))
-        return Quantity(
-            values, laws, self.unlisted, self.mean, self.sd, self.p0, error + self.rounding
-        )
+        sd = np.where(np.isinf(error), np.nan, self.sd)
+        return Quantity(values, laws, self.unlisted, self.mean, sd, self.p0, error + self.rounding)
 
 
 def sum_reading(places: range, times: int, most: int) -> Reading:

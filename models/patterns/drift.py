@@ -6,7 +6,7 @@ weight times the gauge's change. See "Several counts" in docs/theory.md.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from ..formulas.expression import Expression
 from ..formulas.trees import VARIABLE, Tree, count, place_of
 from ..rounding import UPWARD
 from .batched import Batched
-from .batches import Batch
+from .batches import Batch, Geometric
 from .drift_envelopes import (
     Monomial,
     Polynomial,
@@ -208,6 +208,8 @@ def size_norm(batch: Batch, power: int, past: int = 0) -> float:
         first, second = (float(x[0]) / chance for x in batch.excess(np.array([float(past)])))
         square = 2 * second + (2 * past - 1) * first + past**2 if second < math.inf else math.inf
         norm = (past + first if power == 1 else math.sqrt(square)) * (1 + 1e-6)
+    elif isinstance(batch, Geometric):  # it has no memory, and this is its rising factorial moment
+        norm = (past + math.factorial(power) ** (1 / power) / (1 - batch.q)) * (1 + 1e-6)
     return min(norm, batch.largest or math.inf)
 
 
@@ -221,8 +223,27 @@ def _averaged(drift: Polynomial | None, batch: Batch, place: int) -> Polynomial 
     return None if drift is None or any(x == math.inf for _, x in terms) else summed(terms)
 
 
+def _absorbed(drift: Polynomial, power: int) -> Polynomial:
+    """A rise like x^2 of more than that `power` is traded for half of a brake like -x^3."""
+    drift, terms = dict(drift), list[tuple[Monomial, float]]()
+    for key in sorted(drift, key=len):
+        term = key, drift[key]
+        for brake in drift if len(key) > power and drift[key] > 0 else ():
+            more = Counter(brake) - Counter(key)  # it must be the rise times a power of one count
+            if drift[brake] < 0 and len(more) == 1 and more.total() == len(brake) - len(key):
+                [(place, gap)] = more.items()
+                level = (2 * drift[key] / -drift[brake]) ** (1 / gap) * (1 + 1e-9)
+                if place in key and level < 1e15:  # from there on, that half outweighs the rise
+                    rest = tuple(x for x in key if x != place)
+                    term = rest, drift[key] * level ** key.count(place)
+                    drift[brake] /= 2
+                    break
+        terms.append(term)
+    return summed(terms)
+
+
 def _drift_above(
-    jumps: Iterable[tuple[Exact, Transfer]], gauge: Tree, tops: Tops
+    jumps: Iterable[tuple[Exact, Transfer]], gauge: Tree, power: int, tops: Tops
 ) -> Polynomial | None:
     """Terms of different jumps cancel exactly, unless they have different batches."""
     sums: dict[Batch | None, Products] = {}
@@ -236,7 +257,7 @@ def _drift_above(
         if (most := _averaged(most, batch, len(tops)) if batch else most) is None:
             return None
         terms += most.items()
-    return summed(terms)
+    return _absorbed(summed(terms), power)
 
 
 @lru_cache(maxsize=512)
@@ -248,7 +269,9 @@ def _drifts(modes: Modes, gauge: Tree, power: int, tops: Tops) -> list[Polynomia
     for fully in (False, True):
         found = [
             [
-                _drift_above((x for x in own if fully or _rises(x[1], gauge, tops)), gauge, tops)
+                _drift_above(
+                    (x for x in own if fully or _rises(x[1], gauge, tops)), gauge, power, tops
+                )
                 for own in rate
             ]
             for rate in map(set, zip(*modes, strict=True))
@@ -274,6 +297,12 @@ class Lines(NamedTuple):
     slopes: Floats
 
 
+def _chord(brake: float, power: int, lower: int, scale: float) -> tuple[float, float]:
+    """The level and the slope of a line in x^lower above brake * x^power, where brake < 0."""
+    slope = brake * scale ** (power - lower)
+    return -slope * scale**lower * UPWARD, slope / UPWARD
+
+
 def product_lines(modes: Modes, wanted: Monomial, tops: Tops, scales: Floats) -> Lines | None:
     """Lines for a product of counts, which is gauge 1, and for all that its drift depends on.
 
@@ -291,32 +320,75 @@ def product_lines(modes: Modes, wanted: Monomial, tops: Tops, scales: Floats) ->
                     gauges += [key] * (key not in gauges)
                     entries.append((rate, row, gauges.index(key), value))
                 elif len(key) > len(gauge) and len({*key, *gauge}) == 1:
-                    slope = value * scales[key[0]] ** (len(key) - len(gauge))
-                    level = -slope * scales[key[0]] ** len(gauge) * UPWARD
-                    entries += [(rate, row, row, slope / UPWARD), (rate, row, 0, level)]
+                    level, slope = _chord(value, len(key), len(gauge), scales[key[0]])
+                    entries += [(rate, row, row, slope), (rate, row, 0, level)]
     slopes = np.zeros((len(modes[0]), len(gauges), len(gauges)))
     for rate, row, column, value in entries:
         slopes[rate, row, column] += value
     return Lines(gauges, slopes)
 
 
-def sum_weights(modes: Modes, tops: Tops) -> tuple[int, ...]:
-    """Weights on counts without a top, whose sum no jump raises faster than in proportion."""
-    fast = tuple(p for p in _patterns(modes) if degree(above(p.weight.tree, _sized(tops))) > 1)
-    return _unraised(fast, tops, tuple(top == math.inf for top in tops))
+def sum_weights(modes: Modes, tops: Tops) -> Iterator[tuple[int, ...]]:
+    """Weights on the counts without a top, whose sum may have a line. None is given twice.
+
+    The first sum is raised by no jump whose weight is faster than linear, and the second by none
+    whose weight is unbounded. The last is the plain sum, in which different jumps may cancel.
+    """
+    patterns, free, given = _patterns(modes), tuple(top == math.inf for top in tops), set()
+    for slow in (1, 0, math.inf):
+        fast = tuple(p for p in patterns if degree(above(p.weight.tree, _sized(tops))) > slow)
+        if (weights := _unraised(fast, tops, free)) not in given:
+            given.add(weights)
+            yield weights
 
 
-def sum_slopes(modes: Modes, weights: Sequence[int], power: int, tops: Tops) -> Floats | None:
+def sure_moments(modes: Modes, tops: Tops) -> float:
+    """An order below which all moments are finite, or 0. It is quick, as it takes no powers.
+
+    Some sum of all the counts must rise only by a constant or a batch, at a linear rate at most.
+    """
+    weights, order = next(sum_weights(modes, tops)), math.inf
+    if any(top == math.inf and not weight for top, weight in zip(tops, weights, strict=True)):
+        return 0.0
+    for pattern in _patterns(modes):  # those with a faster weight do not raise the sum
+        rise = sum_above(_change(pattern, _sum_of(weights)), _sized(tops))
+        keys = {key for key, value in (rise or {}).items() if value > 0}
+        if rise is None or keys - {(), (len(tops),)}:
+            return 0.0
+        if pattern.batch and keys - {()}:
+            order = min(order, pattern.batch.tail_index)
+    return order
+
+
+def _braked(drift: Polynomial, weights: Sequence[int], power: int, scales: Floats) -> Polynomial:
+    """A polynomial above the drift, with a chord of that degree for each brake like -x^2 y."""
+    terms: list[tuple[Monomial, float]] = []
+    for key, value in drift.items():
+        if value < 0 and len(key) > power and share_of(key, weights):
+            [(place, own)] = Counter(key).most_common(1)
+            rest = tuple(x for x in key if x != place)
+            if (lower := power - len(rest)) > 0:
+                keys = rest, tuple(sorted(rest + (place,) * lower))
+                terms += zip(keys, _chord(value, own, lower, scales[place]), strict=True)
+                continue
+        terms.append((key, value))
+    return summed(terms)
+
+
+def sum_slopes(
+    modes: Modes, weights: Sequence[int], power: int, tops: Tops, scales: Floats
+) -> Floats | None:
     """The `slopes` of `Lines` whose gauge j is the j-th power of the weighted sum."""
-    slopes, used = np.zeros((len(modes[0]), power + 1, power + 1)), np.flatnonzero(weights).tolist()
+    slopes, used = np.zeros((len(modes[0]), power + 1, power + 1)), int(np.count_nonzero(weights))
     for row in range(1, power + 1):
         drifts = _drifts(modes, ("^", _sum_of(weights), float(row)), row, tops)
         if drifts is None:
             return None
-        for rate, drift in enumerate(drifts):
-            if row == 1:  # it falls only if all of its counts do
-                falls = max(drift.get((i,), 0.0) / weights[i] for i in used)
-                slopes[rate, 1, 1] = min(falls / UPWARD, 0.0)
+        for rate, drift in enumerate(_braked(own, weights, row, scales) for own in drifts):
+            shares = {key: share_of(key, weights) for key in drift if len(key) == row}
+            falls = [drift[key] / share for key, share in shares.items() if share]
+            if len(falls) == math.comb(used + row - 1, row):  # only if all of its products do
+                slopes[rate, row, row] = min(max(falls) / UPWARD**2, 0.0)
             for key, value in drift.items():
                 if value > 0:
                     if not (share := share_of(key, weights)):

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..formulas.exact import ONE, Exact
 from ..formulas.intervals import ON_INTERVALS, around
 from ..formulas.products import products
-from ..formulas.trees import Tree, count, fold, place_of
+from ..formulas.trees import Tree, count, fold, operations_in, place_of, places_in
 from ..rounding import UPWARD
 
 Tops = tuple[float, ...]  # by count; inf where there is none
@@ -22,6 +23,7 @@ Products = dict[tuple[Tree, ...], Exact]  # a sum: the factors of each term, and
 _HIGHEST_POWER = 8
 _TANGENT = 1e6  # where a line touches a root or a logarithm
 _NO_TIME = count(-1)
+_MOST_BOXES, _MOST_SPLITS = 4096, 40
 
 
 def ranges(tree: Tree, box: Sequence[tuple[Any, Any]]) -> tuple[Any, Any]:
@@ -36,6 +38,36 @@ def greatest(tree: Tree, tops: Tops, sign: int = 1) -> float:
     """An upper bound on `sign` times the tree."""
     low, high = ranges(tree, [(0.0, top) for top in tops])
     return float(high if sign > 0 else -low)
+
+
+def _near_pole(tree: Tree, boxes: Floats) -> Bools:
+    """Whether a division by 0 may make the tree infinite, in each of `boxes[count, end, box]`."""
+    near = np.zeros(boxes.shape[2], bool)
+    if not isinstance(tree, tuple) or "/" not in operations_in(tree):
+        return near
+    box, parts = [(low, high) for low, high in boxes], [_near_pole(x, boxes) for x in tree[1:]]
+    if tree[0] == "if":
+        low, high = ranges(tree[1], box)
+        parts = [parts[1] & (high >= 0), parts[2] & (low < 0)]
+    elif tree[0] == "/":
+        low, high = ranges(tree[2], box)
+        near |= (low <= 0) & (high >= 0)
+    return np.asarray((near | np.any(parts, axis=0)) & np.isinf(ranges(("abs", tree), box)[1]))
+
+
+@lru_cache(maxsize=256)
+def may_have_pole(tree: Tree, tops: Tops) -> bool:
+    """Whether it may at any state. Boxes in doubt are split, which clears if(n > 0, 1 / n, 0)."""
+    boxes = np.array([[[0.0], [top]] for top in tops])
+    for place in sorted(places_in(tree)) * _MOST_SPLITS:
+        boxes = boxes[:, :, _near_pole(tree, boxes)]
+        if not 0 < boxes.shape[2] <= _MOST_BOXES:
+            break
+        low, high = boxes[place].copy()
+        middle, upper = np.minimum(2 * low, np.floor((low + high) / 2)), boxes.copy()
+        boxes[place, 1], upper[place, 0] = middle, middle + 1
+        boxes = np.concatenate([boxes, upper[:, :, middle < high]], axis=2)
+    return bool(places_in(tree)) and boxes.shape[2] > 0
 
 
 def multiplied_out(tree: Tree) -> Products:

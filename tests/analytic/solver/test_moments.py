@@ -148,3 +148,90 @@ def test_a_law_of_one_count_that_is_too_large_to_keep_is_still_read(monkeypatch)
     assert (
         abs(solution.p_reached - poisson.sf(44, 50 * solution.times)) <= solution.l1_error
     ).all()
+
+
+def last(queue, **run):
+    return solve_scenario(qb.Scenario(queue, **run)).table().iloc[-1]
+
+
+def rising(to, rate=1, **keys):
+    return qb.Custom(counts=["x", "y"], jumps=[{"to": {"x": to}, "rate": rate, **keys}])
+
+
+@pytest.mark.parametrize(
+    "queue, start, of",
+    [
+        (rising("x - 1", "x / 10"), {"x": 100}, "1 / x"),
+        (rising("x + 1"), 0, "(y + 1) / (5000 - x)"),
+        (rising("x + 1"), 0, "if(x > 0, 1 / (5000 - x), 0)"),
+        (qb.Multiserver(arrival=1, service=1, servers=1), 0, "1 / (500 - n)"),
+    ],
+)
+def test_a_pole_too_rare_to_be_solved_leaves_the_mean_without_a_bound(queue, start, of):
+    row = last(queue, times=[1], start=start, of=of)
+    assert row.mean_error == math.inf and math.isnan(row.sd)
+
+
+@pytest.mark.parametrize("of", ["if(x > 3, x / (x - 3), 0)", "(x > 3) * x / max(x - 3, 1)"])
+def test_a_guarded_division_keeps_its_bound(of):
+    row, x = last(rising("x + 1"), times=[2], of=of), np.arange(4, 60)
+    assert abs(row["mean"] - poisson.pmf(x, 2) @ (x / (x - 3))) <= row.mean_error < 1e-7
+
+
+@pytest.mark.parametrize(
+    "queue, of",
+    [
+        (rising("x + k^2", 0.01, batch={"zeta": 4.5}), None),
+        (rising("x + 2^k", 0.001, batch={"geometric": 0.3}), None),
+        (rising("x + 1", "x^2 / 200"), None),
+        (rising("x^2", 0.01), None),
+        (rising("x + 1", "x"), "exp(x)"),
+    ],
+)
+def test_no_sd_is_given_where_the_variance_is_infinite(queue, of):
+    assert math.isnan(last(queue, times=[1], start={"x": 2}, tolerance=1e-3, of=of).sd)
+
+
+def test_a_count_that_doubles_has_an_sd():
+    row = last(rising("2 * x"), times=[1], start={"x": 1})
+    assert row.sd == pytest.approx(math.sqrt(math.exp(3) - math.exp(2)), rel=1e-3)
+
+
+def test_a_cube_under_geometric_batches():
+    """The cumulants are the moments of the size: 2, 6 and 26."""
+    row = last(rising("x + k", batch=GEOMETRIC), times=[1], of="x^3")
+    assert abs(row["mean"] - (26 + 3 * 6 * 2 + 2**3)) <= row.mean_error < 1e-3
+
+
+PREY = [((1, 0), 1, "x"), ((-1, 0), 0.025, "x * x"), ((0, -1), 1, "y")]
+REACTIONS = {
+    "predators": [*PREY, ((-1, 1), 0.05, "x * y")],
+    "predators by two jumps": [*PREY, ((-1, 0), 0.05, "x * y"), ((0, 1), 0.04, "x * y")],
+    "dimers": [((1, 0), 1, "1"), ((-2, 1), 0.05, "x * (x - 1)"), ((2, -1), 0.5, "y")],
+    "Schloegl": [((1, 0), 0.3, "x * x + 1"), ((-1, 0), 0.01, "x * x * x"), ((-1, 1), 1, "x")],
+}
+
+
+@pytest.mark.parametrize("name", REACTIONS)
+@pytest.mark.parametrize("key", [(1,), (0, 1)])
+def test_lines_for_sums_hold_and_stay_low_over_a_long_time(name, key):
+    jumps = REACTIONS[name]
+    queue = custom(*(({"x": f"x + {a}", "y": f"y + {b}"}, *rest) for (a, b), *rest in jumps))
+    own, scales = moments(queue, (10, 10), 200), np.full(2, 100.0)
+    assert own.expected(scales[None], {}, key) < 1e6 ** len(key)  # and not exp(200)
+    x, y = states = np.array(np.meshgrid(*[[0, 1, 2, 7, 30, 60, 100, 500, 1e4]] * 2)).reshape(2, -1)
+    for weights, [slopes] in own._sums(own._modes, key, scales):
+        total, powers = weights @ states, np.arange(len(key) + 1)[:, None]
+        drift = sum(
+            rate
+            * eval(weight, {"x": x, "y": y})
+            * ((total + np.dot(weights, step)) ** powers - total**powers)
+            for step, rate, weight in jumps
+        )
+        assert (drift <= slopes @ total**powers + 1e-9).all()
+
+
+def test_a_condition_gives_one_count_a_top():
+    queue = qb.Catastrophe(arrival=1, service=1, servers=1, catastrophe=0.5)
+    row = last(queue, times=[1e4], until="n >= 5", tolerance=1e-4)
+    assert abs(row["mean"] - 5) <= row.mean_error <= 5.001 * row.l1_error
