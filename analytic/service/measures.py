@@ -88,6 +88,8 @@ def _sheet(study: Study, days: Days) -> Sheet:
     table = pd.DataFrame(head | asked(service, study.within) | present | {"p_error": error})
     if (table.mean_wait == math.inf).any() and not laws.swamped:
         notes.append("The mean wait is infinite where a customer may never reach a server.")
+    if not study.averaged:
+        return Sheet(table, notes)
     with optional("Averages over intervals are", notes):
         if desk is None:
             come = piecewise([queue.arrival], edges[-1]).integral(edges)[0][:, 0]

@@ -35,12 +35,16 @@ def edges_to(end: float, length: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`within` is the target time to answer, `interval` a length, and `day` is ANY or of DAYS."""
+    """`within` is the target time to answer, `interval` a length, and `day` is ANY or of DAYS.
+
+    Unless `averaged`, the measures are wanted only at the scenario's times.
+    """
 
     scenario: Scenario
     within: float | None
     interval: float
     day: str
+    averaged: bool = True
 
     @cached_property
     def edges(self) -> Floats:
