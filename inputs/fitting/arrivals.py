@@ -1,11 +1,12 @@
 """From a table of any kind to the arrivals of one cycle, and whatever else it shows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...models.errors import InputError, located, quoted
+from ...models.errors import InputError, LimitError, located, quoted
 from ..tables.columns import Column
 from ..tables.durations import as_duration, is_bare, unit_seconds, written_seconds
 from ..tables.moments import DAY, WEEK
@@ -22,6 +23,7 @@ from .folding import Folded, coarser, default_interval, fold_counts, fold_log
 from .handle_times import mean_handle_time
 from .logs import Log, read_log, resolution
 from .lookalikes import unused_notes
+from .weeks import as_week, kinds_by_stay
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,29 @@ def _width(choices: Choices, unit: str | None) -> float | None:
         return None if choices.interval is None else seconds_of(choices.interval, unit)
 
 
+def _cycle(
+    fold: Callable[[float | None, float | None], Folded],
+    line: Timeline,
+    choices: Choices,
+    log: Log | None = None,
+) -> tuple[Folded, tuple[str, ...]]:
+    """`fold(period, dawn)` as asked. By default a week may replace the day, with a note."""
+    unit = _scenario_unit(line, choices)
+    folded = fold(_period(line, choices.fold, unit), None)
+    if choices.fold is not None or line.kind != "date" or np.ptp(line.seconds) < 6.25 * DAY:
+        return folded, ()
+    with suppress(InputError, LimitError):
+        lasting = stays_differ = False
+        if log is not None and log.service is not None:
+            lasting = True
+            stays_differ = bool(kinds_by_stay(line.seconds, log.customers.stays()).any())
+        elif choices.service_time:
+            lasting = seconds_of(choices.service_time, unit) >= DAY / 4
+        if week := as_week(fold(WEEK, folded.origins[0] % DAY), lasting, stays_differ):
+            return week[0], (week[1],)
+    return folded, ()
+
+
 def _from_log(columns: dict[str, Column], choices: Choices) -> Arrivals:
     rows, names = len(columns["time"]), _names(columns)
     cased = []
@@ -93,30 +118,35 @@ def _from_log(columns: dict[str, Column], choices: Choices) -> Arrivals:
     line, unit = log.line, _scenario_unit(log.line, choices)
     if line.kind != "number" and not line.own.timed:
         raise InputError("its dates show no time of day; name the times with --column time=NAME")
-    period = _period(line, choices.fold, unit)
     step = resolution(line.seconds) if len(line.seconds) >= 20 else 0.0
-    width = _width(choices, unit) or max(default_interval(line, period), step)
-    if width < step:
-        raise InputError(f"its times are rounded to {step:g} s; lengthen --interval to match")
-    folded = fold_log(line, period, width, choices.missing)
+
+    def fold(period: float | None, dawn: float | None) -> Folded:
+        width = _width(choices, unit) or max(default_interval(line, period), step)
+        if width < step:
+            raise InputError(f"its times are rounded to {step:g} s; lengthen --interval to match")
+        return fold_log(line, period, width, choices.missing, dawn)
+
+    folded, chosen = _cycle(fold, line, choices, log)
     left_out = dict(log.left_out)
     if folded.strays:
         left_out["arrival rates", "in hours that were closed or not recorded"] = folded.strays
-    notes = (*line.notes, *cased, *log.notes)
+    notes = (*line.notes, *cased, *log.notes, *chosen)
     return Arrivals("log", folded, line.kind, unit, rows, names, log, left_out, notes)
 
 
 def _from_counts(columns: Mapping[str, Column], choices: Choices) -> Arrivals:
     counts = read_counts(columns, choices)
     line, unit = counts.line, _scenario_unit(counts.line, choices)
-    period = _period(line, choices.fold, unit)
-    folded = fold_counts(counts, period, choices.missing)
-    if width := _width(choices, unit):
-        folded = coarser(folded, width)
+
+    def fold(period: float | None, dawn: float | None) -> Folded:
+        folded, width = fold_counts(counts, period, choices.missing, dawn), _width(choices, unit)
+        return coarser(folded, width) if width else folded
+
+    folded, chosen = _cycle(fold, line, choices)
     blank = 0 if choices.missing == "zero" else int(np.isnan(counts.values).sum())
     left_out = {("everything", "no count"): blank} if blank else {}
     form = "counts" if "count" in columns else "rates"
-    notes = (*line.notes, *_rate_note(columns, line.kind))
+    notes = (*line.notes, *_rate_note(columns, line.kind), *chosen)
     rows = len(columns["time"])
     arrivals = Arrivals(form, folded, line.kind, unit, rows, _names(columns), None, left_out, notes)
     return _with_handle_time(arrivals, columns, line, choices)

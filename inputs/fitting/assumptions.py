@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtr, chdtrc, fdtrc, kolmogorov, xlogy
 
 from ...models.arrays import Floats
 from ..tables.moments import DAY
 from ..tables.timeline import Timeline
+from .customers import Spells
 from .estimates import Days, slot_variances
 from .folding import Folded
-from .logs import Spells, resolution
+from .logs import resolution
 
 _MOST_GAPS = 20_000
 _LEAST_EVENTS = 40
@@ -36,7 +38,7 @@ def between_days(folded: Folded, days: Days, cycle: str) -> AssumptionCheck | No
     if not folded.whole or days.freedom < 1:
         return None
     variances, freedom = slot_variances(folded)
-    used = (folded.means >= 1) & (freedom > 0)
+    used = (folded.means >= 1) & (freedom > 0) & ~pd.Series(folded.shared).duplicated().to_numpy()
     ratios = variances[used] / folded.means[used]
     totals = days.pearson
     tails = [chdtrc(days.freedom, totals)]
@@ -52,7 +54,7 @@ def between_days(folded: Folded, days: Days, cycle: str) -> AssumptionCheck | No
         f"Arrivals are overdispersed, so not one Poisson process: the variance between {cycle}s "
         f"is {ratio:.1f} times the mean {where}, and {totals / days.freedom:,.1f} times in the "
         f"totals. The rates describe an average {cycle}; real waits will vary more and be longer "
-        f"on the whole, so plan for the busy {cycle} too."
+        f"on the whole, so plan with --day busy or --day any too."
     )
     if np.argmin(tails) == 2:
         failure = (

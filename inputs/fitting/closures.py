@@ -97,10 +97,15 @@ def observed(counts: Floats, seen: Bools) -> Bools:
     return np.where(kept.any(axis=0), kept, seen)
 
 
-def seldom_open(kept: Bools) -> Bools:
-    """The slots that are more often closed than open, between the data's first and last cell."""
+def seldom_open(kept: Bools, weekly: bool) -> Bools:
+    """The slots that are more often closed than open, between the data's first and last cell.
+
+    About a week without data says nothing of the opening hours.
+    """
     flat = kept.ravel()
     inside = np.maximum.accumulate(flat) & np.maximum.accumulate(flat[::-1])[::-1]
+    for begin, end in zip(*stretches(~flat & weekly), strict=True):
+        inside[begin:end] &= end - begin < 0.85 * kept.shape[1]
     return np.asarray((inside.reshape(kept.shape) & ~kept).sum(axis=0) > kept.sum(axis=0))
 
 

@@ -1,6 +1,6 @@
 """Rates, mean lengths and the spread between days, with confidence limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,8 +9,8 @@ from scipy.special import chdtrc, gammaincinv, stdtrit
 from ...models.arrays import Floats, Ints
 from ...models.scenarios.demand import Demand
 from ..tables.moments import DAY, WEEK
+from .customers import Spells
 from .folding import Folded
-from .logs import Spells
 
 _SMALLEST_FACTOR = 0.001
 
@@ -37,14 +37,14 @@ def slot_variances(folded: Folded) -> tuple[Floats, Ints]:
     """The variance between cycles of each slot's count, and its degrees of freedom."""
     exposure = folded.exposure
     squares = (folded.counts - exposure * folded.means) ** 2 / np.where(exposure > 0, exposure, 1)
-    freedom = (exposure > 0).sum(axis=0) - 1
-    return squares.sum(axis=0) / np.maximum(freedom, 1), freedom
+    freedom = folded.total(exposure > 0).astype(np.int64) - 1
+    return folded.total(squares) / np.maximum(freedom, 1), freedom
 
 
 def slot_limits(folded: Folded, alpha: float) -> tuple[Floats, Floats]:
     """Confidence limits for each slot's mean count, one slot at a time."""
     variances, freedom = slot_variances(folded)
-    cycles, totals = folded.exposure.sum(axis=0), folded.counts.sum(axis=0)
+    cycles, totals = folded.total(folded.exposure), folded.total(folded.counts)
     low, high = total_limits(totals, variances * cycles, freedom, alpha, folded.whole)
     return low / cycles, high / cycles
 
@@ -78,7 +78,10 @@ def days_of(folded: Folded) -> Days:
     share = expected / np.maximum(np.add.reduceat(folded.means, first), 1e-300)
     used = expected > 0
     starts = folded.origins[:, None] + DAY * numbers
-    freedom = int(used.sum() - used.any(axis=0).sum())
+    # Days that share their rates have one level between them.
+    levels = np.add.reduceat(folded.means / np.bincount(folded.shared)[folded.shared], first)
+    fitted = (levels / np.maximum(np.add.reduceat(folded.means, first), 1e-300))[used.any(axis=0)]
+    freedom = int(used.sum() - round(fitted.sum()))
     return Days(starts[used], arrivals[used], expected[used], share[used], freedom)
 
 
@@ -117,6 +120,11 @@ class Mean:
     high: float = np.nan
     events: int = 0
     censored: int = 0
+
+    def moved_to(self, value: float) -> "Mean":
+        """A better estimate of the same mean, with limits in proportion."""
+        ratio = value / self.value
+        return replace(self, value=value, low=ratio * self.low, high=ratio * self.high)
 
 
 def mean_of(spells: Spells, alpha: float) -> Mean:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import pdtrc
@@ -25,7 +26,8 @@ class Folded:
     `origins[k]` on the data's own timeline. `period` is None if the cycles do not repeat.
     `missing` counts the cycles without data between the first and the last, and `unobserved`
     the other cells taken for closed, which held `strays` arrivals. `rare` counts the arrivals in
-    slots that were left out, as most cycles are closed in them.
+    slots that were left out, as most cycles are closed in them. Slots with the same number in
+    `pools` share one rate; without it, each has its own.
     """
 
     starts: Floats
@@ -39,11 +41,44 @@ class Folded:
     unobserved: int = 0
     strays: int = 0
     rare: int = 0
+    pools: Ints | None = None
 
     @property
+    def shared(self) -> Ints:
+        """The pool of each slot."""
+        return np.arange(len(self.starts)) if self.pools is None else self.pools
+
+    def total(self, cells: Floats | Bools) -> Floats:
+        """For each slot, the sum over all the cells of its pool."""
+        return np.bincount(self.shared, cells.sum(axis=0)).astype(float)[self.shared]
+
+    @cached_property
     def means(self) -> Floats:
         """The mean count in each slot."""
-        return np.asarray(self.counts.sum(axis=0) / self.exposure.sum(axis=0))
+        return self.total(self.counts) / self.total(self.exposure)
+
+    @property
+    def day(self) -> float:
+        """The length by which demand varies: a day of a week, or else the cycle."""
+        return DAY if self.period == WEEK else self.period or math.inf
+
+    def peak_load(self, service: float) -> float:
+        """The highest arrival rate times a mean service time."""
+        return float((self.means / self.lengths).max() * service)
+
+    def cells_of(self, times: Floats) -> Ints:
+        """The flat index of the cell of each time, or -1. The cycles must repeat."""
+        cycles = np.searchsorted(self.origins, times + 1e-6, "right") - 1
+        phases = times + 1e-6 - self.origins[cycles]
+        slots = np.searchsorted(self.starts, phases, "right") - 1
+        inside = (cycles >= 0) & (slots >= 0) & (phases < (self.starts + self.lengths)[slots])
+        return np.where(inside, cycles * len(self.starts) + slots, -1)
+
+    def only(self, cells: Bools) -> "Folded":
+        """With the other cells unobserved. Each pool must keep some."""
+        used = (self.exposure * cells).any(axis=1)
+        counts, exposure = (self.counts * cells)[used], (self.exposure * cells)[used]
+        return replace(self, counts=counts, exposure=exposure, origins=self.origins[used])
 
 
 def _check_size(cycles: float, slots: float) -> None:
@@ -83,12 +118,14 @@ def _laid_out(
     values: Floats | None,
     period: float | None,
     missing: str | None,
+    dawn: float | None,
     rare: Bools | None = None,
 ) -> Folded:
     """Fold rows that lie in `slots`, which start at the phases `starts`.
 
     `values` are the rows' counts, or None if each row is one arrival. `missing` says what a
     cell without a row is. The slots that are seldom open are found, and then left out as `rare`.
+    If days begin at a time `dawn`, so does the cycle.
     """
     zeros = values is None or missing == "zero"
     totals = np.bincount(slots, values, len(starts)).astype(float)
@@ -99,6 +136,8 @@ def _laid_out(
         is_open = ~never_open(totals, period is not None)
         is_open = is_open if rare is None else is_open & ~rare
         opening = _opening(starts[is_open], lengths[is_open], period)
+    if period and dawn is not None:
+        opening = (opening - (opening - dawn) % DAY) % period
     cycles = np.zeros(len(slots)) if line.runs is None else line.runs
     if period:
         turns = np.round((line.seconds - starts[slots]) / period) - (starts[slots] < opening)
@@ -125,9 +164,9 @@ def _laid_out(
             "no arrivals; say which with --missing zero or --missing unobserved"
         )
     if rare is None and missing != "unobserved" and line.kind != "number":
-        rare = np.isin(np.arange(len(starts)), order[seldom_open(kept[used])])
+        rare = np.isin(np.arange(len(starts)), order[seldom_open(kept[used], period == WEEK)])
         if 0 < totals[rare].sum() < totals.sum() / 2:
-            typical = _laid_out(line, starts, lengths, slots, values, period, missing, rare)
+            typical = _laid_out(line, starts, lengths, slots, values, period, missing, dawn, rare)
             return replace(typical, rare=round(totals[rare].sum()))
     return Folded(
         moved[order],
@@ -159,7 +198,13 @@ def default_interval(line: Timeline, period: float | None) -> float:
     return next((3600 / n for n in (4, 2) if len(line.seconds) >= 100 * n * hours), 3600.0)
 
 
-def fold_log(line: Timeline, period: float | None, width: float, missing: str | None) -> Folded:
+def fold_log(
+    line: Timeline,
+    period: float | None,
+    width: float,
+    missing: str | None,
+    dawn: float | None = None,
+) -> Folded:
     """Count the arrivals of a log in slots of `width` seconds, and fold them."""
     first = 0.0 if period or line.kind == "number" else line.seconds.min() // width * width
     last = float(line.seconds.max())
@@ -181,10 +226,13 @@ def fold_log(line: Timeline, period: float | None, width: float, missing: str | 
                 starts, lengths = starts[:-1], lengths[:-1]
                 slots = np.minimum(slots, len(starts) - 1)
             lengths[-1] = last - starts[-1]
-    return _laid_out(line, starts, lengths, slots.astype(np.int64), None, period, missing)
+    dawn = dawn and dawn // width * width
+    return _laid_out(line, starts, lengths, slots.astype(np.int64), None, period, missing, dawn)
 
 
-def fold_counts(counts: Counts, period: float | None, missing: str | None) -> Folded:
+def fold_counts(
+    counts: Counts, period: float | None, missing: str | None, dawn: float | None = None
+) -> Folded:
     """Fold counted intervals. `missing` says what one that is absent or blank is."""
     known = ~np.isnan(counts.values) | (missing == "zero")
     line, time, lengths = counts.line.rows(known), counts.time[known], counts.lengths[known]
@@ -201,7 +249,7 @@ def fold_counts(counts: Counts, period: float | None, missing: str | None) -> Fo
     )
     widths = np.where(np.isclose(lengths[first], room, rtol=1e-3), room, lengths[first])
     values = np.nan_to_num(counts.values[known])
-    folded = _laid_out(line, starts, widths, slots, values, period, missing)
+    folded = _laid_out(line, starts, widths, slots, values, period, missing, dawn)
     return replace(folded, whole=counts.whole)
 
 

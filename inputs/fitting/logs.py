@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,32 +13,31 @@ from ..tables.columns import Column, distinct
 from ..tables.moments import DAY
 from ..tables.timeline import Timeline, read_timeline
 from .choices import Choices
+from .customers import Customers, Spells
+from .extracts import mistyped, selected_by_exit
 from .log_times import after_arrival, check_readable, read_lengths
 from .outcomes import ABANDONED, BLOCKED, IGNORE, PRESENT, SERVED, UNKNOWN, read_outcomes
 
 
 @dataclass(frozen=True, eq=False)
-class Spells:
-    """Lengths in seconds. Those that have not `ended` are censored: the true one is longer."""
-
-    lengths: Floats
-    ended: Bools
-
-    @property
-    def mean(self) -> float:
-        """The time at risk for each ending, which is the mean of an exponential law."""
-        return float(self.lengths.sum() / self.ended.sum())
-
-
-@dataclass(frozen=True, eq=False)
 class Log:
-    """Arrivals, spells if the log shows them, and rows counted by (left out of what, why)."""
+    """Arrivals, what became of them, and rows counted by (left out of what, why)."""
 
     line: Timeline
-    service: Spells | None
-    patience: Spells | None
+    customers: Customers
     left_out: dict[tuple[str, str], int]
     notes: list[str]
+
+    @cached_property
+    def service(self) -> Spells | None:
+        return self.customers.service and self.customers.service.known()
+
+    @cached_property
+    def patience(self) -> Spells | None:
+        return self.customers.waits and self.customers.waits.known()
+
+    def only(self, rows: Bools) -> "Log":
+        return replace(self, line=self.line.rows(rows), customers=self.customers.only(rows))
 
 
 def resolution(seconds: Floats) -> float:
@@ -73,27 +73,36 @@ def _repeats(line: Timeline, ids: Ints) -> Bools:
 
 
 def _time_left(line: Timeline, offsets: list[Floats]) -> Floats:
-    """Seconds from each arrival to where records stop: the last event of its day, or of all."""
+    """Seconds from each arrival to where records stop: the last event of a run of days.
+
+    A day runs on into the next if one of its customers is still there when that begins.
+    """
     latest = line.seconds
     for offset in offsets:
         latest = np.fmax(latest, line.seconds + offset)
     if line.kind == "number":
         return np.nanmax(latest) - line.seconds
-    days = np.nan_to_num(line.seconds // DAY)
-    return pd.Series(latest).groupby(days).transform("max").to_numpy() - line.seconds
+    days = pd.factorize(np.nan_to_num(line.seconds // DAY), sort=True)[0]
+    stops = pd.Series(latest).groupby(days).max().cummax().to_numpy()
+    firsts = pd.Series(line.seconds).groupby(days).min().to_numpy()
+    last_days = np.flatnonzero(np.r_[~(stops[:-1] >= firsts[1:]), True])
+    stops = stops[last_days[np.searchsorted(last_days, np.arange(len(stops)))]]
+    return np.asarray(stops[days] - line.seconds)
 
 
 def _spells(
     lengths: Floats, ended: Bools, used: Bools, so_far: Floats, unfinished: Bools
-) -> tuple[Spells | None, Bools]:
+) -> Spells:
     """The spells of rows `used`, and of `unfinished` ones that the log's end can have cut short."""
-    known = used & (lengths >= 0)
-    if not (known & ended).any() or not lengths[known].any():
-        return None, known
-    longest = max(lengths[known].max(), 15 * Spells(lengths[known], ended[known]).mean)
-    cut = unfinished & np.isnan(lengths) & (so_far >= 0) & (so_far <= longest)
-    rows = known | cut
-    return Spells(np.where(cut, so_far, lengths)[rows], (ended & ~cut)[rows]), rows
+    spells = Spells(np.where(used & (lengths >= 0), lengths, np.nan), ended)
+    if (known := spells.known()) is None:
+        return spells
+    longest = max(known.lengths.max(), 15 * known.mean)
+    cut = unfinished & np.isnan(lengths) & (so_far >= 0)
+    if (cut & (so_far > longest)).sum() > 0.005 * len(known.lengths) + 5:
+        longest = float(np.quantile(known.lengths, 0.99))  # ends are often just not recorded
+    cut &= so_far <= longest
+    return Spells(np.where(cut, so_far, spells.lengths), ended & ~cut)
 
 
 def _zeros_are_rounded(lengths: Floats) -> bool:
@@ -104,21 +113,27 @@ def _zeros_are_rounded(lengths: Floats) -> bool:
 
 
 def _service(
-    lengths: Floats, outcomes: Ints, so_far: Floats, unstarted: Bools, rows: _Rows
-) -> Spells | None:
+    lengths: Floats, outcomes: Ints, so_far: Floats, unstarted: Bools, endless: Bools, rows: _Rows
+) -> tuple[Spells, Bools]:
+    """The services, and who reached a server."""
     begun = ~np.isnan(np.fmax(lengths, so_far))
     served = rows.kept & ((outcomes == SERVED) | ((outcomes == PRESENT) & begun))
     zero = served & (lengths == 0)
     # A log that gives a length of 0 to a service that never started uses 0 to mean "none".
     if not (zero & unstarted).any() and _zeros_are_rounded(lengths[served]):
         zero &= outcomes == PRESENT
-    spells, used = _spells(lengths, outcomes == SERVED, served & ~zero, so_far, served)
+    spells = _spells(lengths, outcomes == SERVED, served & ~zero, so_far, served)
+    used = ~np.isnan(spells.lengths)
     rows.count(served & (lengths < 0), "service time", "service ends before it starts")
-    rows.count(served & ~used & ~(lengths < 0), "service time", "served, but with no service time")
-    return spells
+    rows.count(
+        served & ~used & ~(lengths < 0) & ~endless,
+        "service time",
+        "served, but with no service time",
+    )
+    return spells, served
 
 
-def _patience(waits: Floats, outcomes: Ints, so_far: Floats, rows: _Rows) -> Spells | None:
+def _patience(waits: Floats, outcomes: Ints, so_far: Floats, rows: _Rows) -> Spells:
     gave_up = outcomes == ABANDONED
     waited = rows.kept & (waits > 0) & (outcomes != BLOCKED)
     at_once = rows.kept & gave_up & (waits == 0)
@@ -128,9 +143,9 @@ def _patience(waits: Floats, outcomes: Ints, so_far: Floats, rows: _Rows) -> Spe
         if at_once.sum() > 2 * rounded_to_zero + 3 * np.sqrt(rounded_to_zero):
             rows.drop(at_once, "gave up before joining the queue")
     used = rows.kept & (outcomes != BLOCKED)
-    spells, known = _spells(waits, gave_up, used, so_far, used & (outcomes == PRESENT))
-    if spells is not None:
-        rows.count(used & ~known, "patience", "a missing or negative wait")
+    spells = _spells(waits, gave_up, used, so_far, used & (outcomes == PRESENT))
+    if spells.known():
+        rows.count(used & np.isnan(spells.lengths), "patience", "a missing or negative wait")
     return spells
 
 
@@ -189,13 +204,17 @@ def read_log(columns: dict[str, Column], choices: Choices) -> Log:
         raise InputError("none of its rows is an arrival with a time; check the columns")
     for role in ("time", "date", "id"):
         columns.pop(role, None)
-    service, patience = _lengths(columns, line, fates, rows, choices.duration_unit)
-    return Log(line.rows(rows.kept), service, patience, rows.left_out, rows.notes)
+    customers = _customers(columns, line, fates, rows, choices.duration_unit)
+    if line.kind == "date" and customers.service and customers.service.known():
+        early, late = selected_by_exit(line.seconds, customers, rows.kept)
+        rows.drop(early, "already there when the records begin")
+        rows.drop(late, "came so near the end that only short stays are listed")
+    return Log(line, customers, rows.left_out, rows.notes).only(rows.kept)
 
 
-def _lengths(
+def _customers(
     columns: dict[str, Column], line: Timeline, fates: Ints, rows: _Rows, unit: str | None
-) -> tuple[Spells | None, Spells | None]:
+) -> Customers:
     """Service and patience, from the columns of times after arrival and those of lengths."""
     roles = [role for role in ("start", "end", "quit") if role in columns]
     later = {role: after_arrival(columns.pop(role), line) for role in roles}
@@ -226,12 +245,20 @@ def _lengths(
     began = start if start is not None else waits if waits is not None else 0.0
     in_service = remaining - began if end is not None else nothing
     patience = None if waits is None else _patience(waits, fates, remaining, rows)
-    if patience is None and (gave_up := (rows.kept & (fates == ABANDONED)).sum()):
+    gave_up = fates == ABANDONED
+    if not (patience and patience.known()) and (count := (rows.kept & gave_up).sum()):
         rows.notes.append(
-            f"The log has {gave_up:,} abandonments but not how long they waited, so it gives no "
+            f"The log has {count:,} abandonments but not how long they waited, so it gives no "
             "patience; name the waits with --column wait=NAME, or give --patience."
         )
     if service is None:
-        return None, patience
+        return Customers(None, patience, fates == SERVED, gave_up)
     unstarted = np.zeros(len(fates), bool) if start is None else np.isnan(start)
-    return _service(service, fates, in_service, unstarted, rows), patience
+    if (endless := mistyped(line.seconds, service)).any():
+        rows.count(endless, "service time", "far longer than the others, and than the whole log")
+        service, in_service = (np.where(endless, np.nan, x) for x in (service, in_service))
+    spells, served = _service(service, fates, in_service, unstarted, endless, rows)
+    delays = (
+        waits if start is None else np.where(start >= 0, start, nothing if waits is None else waits)
+    )
+    return Customers(spells, patience, served, gave_up, delays)

@@ -10,23 +10,33 @@ from ...models.errors import InputError, located
 from ...models.queue import ServersLike
 from ...models.queues.multiserver import Multiserver
 from ...models.rounding import significant
+from ...models.scenarios.demand import Demand
 from ...models.scenarios.scenario import Scenario
+from ...models.scenarios.starts import LIMIT
 from ..tables.durations import is_bare, spoken, unit_seconds
 from ..tables.moments import DAY, WEEK
 from ..tables.timeline import clock_text
 from . import assumptions
 from .arrivals import Arrivals, seconds_of
 from .assumptions import AssumptionCheck
+from .customers import Spells
 from .estimates import Days, Mean, days_of, demand_of, mean_of
 from .folding import Folded
-from .logs import Spells
+from .loads import Load, load_of
+from .service import LONG, service_of, shows_no_waiting, staffing_of
+from .stays import stays_of
+from .variation import arrivals_by_hour, drift_note, factors_of, in_service
 
 _FEWEST_POINTS, _MOST_POINTS = 48, 2016
+_EXPONENTIAL = "exponential service"
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A scenario with the evidence behind it. A finding is rejected at a p-value below `level`."""
+    """A scenario with the evidence behind it. A finding is rejected at a p-value below `level`.
+
+    `staffing` says where the servers come from: given, unlimited, estimated or assumed.
+    """
 
     scenario: Scenario
     arrivals: Arrivals
@@ -36,6 +46,8 @@ class Fit:
     findings: Sequence[AssumptionCheck]
     level: float
     notes: Sequence[str]
+    staffing: str
+    load: Load | None
 
 
 def cycle_word(arrivals: Arrivals) -> str:
@@ -52,9 +64,9 @@ def _arrival_steps(folded: Folded, size: float) -> dict[str, object]:
     return {"steps": pairs, **({"period": folded.period / size} if folded.period else {})}
 
 
-def _grid(folded: Folded, size: float) -> tuple[float, int]:
-    """The horizon, at closing, and a number of points that meets the edges of even intervals."""
-    end = float(folded.starts[-1] + folded.lengths[-1])
+def _grid(folded: Folded, size: float, whole_cycle: bool) -> tuple[float, int]:
+    """The horizon, at closing or the cycle's end, and points that meet even intervals' edges."""
+    end = (whole_cycle and folded.period) or float(folded.starts[-1] + folded.lengths[-1])
     cells = end / max(folded.lengths.min(), 1e-9 * end)
     count = round(cells) if abs(cells - round(cells)) < 1e-6 else 100
     count *= next((k for k in (1, 2, 3, 4, 6, 12) if k * count >= _FEWEST_POINTS), _FEWEST_POINTS)
@@ -134,19 +146,56 @@ def _coverage_notes(arrivals: Arrivals, days: Days, alpha: float) -> list[str]:
     return notes
 
 
-def _start_note(folded: Folded, service: float) -> list[str]:
-    """Warn where earlier cycles leave customers at t = 0, even if none of them has to wait."""
-    if not folded.period:
-        return []
+def _left_over(folded: Folded, service: float) -> float:
+    """The mean number from earlier cycles at t = 0, if service is exponential and nobody waits."""
+    assert folded.period is not None
     ages = (folded.period - folded.starts - folded.lengths).clip(0) / service
     staying = folded.means / folded.lengths * service * -np.expm1(-folded.lengths / service)
-    present = float(staying @ np.exp(-ages) / -np.expm1(-folded.period / service))
+    return float(staying @ np.exp(-ages) / -np.expm1(-folded.period / service))
+
+
+def _start(
+    folded: Folded, queue: Multiserver, service: float, load: Load | None, size: float
+) -> tuple[int | str, list[str]]:
+    """The limiting regime if there is one, and the system does not empty between cycles."""
+    if not folded.period:
+        return 0, []
+    present = _left_over(folded, service) if load is None else float(load.usual[-1])
+    average = folded.means.sum() * service / folded.period
+    if present < np.clip(0.05 * average, 0.01, 1.0):
+        return 0, []
+    found = f"The system does not empty between cycles: about {significant(present, 2):,g} remain"
+    servers = queue.servers(folded.period / size * (np.arange(10_080) + 0.5) / 10_080).mean()
+    if queue.abandonment is None and average >= 0.99 * servers:
+        return 0, [
+            f"{found} even if nobody waits. But the servers cannot keep up with a mean load of "
+            f"{average:,.1f}, so the scenario starts empty and its first hours look too quiet. "
+            "Give `staff` --start limit."
+        ]
+    return LIMIT, [f'{found}. So the scenario starts in its limiting regime (start = "limit").']
+
+
+def _demand(
+    arrivals: Arrivals, days: Days, load: Load | None, alpha: float
+) -> tuple[Demand, list[str]]:
+    """With a `load`, the factors are fitted to the number in service, and else to the arrivals."""
+    folded, log = arrivals.folded, arrivals.log
+    demand = demand_of(days, alpha, folded.whole)
+    if not folded.whole:
+        return demand, []
+    counts = in_service(log, folded, load) if log and load else arrivals_by_hour(folded)
+    # Rates from a few days each are so rough that other days differ from them in any case.
+    rough = load is not None and days.freedom <= 0.75 * len(days.arrivals)
+    factors = factors_of(counts, days, rough or demand.quiet < demand.busy)
+    if len(factors) < 2:
+        return replace(demand, factors=factors), []
+    low, high = np.quantile(factors, [0.05, 0.95])
     note = (
-        f"The scenario starts empty, but about {present:,.0f} customers would still be there from "
-        f"before, so its first hours look too quiet. --start {present:.0f} in `measures` and "
-        "`staff` comes closer, though a fixed number still understates the servers needed at first."
+        f"{'The number present varies' if load else 'Arrivals vary'} more than the rates explain, "
+        f"so each day has a random factor, from {low:.2f} to {high:.2f} on nine days in ten. "
+        "`measures` and `staff` mix over it with --day any."
     )
-    return [note] if present >= 1 else []
+    return replace(demand, factors=factors), [note]
 
 
 def fit_scenario(
@@ -170,39 +219,49 @@ def fit_scenario(
             "it shows no service times; give their mean with --service-time (such as 3min), or "
             f"name {'their column' if log else 'a column of means'} with --column service=NAME"
         )
-    if waiting is None and patience is None:
-        notes.append("Nobody gives up waiting in this scenario; --patience sets a mean patience.")
-    if servers is None:
-        load = float((folded.means / folded.lengths).max() * service.value)
-        servers = math.ceil(load + math.sqrt(load))
-        notes.append(
-            f"No staffing was given, so {servers:,} servers were assumed throughout: the peak load "
-            f"of {load:,.1f} plus its square root. Give --servers, or let `staff` find a schedule."
-        )
-    notes += _start_note(folded, service.value)
     days = days_of(folded)
     findings = _findings(arrivals, days)
     level = alpha / max(len(findings), 1)
-    warnings = tuple(finding.failure for finding in findings if finding.p_value < level)
+    failures = {f.assumption: f.failure for f in findings if f.p_value < level}
+    stays = stays_of(log, folded) if log and log.service else None
+    cyclic = log is not None and folded.period and log.line.runs is None
+    law, load = None, load_of(folded, stays) if stays and cyclic else None
+    lagging = shows_no_waiting(arrivals) or service.value >= LONG
+    demand, varied = _demand(arrivals, days, load if lagging else None, alpha)
+    staffing = staffing_of(arrivals, servers, service.value, demand.factors)
+    if waiting is None and patience is None and math.isfinite(staffing.most):
+        notes.append("Nobody gives up waiting in this scenario; --patience sets a mean patience.")
+    if stays and service_time is None:
+        law, why = service_of(stays, arrivals, staffing.most, _EXPONENTIAL not in failures)
+        notes += why
+        if law is not None:
+            failures.pop(_EXPONENTIAL, None)
+            service = service.moved_to(stays.overall.mean)
     queue = Multiserver(
         arrival=_arrival_steps(folded, size),
-        service=significant(size / service.value, 8),
-        servers=servers,
+        service=None if law else significant(size / service.value, 8),
+        service_time=law,
+        servers=staffing.servers,
         abandonment=significant(size / waiting.value, 8) if waiting else None,
     )
-    horizon, points = _grid(folded, size)
+    start, started = _start(folded, queue, service.value, None if service_time else load, size)
+    horizon, points = _grid(folded, size, start == LIMIT or (lagging and stays is not None))
+    warnings = (*failures.values(), *drift_note(days))
     scenario = Scenario(
         queue,
         name=name,
         description=_description(arrivals, service, waiting),
         unit=unit,
         clock=_clock(arrivals),
-        demand=replace(demand_of(days, alpha, folded.whole), warnings=warnings),
+        demand=replace(demand, warnings=warnings),
+        start=start,
         horizon=horizon,
         points=points,
     )
-    notes = [*warnings, *arrivals.notes, *_coverage_notes(arrivals, days, alpha), *notes]
-    return Fit(scenario, arrivals, days, service, waiting, findings, level, notes)
+    chosen = [*notes, *staffing.notes, *started, *varied]
+    notes = [*warnings, *arrivals.notes, *_coverage_notes(arrivals, days, alpha), *chosen]
+    evidence = (findings, level, notes, staffing.source, load)
+    return Fit(scenario, arrivals, days, service, waiting, *evidence)
 
 
 def _description(arrivals: Arrivals, service: Mean, patience: Mean | None) -> str:

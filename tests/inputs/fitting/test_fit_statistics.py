@@ -14,6 +14,12 @@ from queuebounds.sim.stories.kinds import customer_records
 HOURLY = np.array([6.0, 20, 50, 35, 15])
 
 
+@pytest.fixture(autouse=True)
+def no_backtest(monkeypatch):
+    """It takes most of the time, and bears on nothing here."""
+    monkeypatch.setattr("queuebounds.commands.fit.backtest", lambda *_: None)
+
+
 def simulated(seed, days=15, spread=0.0, service=None, patience=None):
     """Calls from 09:00, with a mean service of 4 minutes and a mean patience of 6."""
     random = np.random.default_rng(seed)
@@ -47,7 +53,8 @@ def test_limits_have_their_stated_coverage(spread):
     alpha, seeds = 0.2, 100
     rates, means, alarms = [], [], 0
     for seed in range(seeds):
-        result = fit(simulated(seed, spread=spread), interval="1h", unit="hour", alpha=alpha)
+        log = simulated(seed, spread=spread)
+        result = fit(log, interval="1h", unit="hour", alpha=alpha, fold="day")
         rates.append((result.table["rate_low"] <= HOURLY) & (result.table["rate_high"] >= HOURLY))
         means.append(holds(result, arrivals=HOURLY.sum(), service_time=4 / 60, patience=6 / 60))
         alarms += bool(rejected(result))
@@ -87,7 +94,8 @@ def test_times_rounded_to_the_minute_bias_nothing():
 def test_closed_days_and_hours_are_not_zero_demand():
     log = simulated(0, days=28)
     day, hour = log["arrival"].dt.day_of_week, log["arrival"].dt.hour
-    result = fit(log[(day < 5) | ((day == 5) & (hour < 11))], interval="1h", unit="hour")
+    log = log[(day < 5) | ((day == 5) & (hour < 11))]
+    result = fit(log, interval="1h", unit="hour", fold="day")
     assert result.table["observed"].tolist() == [24, 24, 20, 20, 20]
     assert all(holds(result, arrivals=HOURLY.sum()))
 

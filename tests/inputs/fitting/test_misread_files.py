@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from queuebounds.commands.fit import fit
+from queuebounds.commands.staff import staff
 from queuebounds.models.errors import InputError
 
 MONDAY = pd.Timestamp("2024-03-04")
@@ -37,10 +38,14 @@ def quarters(days, hours):
     return MONDAY + pd.to_timedelta(15 * slots, "min")
 
 
-def test_a_place_that_never_empties_is_said_to_start_too_empty():
+def test_a_place_that_never_empties_starts_in_its_limiting_regime():
     counts = pd.DataFrame({"time": HOURS, "calls": 10})
-    assert "--start 40" in said(fit(counts, service_time="4h"))
-    assert "--start" not in said(fit(counts[HOURS.hour < 12], service_time="10min"))
+    scenario = fit(counts, service_time="4h").scenario
+    assert scenario.starts_in_limit
+    assert staff(scenario, max_delay=0.1, interval="1h").table["servers"].tolist() == [50] * 24
+    assert not fit(counts[HOURS.hour < 12], service_time="10min").scenario.starts_in_limit
+    swamped = fit(counts, service_time="4h", servers=30)
+    assert not swamped.scenario.starts_in_limit and "cannot keep up" in said(swamped)
 
 
 DATES, WEATHER = HOURS.strftime("%Y-%m-%d"), np.random.default_rng(0).integers(30, size=len(HOURS))
