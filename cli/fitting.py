@@ -8,8 +8,8 @@ import queuebounds as qb
 
 from ..inputs.tables.reading import as_pairs
 from . import options
-from .messages import tell
-from .printing import show
+from .messages import end_progress, tell
+from .printing import show, write
 
 
 def _reading(metavar: str, help: str) -> object:
@@ -38,12 +38,12 @@ def fit(
     servers: Annotated[
         str | None,
         typer.Option(
-            metavar="N", help="A whole number, or inf.", show_default="enough for the peak"
+            metavar="N", help="A whole number, or inf.", show_default="from a log, or for the peak"
         ),
     ] = None,
     fold: Annotated[
         str | None,
-        typer.Option(metavar="day|week|none|LENGTH", help="The cycle.", show_default="day"),
+        typer.Option(metavar="day|week|none|LENGTH", help="The cycle.", show_default="day or week"),
     ] = None,
     interval: Annotated[str | None, _length("The length of each step of the rate.")] = None,
     unit: Annotated[
@@ -94,6 +94,9 @@ def fit(
         sheet=sheet,
         encoding=encoding,
     )
+    if format == "table" and "backtest" in result.details:
+        end_progress()
+        write(f"{result.details['backtest']['verdict']}\n\n")  # it follows the long table too
     show(result, format, report, export)
     if out is not None:
         tell(f"Scenario: {out}")

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ..inputs.fitting.arrivals import read_arrivals
@@ -16,6 +18,7 @@ from ..models.scenarios.clock import as_unit
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_apart, check_file, check_folder, write_atomic
 from ..reports.views.fit import fit_result
+from ..validation.backtest import backtest, warned
 from ..validation.statistics.levels import as_chance
 
 
@@ -53,7 +56,8 @@ def fit(
     `out` is the scenario file to write and `report` the folder for a report. The main table has
     a row for each interval: `t`, `length`, `rate`, `rate_low` and `rate_high` (with confidence
     1 - `alpha`), `arrivals`, `observed` and `dispersion`. Lengths of time are like "3min", or
-    numbers in `unit`.
+    numbers in `unit`. A log with exits is also tested on days that were not fitted: the headline
+    begins with the result, and the table "backtest" has it by hour.
     """
     check_file(out)
     check_apart(out, data, "this is the data; write the scenario to another file")
@@ -80,20 +84,24 @@ def fit(
     )
     reading, source = Reading(sheet, encoding, decimal, dates), source_name(data)
     with located(source):
-        arrivals = read_arrivals(open_table(data, reading), choices)
-        fitted = fit_scenario(
-            arrivals,
+        fit_to = partial(
+            fit_scenario,
             name=Path(source).stem if isinstance(data, str | os.PathLike) else "fitted",
             service_time=service_time,
             patience=patience,
             servers=servers,
             alpha=alpha,
         )
+        fitted = fit_to(read_arrivals(open_table(data, reading), choices))
+    test = backtest(fitted, fit_to)
+    fitted = replace(fitted, scenario=warned(fitted.scenario, test))
     settings = {"data": source, "service_time": service_time, "patience": patience}
     options = vars(choices) | vars(reading) | {"servers": servers, "alpha": alpha, "keys": None}
     options |= {"column": options.pop("columns"), "outcome": options.pop("outcomes")}
-    result = fit_result(fitted, alpha, settings | options)
+    result = fit_result(fitted, test, alpha, settings | options)
     if out is not None:
-        remark = "" if servers is not None else "# The number of servers is assumed, not fitted.\n"
+        remark = "# The number of servers is assumed, not fitted.\n" * (
+            fitted.staffing == "assumed"
+        )
         write_atomic(out, remark + dumps(fitted.scenario))
     return result.saved(report)

@@ -2,4 +2,5 @@
 
 `statistics/` tests paths against the solver, `bounds/` holds bounds against the true distances,
 `witnessing.py` holds enclosures against values at points, and `claims/` audits what papers print.
+`backtest.py` holds a fitted model against its log.
 """

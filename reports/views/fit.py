@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ...inputs.fitting.assumptions import hazards
+from ...inputs.fitting.customers import Spells
 from ...inputs.fitting.estimates import slot_limits, slot_variances
-from ...inputs.fitting.logs import Spells
 from ...inputs.fitting.model import Fit, cycle_word
 from ...inputs.tables.durations import unit_seconds
 from ...inputs.tables.moments import DAY, date_label
 from ...models.errors import quoted
 from ...models.scenarios.demand import Demand
+from ...validation.backtest import Backtest
 from ..content import Chart, Line, Section, Settings
 from ..result import Result
+from .backtest import backtest_details, backtest_section
 
 _FORMS = {"log": "a log of customers", "counts": "counts by interval", "rates": "a table of rates"}
 
@@ -28,6 +30,7 @@ def _rates(fit: Fit, alpha: float) -> pd.DataFrame:
     folded, size = fit.arrivals.folded, unit_seconds(fit.scenario.unit)
     lengths, (low, high) = folded.lengths / size, slot_limits(folded, alpha)
     variances, freedom = slot_variances(folded)
+    passes = np.ceil(folded.exposure.round(9)).clip(folded.exposure > 0)
     shown = folded.whole & (freedom > 0) & (folded.means > 0)
     return pd.DataFrame(
         {
@@ -37,10 +40,7 @@ def _rates(fit: Fit, alpha: float) -> pd.DataFrame:
             "rate_low": low / lengths,
             "rate_high": high / lengths,
             "arrivals": folded.means,
-            "observed": np.ceil(folded.exposure.round(9))
-            .clip(folded.exposure > 0)
-            .sum(axis=0)
-            .astype(int),
+            "observed": folded.total(passes).astype(int),
             "dispersion": variances / np.where(shown, folded.means, np.nan),
         }
     )
@@ -157,7 +157,7 @@ def _hazard_chart(fit: Fit, spells: Spells | None, title: str, label: str) -> li
 
 
 def _sections(fit: Fit, tables: Mapping[str, pd.DataFrame], alpha: float) -> list[Section]:
-    log, demand = fit.arrivals.log, fit.scenario.demand or Demand()
+    log, warnings = fit.arrivals.log, (fit.scenario.demand or Demand()).warnings
     figures = [_day_chart(fit)] if fit.days.freedom else []
     if log is not None:
         figures += _hazard_chart(fit, log.service, "Rate of finishing service", "time in service")
@@ -172,11 +172,11 @@ def _sections(fit: Fit, tables: Mapping[str, pd.DataFrame], alpha: float) -> lis
             {"Totals and means": tables["estimates"]},
         ),
         Section(
-            "Does the model fit?",
+            "Do its assumptions hold?",
             text,
             figures,
             {"Tests": tables["assumptions"]} if fit.findings else {},
-            passed=not demand.warnings if fit.findings else None,
+            passed=not any(f.failure in warnings for f in fit.findings) if fit.findings else None,
         ),
     ]
     if len(tables["left_out"]):
@@ -199,8 +199,8 @@ def _headline(fit: Fit) -> str:
     return " ".join(parts)
 
 
-def fit_result(fit: Fit, alpha: float, settings: Settings) -> Result:
-    """Lay out a fit. It judges nothing: assumptions that fail are said in the notes."""
+def fit_result(fit: Fit, test: Backtest | str | None, alpha: float, settings: Settings) -> Result:
+    """Lay out a fit. It has no verdict of its own, so a model that misses is still written."""
     tables = {
         "rates": _rates(fit, alpha),
         "estimates": _estimates(fit),
@@ -208,12 +208,19 @@ def fit_result(fit: Fit, alpha: float, settings: Settings) -> Result:
         "days": _days(fit),
         "left_out": _left_out(fit),
     }
+    headline, sections, details = _headline(fit), _sections(fit, tables, alpha), {}
+    if isinstance(test, Backtest):
+        tables["backtest"] = test.table
+        headline, details = f"{test.verdict} {headline}", {"backtest": backtest_details(test)}
+        sections.insert(0, backtest_section(test, fit.scenario))
+    elif test is not None:
+        headline = f"{test} {headline}"
     return Result(
         "fit",
         f"Fit to {fit.scenario.name}" if fit.scenario.name != "fitted" else "Fit to the data",
-        _headline(fit),
+        headline,
         tables,
-        sections=_sections(fit, tables, alpha),
+        sections=sections,
         notes=[*fit.notes, *_reading_notes(fit)],
         scenarios=[fit.scenario],
         settings=settings,
@@ -221,5 +228,6 @@ def fit_result(fit: Fit, alpha: float, settings: Settings) -> Result:
             "form": fit.arrivals.form,
             "rows": fit.arrivals.rows,
             "columns": fit.arrivals.columns,
+            **details,
         },
     )

@@ -92,6 +92,11 @@ def test_the_anonymous_banks_log():
     assert left_out["not a customer (outcome PHANTOM)"] == 143
     assert "exponential service" in rejected(result)
     assert f"{205.1 / 167.3:.2f} times their mean" in " ".join(result.notes)
+    assert "Mon Tue Wed Thu Sun; Fri; Sat" in " ".join(result.notes)  # the Israeli week
+    test = result.details["backtest"]
+    assert not test["unfit"] and 60 * test["observed_mean_wait"] == pytest.approx(33, abs=1)
+    assert test["mean_wait"] == pytest.approx(test["observed_mean_wait"], rel=0.5)
+    assert test["p_abandon"] == pytest.approx(test["observed_p_abandon"], rel=0.5)
 
 
 def test_a_log_with_clock_times_and_quirks(tmp_path):
