@@ -1,6 +1,7 @@
 """How often the confidence limits of `fit` hold the truth, and how often its tests reject."""
 
 import argparse
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ def simulated_log(seed: int, days: int, spread: float) -> pd.DataFrame:
 
 def trial(seed: int, days: int, spread: float, alpha: float) -> dict[str, float]:
     """The share of the true rates inside their limits, the same for each mean, and the alarms."""
-    result = fit(simulated_log(seed, days, spread), interval="1h", alpha=alpha)
+    with patch("queuebounds.commands.fit.backtest", return_value=None):  # it bears on no limit
+        result = fit(simulated_log(seed, days, spread), interval="1h", fold="day", alpha=alpha)
     rates, means = result.table, result.tables["estimates"].set_index("quantity")
     hours = np.round(result.scenario.clock.origin / 3600 + rates["t"] / 60).astype(int)
     limits = rates.set_index(hours).reindex(9 + np.arange(len(HOURLY)))
@@ -42,7 +44,7 @@ def trial(seed: int, days: int, spread: float, alpha: float) -> dict[str, float]
     return {
         "rates": held[limits["rate"].notna()].mean(),
         **{name: means["low"][name] <= x <= means["high"][name] for name, x in truths.items()},
-        "rejected": bool(result.scenario.demand.warnings),
+        "rejected": (result.tables["assumptions"]["verdict"] == "rejected").any(),
     }
 
 
