@@ -2,6 +2,7 @@
 
 from ..analytic.bounds.own import own_bounds
 from ..analytic.limiting.warmup import warmup_time
+from ..analytic.solver.unlimited.routes import is_one_count
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.errors import located
 from ..models.formulas.numbers import as_positive
@@ -32,5 +33,5 @@ def warmup(
         error = as_positive(error)
     model = load(scenario, start, of=of, until=until)
     found = warmup_time(model, error)
-    bounds = own_bounds(model, model.start) if found.time > 0 and not model.chain.several else []
+    bounds = own_bounds(model, model.start) if found.time > 0 and is_one_count(model) else []
     return warmup_result(model, found, error, bounds).saved(out)

@@ -20,6 +20,7 @@ from ...models.patterns.weights import MAX_LOG_WEIGHT, Weights
 from ...models.scenarios.scenario import Scenario
 from ..bounds.crossings import combined, crossings, spread
 from ..bounds.timeline import Course
+from ..solver.unlimited.routes import is_one_count
 from .observed import observed_rate
 from .regime import Regime
 
@@ -238,7 +239,7 @@ def asymptotic_rate(scenario: Scenario) -> float | None:
     fill. None if the chain has no proven limiting regime, has one state only, has several counts,
     stops, is past the limits of states or work, or if the checks of the estimate disagree.
     """
-    if scenario.chain.several or scenario.reached:
+    if not is_one_count(scenario) or scenario.reached:
         return None
     with suppress(GuaranteeError, InputError, np.linalg.LinAlgError), np.errstate(all="ignore"):
         regime = Regime(scenario)

@@ -16,7 +16,7 @@ from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.errors import InputError, LimitError
 from ...models.formulas.trees import Tree, count
-from ...models.patterns import Pattern, Transfer
+from ...models.patterns import Move, Pattern, Transfer
 from ...models.patterns.drift_envelopes import Tops, greatest, ranges
 from ...models.rounding import UPWARD, exp_above
 from ...models.scenarios.scenario import Scenario
@@ -26,6 +26,7 @@ from ..bounds.difference import Difference
 from ..bounds.own import SOURCE, enclosed
 from ..bounds.timeline import Course, Timeline
 from ..solver.matrices import reachable
+from ..solver.unlimited.routes import is_unlimited
 from .counts.generator import Generator, balanced, likeliest
 from .counts.regime import tops_from
 from .counts.renewal import Backward, Renewal
@@ -110,6 +111,23 @@ def _contraction(chain: Chain, starts: Ints, horizon: float) -> _Proof:
     )
 
 
+def _most_weight(pattern: Pattern, tops: Tops) -> float:
+    return greatest(pattern.weight.tree, tops) if isinstance(pattern, Transfer | Move) else math.inf
+
+
+def _differ_beyond_chains(scenario: Scenario, perturbed: Scenario) -> bool:
+    """Whether one is solved with a law that its chain only fits, and more than arrivals differ."""
+    own, its = (
+        [replace(station, name="", arrival=None) for station in getattr(x.queue, "stations", ())]
+        for x in (scenario, perturbed)
+    )
+    return own != its and any(map(_is_beyond_chain, (scenario, perturbed)))
+
+
+def _is_beyond_chain(scenario: Scenario) -> bool:
+    return is_unlimited(scenario) and bool(scenario.queue.stand_ins())
+
+
 def _perturbation(chain: Chain, other: Chain, tops: Tops, horizon: float) -> _Proof:
     """Two copies agree until a jump comes that only one of them makes."""
     shape = ("counts", "modes", "schedule")
@@ -118,8 +136,7 @@ def _perturbation(chain: Chain, other: Chain, tops: Tops, horizon: float) -> _Pr
     if not alike:
         return _Proof(None, tuple(hypotheses))
     terms = [m for m, rate in enumerate(chain.rates) if rate != other.rates[m]]
-    each = ([p for mode in chain.modes if isinstance(p := mode[m], Transfer)] for m in terms)
-    weights = np.array([max(greatest(p.weight.tree, tops) for p in own) for own in each])
+    weights = np.array([max(_most_weight(mode[m], tops) for mode in chain.modes) for m in terms])
     bounded = bool(np.isfinite(weights).all())
     hypotheses.append(
         Hypothesis("the jumps whose rates differ have bounded weights", bounded or None)
@@ -143,16 +160,21 @@ def _perturbation(chain: Chain, other: Chain, tops: Tops, horizon: float) -> _Pr
     return _Proof(curve, tuple(hypotheses))
 
 
-def _both(name: str, subject: Subject, proof: _Proof, spread: float) -> Iterator[Bound]:
-    """In l1, and for a quantity whose values lie within `spread` of each other."""
+def _both(
+    name: str, subject: Subject, proof: _Proof, quantities: Sequence[Tree], tops: Tops
+) -> Iterator[Bound]:
+    """In l1, and for the mean of the quantity, if the two laws have the same."""
     curve, hypotheses, constants = proof
     l1, mean = (
         Bound(f"{name} {subject} {m}", SOURCE, subject, m, curve, hypotheses, constants)
         for m in MEASURES
     )
-    bounded = Hypothesis("the quantity is bounded", spread < math.inf or None)
-    scaled = (lambda times: curve(times) * (spread / 2 * UPWARD)) if curve and bounded.met else None
-    yield from (l1, replace(mean, curve=scaled, hypotheses=(*hypotheses, bounded)))
+    spread = greatest(quantities[0], tops) + greatest(quantities[0], tops, -1)
+    need = Hypothesis("the quantity is bounded", spread < math.inf or None)
+    if len(set(quantities)) > 1:
+        need = Hypothesis("the parameters in the quantity are the same for both queues", False)
+    scaled = (lambda times: curve(times) * (spread / 2 * UPWARD)) if curve and need.met else None
+    yield from (l1, replace(mean, curve=scaled, hypotheses=(*hypotheses, need)))
 
 
 def joint_bounds(scenario: Scenario, other: Sequence[int], perturbed: Scenario) -> list[Bound]:
@@ -160,24 +182,30 @@ def joint_bounds(scenario: Scenario, other: Sequence[int], perturbed: Scenario) 
     chain, horizon, tree = scenario.chain, scenario.horizon, scenario.quantity.tree
     starts = np.array([scenario.origin, (*other, *[0] * chain.hidden), [0] * len(chain.counts)])
     tops, contraction = tops_from(chain, starts), _contraction(chain, starts, horizon)
-    spread = greatest(tree, tops) + greatest(tree, tops, -1)
+    if _is_beyond_chain(scenario):
+        contraction = _Proof(None, (Hypothesis("each law of service is of phase type", False),))
+    coupling = _perturbation(chain, perturbed.chain, tops, horizon)
+    if _differ_beyond_chains(scenario, perturbed):
+        coupling = _Proof(None, (Hypothesis("the two queues differ only in arrivals", False),))
     resets = _resets(chain, tops, horizon)
     repeats = Hypothesis(_REPEATS, chain.period is not None or None)
     lasting = resets._replace(
         curve=resets.curve if repeats.met else None, hypotheses=(repeats, *resets.hypotheses)
     )
-    proofs: list[tuple[str, Subject, _Proof]] = [
-        ("reset", "convergence", resets),
-        ("contraction", "convergence", contraction),
-        ("reset", "limit", lasting),
-        ("contraction", "limit", contraction),
-        ("coupling", "perturbation", _perturbation(chain, perturbed.chain, tops, horizon)),
-    ]
+    # A jump whose rate is 0 in one queue may take the other further.
+    wider = tuple(map(max, tops, tops_from(perturbed.chain, starts))) if coupling.curve else tops
     sampled = enclosed(chain, perturbed.chain)
+    proofs: list[tuple[str, Subject, _Proof, list[Tree], Tops]] = [
+        ("reset", "convergence", resets, [tree], tops),
+        ("contraction", "convergence", contraction, [tree], tops),
+        ("reset", "limit", lasting, [tree], tops),
+        ("contraction", "limit", contraction, [tree], tops),
+        ("coupling", "perturbation", coupling, [tree, perturbed.quantity.tree], wider),
+    ]
     return [
         bound
-        for name, subject, proof in proofs
+        for name, subject, proof, trees, highest in proofs
         for bound in _both(
-            name, subject, proof._replace(hypotheses=(*sampled, *proof.hypotheses)), spread
+            name, subject, proof._replace(hypotheses=(*sampled, *proof.hypotheses)), trees, highest
         )
     ]

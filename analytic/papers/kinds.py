@@ -7,6 +7,7 @@ from ...models.errors import InputError, LimitError, located, quoted, suggestion
 from ...models.formulas.numbers import as_number, as_whole
 from ...models.scenarios.scenario import Scenario
 from ..bounds.bound import Bound, Hypothesis
+from ..solver.unlimited.routes import is_one_count
 from . import catastrophe, group_service, skipping
 from .setting import MAX_TOP, Setting
 
@@ -72,7 +73,7 @@ def paper_bounds(
     Free constants are chosen to make each bound least at the horizon, unless `constants` fixes
     them. Raises InputError for a constant that is unknown or out of range.
     """
-    covered = not (scenario.chain.several or scenario.reached)  # one count, which never stops
+    covered = is_one_count(scenario) and not scenario.reached
     theorems, known = _PAPERS.get(scenario.queue.kind if covered else "", (lambda _: [], ()))
     setting = Setting(scenario, start, _checked(constants, known), perturbed)
     try:

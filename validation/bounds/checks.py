@@ -16,7 +16,7 @@ from ...analytic.papers.kinds import paper_bounds
 from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
 from ...analytic.solver.truncated import truncated_chain
-from ...analytic.solver.unlimited.routes import is_unlimited
+from ...analytic.solver.unlimited.routes import is_one_count, is_unlimited
 from ...models.arrays import Floats
 from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import Expression
@@ -140,7 +140,7 @@ def _bounds(
 
     own = own_start(scenario)
     other = own if scenario.start else highest_allowed(scenario, OTHER_START)
-    if scenario.chain.several or perturbed.chain.several:
+    if not (is_one_count(scenario) and is_one_count(perturbed)):
         paper_bounds(scenario, 0, constants=constants)  # none apply, so a constant is refused
         joint = joint_bounds(scenario, values_of(other), perturbed)
         return [(bound, other if bound.subject == "convergence" else own) for bound in joint]
@@ -212,7 +212,7 @@ def _checked(laws: _Laws, bound: Bound, start: Start, claim: Expression | None) 
     if first is None or second is None:
         return check
     if claim is None:
-        if not (scenario.chain.several or laws.perturbed.chain.several):  # theorems speak of n
+        if is_one_count(scenario) and is_one_count(laws.perturbed):  # theorems speak of n
             first, second = replace(first, quantity=None), replace(second, quantity=None)
         distance = true_distance(first, second, bound.measure)
         return replace(check, solved=check.by(distance, basis_of(first, second)))
@@ -266,4 +266,5 @@ def check_bounds(
         progress("Checking bounds", done, len(theorems) + len(claims))
         checks.append(_checked(laws, *item))
     progress("Checking bounds", 1, 1)
-    return checks, [*_scope(scenario), *laws.notes]
+    fitted = [] if scenario.queue.stand_ins() else stand_in_notes(perturbed)
+    return checks, [*_scope(scenario), *(f"Perturbed queue: {x}" for x in fitted), *laws.notes]

@@ -16,6 +16,7 @@ import numpy as np
 from ...analytic.bounds.bound import Measure
 from ...analytic.bounds.repetition import repetition
 from ...analytic.solver.truncated import truncated_chain
+from ...analytic.solver.unlimited.routes import is_one_count
 from ...models.arrays import Floats, Ints
 from ...models.chain import Chain
 from ...models.errors import InputError
@@ -208,7 +209,7 @@ def with_simulation(
     `run` has the plain pairs, and `effort` scales the work of splitting. All rigorous limits hold
     together but for a `share` of alpha. Approximate ones fail no run, so each distance has it all.
     """
-    if scenario.chain.several or perturbed.chain.several:
+    if not (is_one_count(scenario) and is_one_count(perturbed)):
         note = "The solver alone judges the bounds: distances are simulated for one count only."
         return checks, [note] * any(check.values is not None for check in checks)
     wanted: dict[BoundCheck, _Laws] = {}

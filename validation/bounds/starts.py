@@ -11,7 +11,7 @@ from ...analytic.solver.solution import Solution
 from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.arrays import Floats
 from ...models.chain import Chain
-from ...models.errors import InputError
+from ...models.errors import GuaranteeError, InputError
 from ...models.scenarios.claims import Counts, Start, start_of, values_of, written_start
 from ...models.scenarios.scenario import Scenario
 
@@ -62,10 +62,21 @@ def chain_for(scenario: Scenario, start: Start) -> Chain:
     return scenario.chain_from(max(start, scenario.start))
 
 
+def _started(scenario: Scenario, start: Start) -> Scenario:
+    """Raises GuaranteeError where a fit would be compared with the real laws of service."""
+    moved = scenario.replace(start=written_start(start))
+    if is_unlimited(moved) != is_unlimited(scenario) and scenario.queue.stand_ins():
+        raise GuaranteeError(
+            "a network of unlimited servers is solved with its real laws of service from the "
+            "empty start, but with their fits from any other, and the two cannot be compared"
+        )
+    return moved
+
+
 def law_from(scenario: Scenario, start: Start, times: Floats) -> Solution:
     """The law at any times up to the horizon, with the scenario's quantity."""
     if is_unlimited(scenario):
-        return solve_scenario(scenario.replace(start=written_start(start), times=times))
+        return solve_scenario(_started(scenario, start).replace(times=times))
     chain, of = chain_for(scenario, start), None if scenario.counts_all else scenario.quantity
     tolerance, horizon = scenario.tolerance, scenario.horizon
     return evolve(chain, values_of(start), times, tolerance, horizon=horizon, of=of)
@@ -79,5 +90,5 @@ def limit_depends_on_start(scenario: Scenario) -> bool:
 def limit_from(scenario: Scenario, start: Start, times: Floats) -> Solution:
     """The limiting regime that the queue approaches from that start."""
     if limit_depends_on_start(scenario):
-        scenario = scenario.replace(start=written_start(start))
+        scenario = _started(scenario, start)
     return limiting_regime(scenario, times)

@@ -99,6 +99,11 @@ def is_unlimited(scenario: Scenario) -> bool:
     return bool(unlimited_stations(scenario))
 
 
+def is_one_count(scenario: Scenario) -> bool:
+    """Whether results are those of a chain of one count. Such a chain may only be a law's fit."""
+    return not (scenario.chain.several or is_unlimited(scenario))
+
+
 def station_means(
     stations: Sequence[Station], times: Floats, end: float, in_limit: bool = False
 ) -> list[Mean]:

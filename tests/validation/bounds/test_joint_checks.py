@@ -78,5 +78,39 @@ def test_the_perturbed_queue_keeps_the_run():
 def test_no_paper_speaks_of_a_queue_that_stops_or_has_a_law():
     law = {"law": "erlang", "mean": 1, "stages": 2}
     staged = qb.Scenario(qb.Multiserver(arrival=0.5, servers=1, service_time=law), horizon=2)
-    for model in staged, load("ordinary").replace(until="n > 3", points=5):
+    for model in staged, load("ordinary").replace(until="n > 3", horizon=1, points=2):
         assert {check.bound.source for check in checked(model)[0].values()} == {"queuebounds"}
+
+
+@pytest.mark.parametrize("arrival", [0, 3])
+def test_no_bound_on_a_fit_is_held_against_the_real_law(arrival):
+    # With this sd the fit is exponential, and so a chain of one count.
+    law = {"law": "lognormal", "mean": 1, "sd": 1}
+    queue = qb.Multiserver(arrival=arrival, servers="inf", service_time=law)
+    model = qb.Scenario(queue, horizon=12, points=4, start=2)
+    plain = model.replace(queue=qb.Multiserver(arrival=arrival, servers="inf", service=1))
+    for own, other in (model, None), (model, plain), (plain, model):
+        result = qb.bounds(own, perturbed=other)
+        assert "violated" not in set(result.table.verdict)
+        assert own is plain or not any("Floquet" in note for note in result.notes)
+
+
+def test_a_claim_never_compares_a_fit_with_the_real_law():
+    fixed = {"servers": "inf", "service_time": {"law": "fixed", "mean": 1}}
+    stations = [fixed | {"name": "a", "arrival": 0.2, "routes": {"b": 1}}, fixed | {"name": "b"}]
+    # It is true: the one who starts at a has left by t = 2.
+    claim = {"name": "c", "bound": "if(t < 2.5, 2, 0.001)", "measure": "mean", "starts": [{"a": 1}]}
+    model = qb.Scenario(qb.Network(stations=stations), horizon=3, points=4, claims=[claim])
+    assert qb.audit(model).table.verdict[0] == "inconclusive"
+
+
+@pytest.mark.parametrize("change", [{"r": 1}, {"c": 2}])
+def test_a_perturbed_mean_is_not_bounded_by_the_range_of_the_first_queue(change):
+    def model(parameters):
+        jumps = [{"to": {"x": "x + 1"}, "rate": "r"}, {"to": {"y": "1 - y"}, "rate": 1}]
+        queue = qb.Custom(counts=["x", "y"], jumps=jumps, parameters={"r": 0, "c": 1} | parameters)
+        return qb.Scenario(queue, horizon=4, points=3, of="x + c * y")
+
+    table = qb.bounds(model({}), perturbed=model(change)).table.set_index("bound")
+    assert table.hypotheses["coupling perturbation l1"] == "met"
+    assert table.hypotheses["coupling perturbation mean"] != "met"
