@@ -41,8 +41,11 @@ def in_force(course: Course) -> Chain:
     return replace(course.chain, modes=tuple(modes))
 
 
-def widened(chain: Chain, states: Ints, edge: Bools, more: int) -> Ints:
-    """The states, and then about so many `more` that the fewest jumps from the `edge` lead to."""
+def widened(chain: Chain, states: Ints, edge: Bools, more: int, depth: float = np.inf) -> Ints:
+    """The states, and then about so many `more` that the fewest jumps from the `edge` lead to.
+
+    Those jumps are at most `depth`.
+    """
     index = Index(states.shape[1])
     index.places(states)
 
@@ -51,7 +54,7 @@ def widened(chain: Chain, states: Ints, edge: Bools, more: int) -> Ints:
             return np.zeros(len(fresh), dtype=bool)
         return index.places(fresh) >= len(states)
 
-    reachable(chain, states[edge], 2**62, within)
+    reachable(chain, states[edge], 2**62, within, depth=depth)
     return index.states.copy()
 
 
@@ -162,16 +165,16 @@ class Pinned:
         self._matrix = -generator.mean[self.rest][:, self.rest]
         size, shift = int(self.rest.sum()), _SHIFT * (generator.outflow.max() or 1.0)
         self._shifted = self._matrix + shift * sparse.eye_array(size)
-        self._direct = size <= _NARROW * (np.ptp(generator.states, axis=0).max() + 1)
-        self._direct &= np.count_nonzero(np.ptp(generator.states, axis=0) > 8) < 3 or size < 8000
-        if size and self._direct:
+        self.direct = size <= _NARROW * (np.ptp(generator.states, axis=0).max() + 1)
+        self.direct &= np.count_nonzero(np.ptp(generator.states, axis=0) > 8) < 3 or size < 8000
+        if size and self.direct:
             self._parts = [_factors(self._shifted, "MMD_AT_PLUS_A")]
         elif size:  # a sweep of Gauss and Seidel's each way
             halves = sparse.tril(self._shifted), sparse.triu(self._shifted)
             self._parts = [_factors(half, "NATURAL") for half in halves]
 
     def _roughly(self, given: Floats, side: str) -> Floats:
-        if self._direct:
+        if self.direct:
             return self._parts[0].solve(given, side)
         (first, second), diagonal = (
             self._parts[:: 1 if side == "N" else -1],

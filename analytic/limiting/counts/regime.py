@@ -31,12 +31,12 @@ from ..fixed_point import ROUNDING
 from .boxes import Boxes
 from .drift import Drift, Trends
 from .following import Seen, followed
-from .generator import MAX_STATES, Generator, balanced, closed_line, in_force, likeliest, widened
+from .generator import MAX_STATES, Generator, balanced, closed_line, in_force, likeliest
 from .laws import Attempt, Classes, Stationary, periodic, stationary
 from .renewal import LOW, Backward, Renewal, at_hubs
 from .traffic import REFUSAL, overload
+from .traps import DEPTH, SEARCHED, Surroundings
 
-_SEARCHED = 20_000  # states, among which a chain without tops may prove finite or show a trap
 _ROOM = 16.0  # the V up to which states are listed, so that few tries fail by leaving them
 _FIRST_ENTRIES, _MOST_ATOMS = 10_000, 100  # the first is states times atoms
 MAX_WORK = 6e9  # entries of a matrix that a proof for periodic rates uses; twice that to sharpen it
@@ -89,17 +89,20 @@ class JointRegime:
         else:
             self.states = closed_line(early, origin[0])
         capped = None not in (early.tops or [None] if early.several else [early.top])
-        self.depends_on_start = self.drift is None and not capped
+        closed = self.states is not None and bool(
+            self.states.any(axis=1).all()
+        )  # it is never empty
+        self.depends_on_start = self.drift is None and (closed or not capped)
 
     def _survey(self) -> None:
-        chain, boxes, most = self.moving, None, MAX_STATES
+        chain, boxes, most, depth = self.moving, None, MAX_STATES, math.inf
         if math.inf in self.tops:
             patterns = (p for k in range(len(chain.modes)) for p in transfers(chain, k).values())
             with suppress(LimitError):
                 boxes = Boxes.of(dict.fromkeys(patterns), np.array(self.origin), self.tops)
-            most = MAX_STATES if boxes else _SEARCHED
+            most, depth = (most, depth) if boxes else (SEARCHED, DEPTH)  # it may yet prove finite
         if boxes is None or not len(boxes.free):
-            self.states = reachable(chain, self.origin, most)
+            self.states = reachable(chain, self.origin, most, depth=depth)
             return
         while boxes:
             trends = Trends(self.course, boxes)
@@ -148,6 +151,13 @@ class JointRegime:
             "horizon instead"
         )
 
+    def _deceptive(self, seen: Seen) -> GuaranteeError:
+        return GuaranteeError(
+            f"{REFUSAL}: the law seems to settle by t = {seen.time:.3g}, but now and then the "
+            "chain reaches distant states from which it may return only much later, or never; "
+            "solve over a finite horizon instead"
+        )
+
     def _classes(self, states: Ints, aim: float) -> Classes:
         """The closed classes of a finite chain, with the chance of ending in each."""
         generator = Generator(self.course, states)
@@ -169,12 +179,6 @@ class JointRegime:
         labels = np.unique(labels[kept], return_inverse=True)[1]
         return Classes(states[kept], labels, weights[weights > 1e-200], 2 * seen.error + rest + EPS)
 
-    def _has_trap(self, states: Ints) -> bool:
-        """Whether some jumps near these states lead into a closed class, and none lead back."""
-        near = widened(in_force(self.course), states, np.ones(len(states), dtype=bool), _SEARCHED)
-        labels = Generator(self.course, near).classes()
-        return bool(labels.min() < labels.max())
-
     def _followed(self, aim: float) -> JointPoint:
         """Where all mass comes to rest, that is proof. Where the law only settles, it is not."""
         self.depends_on_start, before, changes, trapped = True, None, [0.0], self.stops
@@ -186,8 +190,13 @@ class JointRegime:
             changes += [float(seen.law.distance(before)[0])] if before else []
             before, trapped = seen.law, trapped or bool(still.any())
             settled = len(changes) > 2 and changes[-1] <= min(aim, changes[-2] / 4 + seen.error)
-            if settled and not (trapped := trapped or self._has_trap(seen.law.states)):
-                doubt = _TOO_MANY if self.drift else _UNPROVED
+            if not settled or trapped:
+                continue
+            near = Surroundings(self.course, seen.law, aim)
+            if not (trapped := near.have_trap()):
+                if near.hold_back():
+                    raise self._deceptive(seen)
+                doubt = _TOO_MANY if self.drift or math.inf not in self.tops else _UNPROVED
                 return JointPoint(seen.law, changes[-1] + seen.error, ROUNDING, doubt)
         if rest <= 1e-3:
             stopped = Joint.of(seen.law.states[still], law[still])
