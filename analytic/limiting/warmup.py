@@ -19,6 +19,8 @@ from ..solver.integrator import MAX_KEPT
 from ..solver.joint import Joint
 from ..solver.solution import Solution
 from ..solver.unlimited.routes import is_unlimited
+from .counts.following import last_law
+from .counts.generator import Generator
 from .counts.regime import JointPoint
 from .distance import apart
 from .fixed_point import LONG_TAIL, FixedPoint
@@ -27,6 +29,7 @@ from .settling import Warmup
 from .unlimited_warmup import unlimited_warmup
 
 MAX_DESCENT_WORK = 3e9  # events times the states that the law spreads over
+_JOINT_DESCENT = 10  # times as much is allowed where the work is forecast from a first stretch
 _DEVIATIONS = 14
 _SHARES = (1e-2, 1e-3, 1e-5, 1e-8)  # of the error, for the limiting regime's own, tried in turn
 _RESOLUTION = 1e-3
@@ -95,6 +98,8 @@ def _search(
             break
         span = time - times[row]
         if time == math.inf:
+            if isinstance(point, JointPoint) and distances[-1] > 1.99:
+                _check_pace(regime, point, scenario, run)
             span = _next_span(times - regime.since, distances, error)
         if row < 0 or span <= _RESOLUTION * time < math.inf:
             break
@@ -112,6 +117,26 @@ def _search(
     )
 
 
+def _check_pace(regime: Limit[Point], point: JointPoint, scenario: Scenario, run: Solution) -> None:
+    """As `_check_descent`, for a law still far from its regime, by the fall of its mean."""
+    time, law, shown = run.times[-1], last_law(run)[0], len(scenario.chain.shown)
+    fallen = scenario.start - run.mean[-1]
+    if fallen <= 0 or time < 4 * (regime.since + (regime.chain.period or 0)):
+        return
+    done = time * len(law.states) * Generator(regime.course, law.states).outflow.max()
+    left = run.mean[-1] - point.law.states[:, :shown].sum(axis=1).max()
+    if done > MAX_DESCENT_WORK / 10:
+        _check_work(scenario.start, done * left / fallen, _JOINT_DESCENT * MAX_DESCENT_WORK)
+
+
+def _check_work(start: int, work: float, limit: float) -> None:
+    if work > limit:
+        raise LimitError(
+            f"start: following the queue down from {start:,} takes about {work:.0e} updates of a "
+            f"state, past the limit of {limit:.0e}; lower it, or see `bounds`"
+        )
+
+
 def _check_descent(course: Course, start: int, reach: int) -> None:
     """Raise LimitError if following the queue down from `start` to `reach` is too much work."""
     if start <= 2 * reach:
@@ -122,11 +147,7 @@ def _check_descent(course: Course, start: int, reach: int) -> None:
     events = float(np.trapezoid(np.where(pulls > 0, speeds / np.maximum(pulls, 1e-300), 0), states))
     compact = all(far.shortest == far.longest for pattern in rates for far in pattern.far(reach))
     work = events * (min(start, _DEVIATIONS * math.sqrt(events)) if compact else start)
-    if work > MAX_DESCENT_WORK:
-        raise LimitError(
-            f"start: following the queue down from {start:,} takes about {work:.0e} updates of a "
-            f"state, past the limit of {MAX_DESCENT_WORK:.0e}; lower it, or see `bounds`"
-        )
+    _check_work(start, work, MAX_DESCENT_WORK)
 
 
 def warmup_time(scenario: Scenario, error: float) -> Warmup:
