@@ -154,7 +154,7 @@ def solve_result(model: Scenario, solution: Solution, limiting: bool, distributi
             notes.append(
                 f"The table joint would pass {_MOST_ROWS:,} rows. Use fewer points for it."
             )
-    if limiting or (model.starts_in_limit and not solution.guaranteed):
+    if limiting or (model.starts_in_limit and (model.chain.several or not solution.guaranteed)):
         from ...analytic.limiting.regime import regime_notes  # slow to import
 
         own = regime_notes(model)

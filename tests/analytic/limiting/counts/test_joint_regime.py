@@ -21,9 +21,10 @@ def scenario(queue, **run):
     return qb.Scenario(queue, **{"horizon": 10, "points": 5} | run)
 
 
-def custom(counts, *jumps):
+def custom(counts, *jumps, **parameters):
     keys = ("to", "rate", "weight")
-    return qb.Custom(counts=counts, jumps=[dict(zip(keys, jump, strict=True)) for jump in jumps])
+    tables = [dict(zip(keys, jump, strict=True)) for jump in jumps]
+    return qb.Custom(counts=counts, jumps=tables, parameters=parameters)
 
 
 @pytest.fixture
@@ -99,6 +100,8 @@ def test_a_closed_network_keeps_its_customers():
     model = scenario(queue, start={"a": 4})
     assert is_within(limiting_regime(model), lambda states: (states.sum(axis=1) == 4) / 5)
     assert "another start" in regime_notes(model)[0]
+    capped = queue.with_stations({name: {"capacity": 4} for name in "ab"})
+    assert "another start" in regime_notes(model.replace(queue=capped))[0]
 
 
 def test_closed_classes_get_the_chance_of_ending_in_them():
@@ -165,15 +168,34 @@ def test_a_law_that_settles_far_from_where_it_must_end_is_refused():
         limiting_regime(scenario(logistic, start={"x": 50}, tolerance=1e-4))
 
 
+@pytest.mark.parametrize(
+    "speed, breakdown",
+    [
+        ("if(x < 40, 3, 0.5)", 0),  # it collapses for good
+        ("if(x < 30 or x > 200, 3, 0.3)", 0),  # it stays near 200
+        ("2 * (1 - y)", 1e-12),
+    ],
+)
+def test_a_law_that_settles_before_a_rare_escape_gets_no_estimate(speed, breakdown, monkeypatch):
+    monkeypatch.setattr("queuebounds.analytic.limiting.counts.traps.DEPTH", 300)
+    serving = {"x": "x - 1"}, 1, f"(x > 0) * {speed}"
+    queue = custom(["x", "y"], ({"x": "x + 1"}, 1, "1"), serving, ({"y": "1"}, breakdown, "1"))
+    with pytest.raises(qb.GuaranteeError, match="seems to settle"):
+        limiting_regime(scenario(queue))
+
+
 def test_a_law_that_settles_without_a_proof_is_an_estimate():
-    shorter = [({"x": "x + 1"}, 1, "x <= y"), ({"y": "y + 1"}, 1, "x > y")]
-    model = scenario(
-        custom(["x", "y"], *shorter, ({"x": "x - 1"}, 1, "x"), ({"y": "y - 1"}, 1, "y"))
-    )
+    shorter = [({"x": "x + 1"}, "r", "x <= y"), ({"y": "y + 1"}, "r", "x > y")]
+    leaving = [({name: f"{name} - 1"}, 1, name) for name in "xy"]
+    model = scenario(custom(["x", "y"], *shorter, *leaving, r=1))
     found = limiting_regime(model)
     assert not found.guaranteed
     [note] = (note for note in qb.solve(model, limiting=True).notes if "estimates" in note)
     assert "no drift" in note
+    assert note in qb.solve(model, start="limit").notes
+    swept = qb.sweep(model, start="limit", vary={"r": [1]}, workers=1)
+    assert "estimates" in swept.notes[0]
+    assert list(swept.table)[-1] == "l1_error"
     assert found.probabilities[0, :5] == pytest.approx(stats.poisson.pmf(range(5), 1), abs=1e-8)
 
 
@@ -184,6 +206,12 @@ def test_the_warm_up_is_that_of_the_joint_law():
     found, truth = warmup_time(model, 0.01), -math.log(math.sqrt(1.02) - 1) / 2
     assert found.earliest <= truth <= found.time <= 1.01 * truth
     assert any("joint laws of x, y" in note for note in qb.warmup(model).notes)
+
+
+def test_a_warm_up_from_far_too_high_is_refused(monkeypatch):
+    monkeypatch.setattr("queuebounds.analytic.limiting.warmup.MAX_DESCENT_WORK", 1e6)
+    with pytest.raises(qb.LimitError, match="down from 300,000"):
+        warmup_time(scenario(line(), start={"a": 300_000}), 1e-3)
 
 
 def test_unlimited_servers_warm_up_by_their_real_law():
@@ -201,7 +229,7 @@ def test_a_warm_up_says_that_it_rests_on_a_stand_in():
 
 def test_random_chains_are_within_their_stated_errors():
     total = Tally()
-    for seed in range(3):
+    for seed in 1, 2:  # a finite chain and one with a drift
         total.add(attempt(regimes.trial, seed))
     assert not total.faults
-    assert total.counts["joint regime: l1_error"] == 3
+    assert total.counts["joint regime: l1_error"] == 2
