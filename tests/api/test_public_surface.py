@@ -67,9 +67,17 @@ def columns():
         qb.sweep(desk, vary={"servers": [1]}, workers=1),
         qb.examples(),
     ]
+    network = qb.load("tandem-blocking", until="painting > 1").replace(horizon=1, points=3)
+    of_networks = [
+        qb.solve(network, distribution=True),
+        qb.simulate(network, records=True, **few),
+        qb.measures(network),
+    ]
     return {
-        f"{result.command} {name}": list(table.columns)
-        for result in results
+        f"{result.command}{' of a network' * any(result is x for x in of_networks)} {name}": [
+            column for column in table.columns if column not in network.queue.shown
+        ]
+        for result in results + of_networks
         for name, table in result.tables.items()
     }
 
