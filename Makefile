@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 LOWEST ?= build/lowest
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 FOLDERS := models inputs sim analytic validation reports commands cli
 
 .PHONY: report tools test lint wheel lowest platforms bench calibration soundness constraints

@@ -100,7 +100,7 @@ def audit(
         typer.Option(
             metavar="N|NAME=N,...",
             help="Try a scenario's claims from this start alone.",
-            callback=options.whole_if_digits,
+            callback=options.as_start,
         ),
     ] = None,
     format: options.Format = "table",

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from ..models.errors import InputError
+from ..models.errors import InputError, quoted
 from ..reports.storage.files import as_exports, check_file, check_folder
 
 _HAS_FOLDER = "queuebounds.folder"
@@ -58,8 +58,15 @@ Export = Annotated[
 ]
 
 
-def whole_if_digits(text: str | None) -> int | str | None:
-    return int(text) if text and text.isascii() and text.isdigit() and len(text) < 20 else text
+def as_start(text: str | None) -> int | str | None:
+    if text is None or text == "limit" or "=" in text:
+        return text
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(
+            f"--start {quoted(text)}: give a whole number, counts like first=5,second=2, or limit"
+        ) from None
 
 
 Start = Annotated[
@@ -67,7 +74,7 @@ Start = Annotated[
     typer.Option(
         metavar="N|NAME=N,...|limit",
         help="Customers at t = 0, or the limiting regime, in place of the scenario's start.",
-        callback=whole_if_digits,
+        callback=as_start,
     ),
 ]
 Of = Annotated[

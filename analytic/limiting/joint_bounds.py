@@ -1,6 +1,6 @@
 """Our bounds for several counts. None needs an order among the states.
 
-Their proofs are under "Bounds for several counts" in docs/theory.md.
+Their proofs are under "Bounds for several counts" in docs/theory-networks.md.
 """
 
 import math

@@ -340,9 +340,3 @@ def regime_notes(scenario: Scenario) -> list[str]:
             "to be the same for every start up to there; a higher start could end elsewhere."
         )
     return notes
-
-
-def stand_in_notes(scenario: Scenario) -> list[str]:
-    """That a result is of a chain which only stands in for the real laws of service, if it is."""
-    fits = "" if is_unlimited(scenario) else "; ".join(scenario.queue.stand_ins())
-    return [f"This result is that of a stand-in, not of the real law: {fits}."] * bool(fits)

@@ -1,7 +1,7 @@
 """What the formulas of transfers prove of all states: tops, and lines above the drift of moments.
 
 A gauge is a product of counts, or a power of their weighted sum. Its drift under a jump is the
-weight times the gauge's change. See "Several counts" in docs/theory.md.
+weight times the gauge's change. See "The solver" in docs/theory-networks.md.
 """
 
 import math

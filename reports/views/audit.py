@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ...analytic.limiting.regime import stand_in_notes
+from ...analytic.solver.unlimited.routes import stand_in_notes
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, PART, VIOLATED
 from ...validation.claims.entries import PAPERS, Entry, Figure, read_paper

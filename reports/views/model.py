@@ -16,7 +16,7 @@ from ...models.queues.laws import ServiceLaws
 from ...models.queues.multiserver import Multiserver
 from ...models.queues.network import Network
 from ...models.queues.skipping import Skipping
-from ...models.queues.stations import Station
+from ...models.queues.stations import Station, blocked_counts
 from ...models.rates.forms import Formula, Function, Rate, Steps
 from ...models.rates.units import without_unit
 from ...models.scenarios.scenario import Scenario
@@ -147,9 +147,17 @@ def _busy(servers: str, count: str = "n") -> str:
 
 
 def _station(
-    station: Station, symbols: _Symbols, given: Mapping[str, Any], prefix: str = "", index: str = ""
+    station: Station,
+    symbols: _Symbols,
+    given: Mapping[str, Any],
+    prefix: str = "",
+    index: str = "",
+    blocked: bool = False,
 ) -> list[Transition]:
-    """A station's own jumps. In a network its rates have a `prefix`, and its letters an `index`."""
+    """A station's own jumps. In a network its rates have a `prefix`, and its letters an `index`.
+
+    Those who are `blocked` there keep a server that does no work.
+    """
 
     def rate(letter: str, key: str) -> str:
         return symbols.rate(letter + index, prefix + key, given.get(key))
@@ -161,7 +169,8 @@ def _station(
         jumps.append(Transition(prefix + "arrival", up, rate("λ", "arrival") + room))
     service = symbols.law(station.law) if station.law else rate("μ", "service")
     servers = symbols.servers(station.servers, f"S{index}")
-    service += "" if station.law else f" {_busy(servers, n)}"
+    busy = f"({_busy(servers, n)} {MINUS} blocked)" if blocked else _busy(servers, n)
+    service += "" if station.law else f" {busy}"
     jumps.append(Transition(prefix + "service", down, service))
     if station.abandonment is not None and servers != "∞":
         waiting = f"{rate('θ', 'abandonment')} max({n} {MINUS} {servers}, 0)"
@@ -195,7 +204,8 @@ def _network(queue: Network, symbols: _Symbols) -> _Told:
         zip(stations, symbols.given["stations"], strict=False), 1
     ):
         index = str(number).translate(_LOWERED)
-        jumps += _station(station, symbols, given, f"{station.name} ", index)
+        blocked = bool(blocked_counts(queue.stations, number - 1))
+        jumps += _station(station, symbols, given, f"{station.name} ", index, blocked)
     count = len(queue.stations)
     words = f"A network of {count} station{'s' * (count > 1)}"
     words += f", of which the first {_MOST_LISTED} are shown" * (count > _MOST_LISTED)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...analytic.solver.solution import Solution
-from ...analytic.solver.unlimited.routes import is_unlimited
+from ...analytic.solver.unlimited.routes import stand_in_notes
 from ...models.rounding import significant
 from ...models.scenarios.scenario import Scenario
 from ..content import Drawing, Heatmap, Line, Section
@@ -93,13 +93,6 @@ def _joint(shown: tuple[str, ...], solution: Solution) -> pd.DataFrame | None:
     names = [f"{name}_count" if name == "probability" else name for name in shown]
     counts = dict(zip(names, states[held].T, strict=True))
     return pd.DataFrame({"t": solution.times[rows], **counts, "probability": laws[rows, held]})
-
-
-def stand_in_notes(scenario: Scenario) -> list[str]:
-    """What a result must say if its chain only stands in for a law of service."""
-    fits = "; ".join(scenario.queue.stand_ins())
-    note = f"The chain is a phase-type fit: {fits}. The errors cover the fit, not the real law."
-    return [note] if fits and not is_unlimited(scenario) else []
 
 
 def _notes(solution: Solution, parts: list[Solution], distribution: bool) -> list[str]:

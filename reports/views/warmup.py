@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...analytic.bounds.bound import Bound
-from ...analytic.limiting.regime import regime_notes, stand_in_notes
+from ...analytic.limiting.regime import regime_notes
 from ...analytic.limiting.settling import SHARPNESS, Warmup
-from ...analytic.solver.unlimited.routes import is_unlimited
+from ...analytic.solver.unlimited.routes import is_unlimited, stand_in_notes
 from ...models.scenarios.claims import Counts
 from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.starts import own_start

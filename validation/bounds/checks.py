@@ -11,12 +11,11 @@ from ...analytic.bounds.bound import Bound
 from ...analytic.bounds.own import own_bounds
 from ...analytic.limiting.approach import Approach
 from ...analytic.limiting.joint_bounds import joint_bounds
-from ...analytic.limiting.regime import stand_in_notes
 from ...analytic.papers.kinds import paper_bounds
 from ...analytic.solver.forward import evolve
 from ...analytic.solver.solution import Solution
 from ...analytic.solver.truncated import truncated_chain
-from ...analytic.solver.unlimited.routes import is_one_count, is_unlimited
+from ...analytic.solver.unlimited.routes import is_one_count, is_unlimited, stand_in_notes
 from ...models.arrays import Floats
 from ...models.errors import GuaranteeError, InputError, LimitError
 from ...models.formulas.expression import Expression

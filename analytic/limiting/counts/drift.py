@@ -2,7 +2,7 @@
 
 Each unbounded count gets a function exp(theta . x) that falls while that count is high. Linear
 programs only propose theta; what is claimed is then checked on every box. The proofs are under
-"The limiting regime of several counts" in docs/theory.md.
+"The limiting regime" in docs/theory-networks.md.
 """
 
 import math

@@ -60,7 +60,7 @@ def followed(
         law, more = last_law(closest_run(chain, law, [time], tolerance, since)[0])
         error += more
     length = before = 0.0
-    for _ in range(_LEGS):
+    for leg in range(_LEGS):
         flows = Generator(course, law.states).outflow
         yield Seen(time, law, error, flows == 0)
         speed = float(flows.max()) or 1.0
@@ -69,7 +69,8 @@ def followed(
         stretch = 2 if growth < _STEADY else 1  # a law that spreads fast may do so exponentially
         length = stretch * length or _FIRST_EVENTS / speed
         length = period * math.ceil(length / period - 1e-9) if period else length
-        spread = min(growth**stretch, possible / len(flows))
+        # That a single state has spread says nothing of how a law will.
+        spread = min(growth**stretch, possible / len(flows)) if leg > 1 else 1.0
         work = length * (pace * spread + (period and _PERIOD_WORK / period))
         crowded = len(flows) > MAX_STATES / 20 and len(flows) * spread > MAX_STATES
         if (work > MAX_WORK or crowded) and time > since:

@@ -1,7 +1,7 @@
 """How long a chain takes to begin afresh: to stand, at a random time, in one fixed law.
 
 If a law x changes by r per unit of time, the limit from x is within twice the sum of |r| times the
-mean of that time. See "The limiting regime of several counts" in docs/theory.md.
+mean of that time. See "The limiting regime" in docs/theory-networks.md.
 """
 
 import math

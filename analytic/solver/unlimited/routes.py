@@ -137,3 +137,10 @@ def station_means(
             total = total.plus(here.scaled(chance))
         means.append(Mean(total.value, total.error + 2 * len(stations) ** 2 * EPS * total.value))
     return means
+
+
+def stand_in_notes(scenario: Scenario) -> list[str]:
+    """What a solved result must say, if it rests on a chain that only fits the laws of service."""
+    fits = "" if is_unlimited(scenario) else "; ".join(scenario.queue.stand_ins())
+    note = f"This rests on a phase-type fit, a stand-in for the real law: {fits}."
+    return [f"{note} The errors cover only the fit."] * bool(fits)

@@ -233,3 +233,12 @@ def test_random_chains_are_within_their_stated_errors():
         total.add(attempt(regimes.trial, seed))
     assert not total.faults
     assert total.counts["joint regime: l1_error"] == 2
+
+
+def test_a_law_that_spreads_in_its_first_period_is_not_taken_for_too_large():
+    """Customers leave at about one rate, served or not, so the day's mean is about the load."""
+    law = {"law": "erlang", "mean": 0.1, "stages": 2}
+    arrival = "100 * (1 + 0.5*sin(2*pi*t/24))"
+    desk = qb.Multiserver(arrival=arrival, servers=18, service_time=law, abandonment=10)
+    table = qb.solve(qb.Scenario(desk, horizon=24, points=5), limiting=True).table
+    assert table["mean"][:4].mean() == pytest.approx(10, rel=0.01)
