@@ -25,7 +25,7 @@ from ..bounds.damping import Damping
 from ..bounds.difference import Difference
 from ..bounds.own import SOURCE, enclosed
 from ..bounds.timeline import Course, Timeline
-from ..solver.matrices import reachable
+from ..solver.counts.matrices import reachable
 from ..solver.unlimited.routes import is_unlimited
 from .counts.generator import Generator, balanced, likeliest
 from .counts.regime import tops_from

@@ -21,9 +21,9 @@ from ..bounds.coupling import Coupling
 from ..bounds.repetition import Repetition, repetition
 from ..bounds.timeline import Course, check_rates
 from ..solver.accuracy import closest_run
+from ..solver.counts.moments import weighed
+from ..solver.counts.readings import SUM_ERROR, Formulas
 from ..solver.integrator import MAX_KEPT
-from ..solver.moments import weighed
-from ..solver.readings import SUM_ERROR, Formulas
 from ..solver.solution import Solution
 from ..solver.unlimited.routes import is_unlimited
 from .counts.regime import JointPoint, JointRegime

@@ -21,14 +21,14 @@ from ...models.formulas.trees import count
 from ...models.patterns.drift_envelopes import Monomial
 from ...models.patterns.trends import Gauge
 from ...models.scenarios.scenario import Scenario
-from .blocks import merged
+from .counts.blocks import merged
+from .counts.live import LiveIntegrator
+from .counts.moments import Moments, times_error, weighed
+from .counts.readings import SUM_ERROR, Formulas, Reading, sum_reading
 from .heavy_tails import doubtful_variance, infinite_moment
 from .integrator import MAX_KEPT, Integrator
 from .joint import Joint
-from .live import LiveIntegrator
 from .march import Errors, Legs, Output
-from .moments import Moments, times_error, weighed
-from .readings import SUM_ERROR, Formulas, Reading, sum_reading
 from .solution import Solution
 from .unlimited.counts import solve_unlimited
 from .unlimited.routes import is_unlimited

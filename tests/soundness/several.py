@@ -19,7 +19,8 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import queuebounds as qb
-from queuebounds.analytic.solver import forward, live
+from queuebounds.analytic.solver import forward
+from queuebounds.analytic.solver.counts import live
 
 from .tally import Tally
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...analytic.bounds.bound import Measure
 from ...analytic.limiting.regime import late_rates
-from ...analytic.solver.reaching import values_at
+from ...analytic.solver.counts.reaching import values_at
 from ...analytic.solver.solution import Solution
 from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.arrays import EPS, OFF_CENTRE, Bools, Floats, Ints, difference

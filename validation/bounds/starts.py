@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ...analytic.limiting.regime import limiting_regime
+from ...analytic.solver.counts.matrices import reachable
 from ...analytic.solver.forward import evolve, solve_scenario
-from ...analytic.solver.matrices import reachable
 from ...analytic.solver.solution import Solution
 from ...analytic.solver.unlimited.routes import is_unlimited
 from ...models.arrays import Floats

@@ -14,9 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from ...analytic.bounds.bound import Measure
-from ...analytic.solver.blocks import merged
-from ...analytic.solver.matrices import reachable, term_matrices
-from ...analytic.solver.moments import Moments, weighed
+from ...analytic.solver.counts.blocks import merged
+from ...analytic.solver.counts.matrices import reachable, term_matrices
+from ...analytic.solver.counts.moments import Moments, weighed
 from ...models.arrays import EPS, Bools, Floats, Ints
 from ...models.chain import Chain
 from ...models.errors import LimitError

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...analytic.solver.counts.reaching import values_at
 from ...analytic.solver.index import Index
-from ...analytic.solver.reaching import values_at
 from ...analytic.solver.solution import Quantity, Solution
 from ...models.arrays import Floats, Ints
 from ...models.formulas.expression import Expression

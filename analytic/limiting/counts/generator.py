@@ -16,9 +16,9 @@ from ....models.errors import LimitError
 from ....models.formulas.expression import Expression
 from ....models.rates.forms import RELATIVE_ERROR
 from ...bounds.timeline import Course
+from ...solver.counts.matrices import reachable, term_matrices
+from ...solver.counts.reaching import MAX_SIZES
 from ...solver.index import Index
-from ...solver.matrices import reachable, term_matrices
-from ...solver.reaching import MAX_SIZES
 
 MAX_STATES = 600_000
 _NARROW = 700  # states across the widest count, up to which factorising is cheaper than iterating

@@ -21,11 +21,11 @@ from ....models.rounding import UPWARD, log_of, product
 from ...bounds.repetition import Repetition
 from ...bounds.timeline import Course
 from ...solver.accuracy import closest_run
-from ...solver.blocks import merged
+from ...solver.counts.blocks import merged
+from ...solver.counts.matrices import reachable
+from ...solver.counts.moments import Moments, weighed
+from ...solver.counts.reaching import transfers, values_at
 from ...solver.joint import Joint
-from ...solver.matrices import reachable
-from ...solver.moments import Moments, weighed
-from ...solver.reaching import transfers, values_at
 from ...solver.solution import Quantity, Solution
 from ..fixed_point import ROUNDING
 from .boxes import Boxes

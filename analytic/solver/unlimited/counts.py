@@ -10,8 +10,8 @@ from ....models.arrays import EPS, Floats, Ints
 from ....models.errors import GuaranteeError, LimitError
 from ....models.queues.stations import Station
 from ....models.scenarios.scenario import Scenario
+from ..counts.readings import SUM_ERROR
 from ..integrator import MAX_KEPT, MAX_STATES
-from ..readings import SUM_ERROR
 from ..solution import Solution
 from .means import Mean
 from .quantities import with_quantity

@@ -10,8 +10,8 @@ from ....models.errors import LimitError
 from ....models.formulas.trees import places_in
 from ....models.patterns.drift_envelopes import Monomial
 from ....models.scenarios.scenario import Scenario
-from ..moments import weighed
-from ..readings import Formulas
+from ..counts.moments import weighed
+from ..counts.readings import Formulas
 from ..solution import Solution
 
 MAX_READ = 300_000_000  # times by states

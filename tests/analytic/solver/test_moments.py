@@ -11,10 +11,10 @@ from scipy.stats import poisson
 
 import queuebounds as qb
 from queuebounds.analytic.solver import forward, integrator
-from queuebounds.analytic.solver.blocks import merged
+from queuebounds.analytic.solver.counts.blocks import merged
+from queuebounds.analytic.solver.counts.moments import Moments
+from queuebounds.analytic.solver.counts.spread import spread
 from queuebounds.analytic.solver.forward import evolve, solve_scenario
-from queuebounds.analytic.solver.moments import Moments
-from queuebounds.analytic.solver.spread import spread
 from queuebounds.models.chain import Chain
 from queuebounds.models.formulas.expression import Expression
 from queuebounds.models.formulas.parser import parse, tree_of

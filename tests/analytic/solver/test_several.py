@@ -9,11 +9,12 @@ from scipy.sparse.linalg import expm_multiply
 from scipy.stats import poisson
 
 import queuebounds as qb
-from queuebounds.analytic.solver import forward, live
-from queuebounds.analytic.solver.blocks import merged
+from queuebounds.analytic.solver import forward
+from queuebounds.analytic.solver.counts import live
+from queuebounds.analytic.solver.counts.blocks import merged
+from queuebounds.analytic.solver.counts.matrices import reachable, term_matrices
 from queuebounds.analytic.solver.forward import evolve, solve_scenario
 from queuebounds.analytic.solver.joint import Joint
-from queuebounds.analytic.solver.matrices import reachable, term_matrices
 
 
 def custom(counts, *jumps):

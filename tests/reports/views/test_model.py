@@ -107,3 +107,14 @@ def test_a_subclass_is_not_given_its_parents_jumps():
 
     queue = Other(arrival="t", service=2, batch={"fixed": 2})
     assert told(Scenario(queue, horizon=1)) == ([], ["arrival(t) = t", "service = 2"])
+
+
+def test_a_network_is_told_station_by_station():
+    scenario = load("tandem-blocking", "cutting=2", until="painting > 2")
+    found = model.model_of(scenario)
+    assert "sends 80% to painting" in found.words
+    assert told(scenario)[0][1:] == [
+        "cutting - 1: μ₁ (min(cutting, 2) - blocked)",
+        "painting - 1: Erlang, mean 0.5, sd 0.3536",
+    ]
+    assert "from cutting = 2, painting = 0" in found.run and "once painting > 2" in found.run

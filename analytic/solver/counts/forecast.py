@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ...models.errors import LimitError
+from ....models.errors import LimitError
 
 _EARLIEST = 1 / 30  # of the limit; fewer states are found so quickly that nothing need be foreseen
 _FURTHEST = math.log(10)  # the growth is followed for at most ten times as long again

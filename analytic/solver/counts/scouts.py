@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import Floats, Ints
-from ...models.rates.pieces import Pieces
+from ....models.arrays import Floats, Ints
+from ....models.rates.pieces import Pieces
 from .blocks import Merged
 from .reaching import LOST, Reached
 

@@ -12,28 +12,28 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, Ints, padded
-from ...models.chain import Chain
-from ...models.errors import InputError, LimitError
-from ...models.formulas.expression import Expression
-from ...models.formulas.trees import count
-from ...models.patterns import Transfer
-from ...models.patterns.drift_envelopes import Monomial, Tops, greatest, ranges
-from ...models.patterns.ramps import has
-from ...models.rates.pieces import TIME_ERROR
-from ...models.rounding import UPWARD
+from ....models.arrays import Bools, Floats, Ints, padded
+from ....models.chain import Chain
+from ....models.errors import InputError, LimitError
+from ....models.formulas.expression import Expression
+from ....models.formulas.trees import count
+from ....models.patterns import Transfer
+from ....models.patterns.drift_envelopes import Monomial, Tops, greatest, ranges
+from ....models.patterns.ramps import has
+from ....models.rates.pieces import TIME_ERROR
+from ....models.rounding import UPWARD
+from ..integrator import MAX_KEPT, MAX_WORK, Integrator, largest_batch
+from ..joint import Joint
+from ..march import Legs, Output
+from ..operators import Operators
+from ..series import LARGEST_BLOCKS_THETA, ROWS, space_for
 from .blocks import block_operators, in_order, merged
 from .forecast import Forecast, too_large
-from .integrator import MAX_KEPT, MAX_WORK, Integrator, largest_batch
-from .joint import Joint
-from .march import Legs, Output
 from .matrices import reachable
 from .moments import Moments, weighed
-from .operators import Operators
 from .reaching import MAX_SIZES, Cut, Reached, transfers, values_at
 from .readings import Formulas, Ledger, Reading, held_part
 from .scouts import Scouts
-from .series import LARGEST_BLOCKS_THETA, ROWS, space_for
 
 MAX_LIVE = 3_000_000
 _MOST_BYTES = 1.5e9  # for the live states, by the estimate in `__init__`

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.arrays import EPS, Bools, Ints
-from ...models.chain import Chain
+from ....models.arrays import EPS, Bools, Ints
+from ....models.chain import Chain
 from .reaching import LOST, MAX_SIZES, Cut, Reached, transfers
 
 if TYPE_CHECKING:

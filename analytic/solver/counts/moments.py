@@ -10,12 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats, Ints
-from ...models.chain import Chain
-from ...models.formulas.trees import Tree
-from ...models.patterns import Transfer
-from ...models.patterns.batched import MAX_SIZES
-from ...models.patterns.drift import (
+from ....models.arrays import EPS, Floats, Ints
+from ....models.chain import Chain
+from ....models.formulas.trees import Tree
+from ....models.patterns import Transfer
+from ....models.patterns.batched import MAX_SIZES
+from ....models.patterns.drift import (
     Modes,
     product_lines,
     share_of,
@@ -26,9 +26,9 @@ from ...models.patterns.drift import (
     tops_of,
     upper_transfer,
 )
-from ...models.patterns.drift_envelopes import Monomial, Tops, above, degree, may_have_pole
-from ...models.rates.pieces import Pieces
-from ...models.rounding import UPWARD
+from ....models.patterns.drift_envelopes import Monomial, Tops, above, degree, may_have_pole
+from ....models.rates.pieces import Pieces
+from ....models.rounding import UPWARD
 from .blocks import Merged
 from .spread import spread
 

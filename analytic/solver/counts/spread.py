@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats
-from ...models.rates.pieces import Pieces
-from ...models.rounding import UPWARD
+from ....models.arrays import EPS, Floats
+from ....models.rates.pieces import Pieces
+from ....models.rounding import UPWARD
 
 _HUGE = 1e140  # entries are held at this, which stands for inf
 _MOST_STRETCHES, _MOST_WORK = 4096, 2e6

@@ -6,16 +6,16 @@ from functools import partial, reduce
 
 import numpy as np
 
-from ...models.arrays import EPS, Bools, Floats, Ints, padded
-from ...models.compiled import outer
-from ...models.errors import InputError, quoted
-from ...models.formulas.expression import Expression
-from ...models.patterns.transfers import named
-from .index import Index, Places
-from .integrator import MAX_KEPT
-from .joint import Joint
+from ....models.arrays import EPS, Bools, Floats, Ints, padded
+from ....models.compiled import outer
+from ....models.errors import InputError, quoted
+from ....models.formulas.expression import Expression
+from ....models.patterns.transfers import named
+from ..index import Index, Places
+from ..integrator import MAX_KEPT
+from ..joint import Joint
+from ..solution import Quantity, Solution
 from .reaching import values_at
-from .solution import Quantity, Solution
 
 SUM_ERROR = 4 * EPS  # of the laws of any reading in l1, as a share of the vector's norm
 _MEAN_ERROR = 64 * EPS  # of a pairwise sum of products

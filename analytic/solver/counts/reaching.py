@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats, Ints
-from ...models.chain import Chain
-from ...models.compiled import Record, Table, outer, part
-from ...models.errors import located
-from ...models.formulas.expression import TINY, Expression
-from ...models.formulas.programs import Instruction, evaluate, program
-from ...models.patterns.transfers import MAX_COUNT, Transfer
+from ....models.arrays import EPS, Floats, Ints
+from ....models.chain import Chain
+from ....models.compiled import Record, Table, outer, part
+from ....models.errors import located
+from ....models.formulas.expression import TINY, Expression
+from ....models.formulas.programs import Instruction, evaluate, program
+from ....models.patterns.transfers import MAX_COUNT, Transfer
+from ..index import Index, Places, Slots, place_in
 from .forecast import too_large
-from .index import Index, Places, Slots, place_in
 
 WEIGHT_ERROR = 8 * EPS  # of a weight, as a share of it
 MAX_SIZES = 4096  # of a batch, that are listed

@@ -9,16 +9,16 @@ from typing import Annotated, NamedTuple, cast
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats, Ints
-from ...models.chain import Chain
-from ...models.compiled import Table, aligned, outer, part
-from ...models.formulas.exact import ONE, Exact, exact_of
-from ...models.formulas.trees import Tree
-from ...models.rates.forms import RELATIVE_ERROR, Formula, Rate
-from .index import Places
-from .operators import BLOCKS, END, Block, Jump, Operators, Term
+from ....models.arrays import EPS, Floats, Ints
+from ....models.chain import Chain
+from ....models.compiled import Table, aligned, outer, part
+from ....models.formulas.exact import ONE, Exact, exact_of
+from ....models.formulas.trees import Tree
+from ....models.rates.forms import RELATIVE_ERROR, Formula, Rate
+from ..index import Places
+from ..operators import BLOCKS, END, Block, Jump, Operators, Term
+from ..vectors import LANES
 from .reaching import LOST, WEIGHT_ERROR, Book
-from .vectors import LANES
 
 _STRIP = 512  # states whose moves are applied together, while they are in the fast cache
 _REMEMBERED = 4096  # rows of weights
