@@ -37,8 +37,21 @@ class Events(NamedTuple):
 
         Comings and goings may each be rounded in their own way.
         """
-        kinds = self.times[self.changes > 0], self.times[self.changes < 0]
-        return all(_grain(times) < _FINELY_ROUNDED * step for times in kinds)
+        return self._unit < _FINELY_ROUNDED * step
+
+    @property
+    def _unit(self) -> float:
+        return max(_grain(self.times[self.changes == way]) for way in (1, -1))
+
+    @property
+    def tie_chance(self) -> float:
+        """About the chance that rounding has given an event the time of another in its path."""
+        order = np.argsort(self.paths, kind="stable")
+        gaps = np.diff(self.times[order])[np.diff(self.paths[order]) == 0]
+        gaps = gaps[gaps > _NOISE * self.times.max(initial=0)]
+        if self.are_exact or not len(gaps):
+            return 0.0
+        return min(self._unit / float(np.median(gaps)), 1.0)
 
 
 def _on_lattice(times: Floats) -> bool:

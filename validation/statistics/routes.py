@@ -16,7 +16,7 @@ from ...models.queues.network import Network
 from ...models.scenarios.scenario import Scenario
 from .count_bets import log_share_capitals
 from .finding import Finding, rounded
-from .records import events_of
+from .records import Events, events_of
 from .wording import route_name
 
 _NOISE = 1e-9  # relative: an arrival so close to an exit is the same instant
@@ -32,7 +32,7 @@ def _in_turn(stays: Stays) -> tuple[Ints, Ints]:
     return this[same], then[same]
 
 
-def _obstacle(stays: Stays, horizon: float) -> str:
+def _obstacle(stays: Stays, events: Events) -> str:
     if stays.station is None or stays.customer is None or (stays.customer < 0).any():
         return "not every row has a station and a customer"
     this, then = _in_turn(stays)
@@ -40,7 +40,7 @@ def _obstacle(stays: Stays, horizon: float) -> str:
         return "no customer has two visits"
     if not np.allclose(stays.arrival[then], stays.exit[this], rtol=_NOISE, atol=0):
         return "a customer's visit does not begin as the one before it ends"
-    events, ended = events_of(stays, horizon), np.isfinite(stays.exit)
+    ended = np.isfinite(stays.exit)
     lengths = (stays.exit - stays.arrival)[ended & (stays.exit > stays.arrival)]
     if len(lengths) and not (events.are_exact or events.resolve(float(np.median(lengths)))):
         return "the times look rounded"
@@ -84,20 +84,23 @@ def route_finding(scenario: Scenario, stays: Stays) -> tuple[Finding, list[str]]
     """Bet on the share of each route of a network. Also returns notes on what was left out."""
     network, nothing = scenario.queue, Finding("routes", 1.0, "")
     assert isinstance(network, Network)
-    if obstacle := _obstacle(stays, scenario.horizon):
+    events = events_of(stays, scenario.horizon)
+    if obstacle := _obstacle(stays, events):
         return nothing, [
             f"The routes were tested through the counts, and not one by one: {obstacle}."
         ]
-    capitals, texts, unknown = [], [], []
+    capitals, texts, unknown, tie_chance = [], [], [], events.tie_chance
     found = _destinations(network, stays, scenario.horizon)
     for station, counts in zip(network.stations, found, strict=True):
         if counts is None:
             unknown += [station.name] * bool(station.routes)
             continue
-        total = int(counts.sum())
+        # Events that rounding ties have lost their order, and with it who found room.
+        limited = any(network.stations[to].capacity is not None for to, _ in station.routes)
+        total, error = int(counts.sum()), 1e-12 + limited * tie_chance
         for to, chance in station.routes:
             share = np.array([float(chance)])
-            capitals.append(log_share_capitals(counts[[to]].astype(float), total, share, 1e-12)[0])
+            capitals.append(log_share_capitals(counts[[to]].astype(float), total, share, error)[0])
             seen = counts[to] / max(total, 1)
             texts.append(
                 f"the {route_name(station.name, network.shown[to])} is too "

@@ -7,7 +7,7 @@ import pytest
 from networks import epidemic, line
 from scipy.stats import hypergeom
 
-from queuebounds import Multiserver, Scenario, check
+from queuebounds import Multiserver, Network, Scenario, check
 from queuebounds.inputs.samples.layouts import read_samples
 from queuebounds.sim.runs.replicate import Run, sample_counts
 from queuebounds.sim.stories.kinds import customer_records
@@ -130,6 +130,15 @@ def test_routes_are_counted_without_bias_where_a_station_is_often_full(when_full
     told = scenario.replace(queue=scenario.queue.with_stations({"a": {"routes": {"b": 0.4}}}))
     finding = route_finding(told, stays)[0]
     assert finding.p_value < 1e-6 and "from a to b is too high" in finding.text
+
+
+def test_rounding_that_hides_who_took_the_last_place_is_no_wrong_route():
+    first = {"name": "a", "servers": "inf", "arrival": 40, "service": 1, "routes": {"b": 1}}
+    second = {"name": "b", "servers": 1, "service": 40, "capacity": 1}
+    scenario = Scenario(Network(stations=[first, second]), times=[10])
+    records = customer_records(scenario, replications=15).query("reason != 'lost'").round(4)
+    finding, notes = route_finding(scenario, read_samples(records, scenario).stays)
+    assert "too low" in finding.text and finding.p_value > 0.01 and not notes
 
 
 @pytest.mark.parametrize("within", [["replication"], ["replication", "station"]])
