@@ -87,13 +87,15 @@ def _faults(queue: Queue) -> Iterator[_Fault]:
 class Direction(NamedTuple):
     """A mix of features with variance 1, whose mean has a `slope` in the log of the rate.
 
-    `sure_slope` is the lesser of those on the two sides, less its standard error.
+    `sure_slope` is the lesser of those on the two sides, less its standard error. `rarity` is the
+    change in that log at which the shift matches the spread that it brings, on the worse side.
     """
 
     name: str
     weights: Floats
     slope: float
     sure_slope: float
+    rarity: float
     is_rule: bool
 
     def described(self, shift: float) -> str:
@@ -145,32 +147,35 @@ class Pilots:
         held = np.arange(len(sums)) % 10 >= 10 * _TAUGHT
         return [sums[~held], sums[held]]
 
-    def _means(self, fault: _Fault, change: float) -> Floats:
-        """The features' means [taught or held back, feature] under a fault."""
-        parts = self._plain
-        if change:
-            scenario = self._sight.scenario.replace(queue=fault.changed(change))
-            parts = self._split(self.features(self._run(scenario, self._paths)))
-        return np.array([part.mean(axis=0) for part in parts])
+    def _sums(self, fault: _Fault, change: float) -> list[Floats]:
+        """The features [path, feature] under a fault: those taught, and those held back."""
+        if not change:
+            return self._plain
+        scenario = self._sight.scenario.replace(queue=fault.changed(change))
+        return self._split(self.features(self._run(scenario, self._paths)))
 
     def _direction(self, fault: _Fault) -> Direction:
-        plain, step = self._means(fault, 0.0), _STEP
-        low = self._means(fault, -step)
-        gap = low[0] - plain[0]
+        step = _STEP
+        low = self._sums(fault, -step)
+        gap = low[0].mean(axis=0) - self._plain[0].mean(axis=0)
         noise = 1.5 * len(gap) / (_TAUGHT * self._paths)
         distance = math.sqrt(max(gap @ self.precision @ gap - noise, 1e-9))
         if not fault.is_rule and not 0.4 < distance < 2.5:  # lost in the noise, or far from linear
             step = min(step * 1.5 / distance, _LONGEST_STEP)
-            low = self._means(fault, -step)
+            low = self._sums(fault, -step)
         up = min(step, fault.most)
-        high = self._means(fault, up)
-        weights = self.precision @ (high[0] - low[0])
-        weights /= max(float((self._plain[1] @ weights).std()), 1e-300)
+        high = self._sums(fault, up)
+        weights = self.precision @ (high[0].mean(axis=0) - low[0].mean(axis=0))
+        mixes = [sums[1] @ weights for sums in (low, self._plain, high)]
+        unit = max(float(mixes[1].std()), 1e-6 * max(float(x.std()) for x in mixes), 1e-100)
+        below, plain, above = (mix / unit for mix in mixes)
         error = math.sqrt(1.5 / ((1 - _TAUGHT) * self._paths))
-        sides = [(weights @ (plain[1] - low[1]) - error) / step]
-        sides += [(weights @ (high[1] - plain[1]) - error) / up] if up > step / 2 else []
-        slope = float(weights @ (high[1] - low[1])) / (step + up)
-        return Direction(fault.name, weights, slope, float(min(sides)), fault.is_rule)
+        sides = [(plain.mean() - below.mean(), below.var(), step)]
+        sides += [(above.mean() - plain.mean(), above.var(), up)] if up > step / 2 else []
+        slope = float(above.mean() - below.mean()) / (step + up)
+        sure = min(float(shift - error) / size for shift, _, size in sides)
+        rarity = max(float((var - 1) * size / max(shift, error) ** 2) for shift, var, size in sides)
+        return Direction(fault.name, weights / unit, slope, sure, rarity, fault.is_rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,9 +191,16 @@ class Reach:
         return tuple(direction.name for direction in self.directions if not direction.is_rule)
 
     def caught(self, name: str, _: float, level: float, power: float) -> float:
-        """As `RateBets.caught`, by normal theory."""
-        slope = next(x.sure_slope for x in self.directions if x.name == name)
+        """As `RateBets.caught`, by normal theory.
+
+        A fault may show only through events that are otherwise rare or impossible, as a leak from a
+        closed network does. Then the shift must also stand out from the variance that it brings.
+        """
+        direction = next(x for x in self.directions if x.name == name)
+        if direction.sure_slope <= 0:
+            return math.inf
         dilution = 1 + self.paths / self.peers
         hurdle = math.sqrt(2 * math.log(2 * len(self.directions) / level))
         shift = (hurdle * dilution + sigmas(power) * math.sqrt(dilution)) / math.sqrt(self.paths)
-        return math.expm1(min(_SPARE * shift / slope, 9)) if slope > 0 else math.inf
+        shift *= _SPARE
+        return math.expm1(min(max(shift / direction.sure_slope, direction.rarity * shift**2), 9))

@@ -62,6 +62,19 @@ def test_times_from_different_paths_fail_by_the_solver_alone_too():
     assert "two times" in failed(alone) and not {"mean", "coupling"} & failed(alone)
 
 
+def test_the_leak_that_a_pass_quotes_for_a_closed_network_is_caught():
+    def ring(chance):
+        first = {"name": "a", "servers": 2, "service": 1, "routes": {"b": chance}}
+        second = {"name": "b", "servers": 1, "service": 2, "routes": {"a": 1}}
+        return Scenario(Network(stations=[first, second]), start={"a": 4}, horizon=5, points=6)
+
+    closed = JointReference.of(ring(1))
+    error = closed.compare(drawn(ring(1), 300), 0.01).rate_errors["chance of going from a to b"]
+    # There are at most 10 services at a in a path, and no leak at all has the chance exp(-leaks).
+    assert 3 / (300 * 10) < error < 0.05
+    assert not closed.compare(drawn(ring(1 - error), 300), 0.01).passed
+
+
 def test_a_few_copies_fail():
     counts = drawn(LINE)
     counts[:, -4:] = counts[:, :4]
