@@ -1,7 +1,7 @@
 """`check`: another simulator's output against the equations."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -16,7 +16,27 @@ from ..reports.views.check import check_result
 from ..validation.retiming import close_run_up, retimed
 from ..validation.statistics.agreement import Agreement, Reference
 from ..validation.statistics.levels import as_chance
+from ..validation.statistics.records import events_of
 from ..validation.statistics.several import JointReference, columns_of
+
+
+def _doubts(scenario: Scenario, samples: Samples) -> Iterator[str]:
+    """Where the last digits of a time decide a state, so that a correct simulator may fail."""
+    if samples.stays is not None and samples.times[0] == 0 and not scenario.starts_in_limit:
+        moved = np.count_nonzero(samples.states[:, 0] != scenario.start)
+        rounded = not events_of(samples.stays, scenario.horizon).are_exact
+        if rounded and 0 < moved < len(samples.states) / 2:
+            yield (
+                f"The times look rounded, which may have moved an event to t = 0 in {moved:,} of "
+                "the paths. Write all their digits, or leave 0 out of the scenario's times."
+            )
+    laws = [s.law for s in getattr(scenario.queue, "stations", ()) if s.law]
+    is_fixed = any(law.family == "fixed" for each in laws for law in each.laws)
+    if is_fixed and (scenario.start or len(scenario.chain.modes) > 1):
+        yield (
+            "A fixed service that begins at the start or at a change of servers may end just at a "
+            "tested time, and rounding then decides the state. If so, test at other times."
+        )
 
 
 def judged(scenario: Scenario, samples: Samples, alpha: float) -> tuple[Agreement, list[str]]:
@@ -35,6 +55,13 @@ def judged(scenario: Scenario, samples: Samples, alpha: float) -> tuple[Agreemen
         agreement = JointReference.of(up.scenario, names).compare(columns, alpha, stays)
     else:
         agreement = Reference(up.scenario).compare(samples.states, alpha, stays)
+    if not up.guaranteed:
+        notes.append(
+            f"The limiting regime was taken as the law {up.shift:g} after an empty start. That "
+            "this is long enough is an estimate."
+        )
+    if not agreement.passed:
+        notes += _doubts(scenario, samples)
     return retimed(agreement, up), [*notes, *agreement.notes]
 
 

@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from networks import epidemic, line
 from scipy.stats import hypergeom
@@ -152,6 +153,23 @@ def test_rounding_that_hides_who_took_the_last_place_is_no_wrong_route():
     records = customer_records(scenario, replications=15).query("reason != 'lost'").round(4)
     finding, notes = route_finding(scenario, read_samples(records, scenario).stays)
     assert "too low" in finding.text and finding.p_value > 0.01 and not notes
+
+
+def test_a_failure_says_when_rounding_may_have_moved_an_arrival_to_the_start():
+    records = customer_records(LINE, replications=100).round(2)
+    moved = records.query("arrival == 0 and exit != 0").replication.nunique()
+    result = check(LINE, records)
+    assert not result.passed and f"to t = 0 in {moved} of the paths" in " ".join(result.notes)
+
+
+def test_a_failure_says_when_fixed_services_may_end_at_a_tested_time():
+    queue = Multiserver(arrival=0, servers=1, service_time={"law": "fixed", "mean": 0.1})
+    visits = [(path, 0, end) for path in range(30) for end in (0.1, 0.2, 0.3)]  # not 0.1 + 0.2
+    records = pd.DataFrame(visits, columns=["replication", "arrival", "exit"])
+    assert "rounding then decides" in " ".join(
+        check(Scenario(queue, start=3, times=[0.3, 0.4]), records).notes
+    )
+    assert check(Scenario(queue, start=3, times=[0.25, 0.35]), records).passed
 
 
 @pytest.mark.parametrize("within", [["replication"], ["replication", "station"]])
