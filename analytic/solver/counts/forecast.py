@@ -71,9 +71,10 @@ class Forecast:
 
     def _refuse_past_limit(self, time: float, live: int, size: float) -> None:
         if size > _DOUBT * self.most:
+            when = f"after a time of {time:.3g}" if time else "in its first step"
             raise too_large(
-                f"it has {live:,} live states after a time of {time:.3g}, on course for about "
-                f"{size:.0e}, past the limit of {self.most:,}"
+                f"it has {live:,} live states {when}, on course for about {size:.0e}, past the "
+                f"limit of {self.most:,}"
             )
 
     def check(self, live: int) -> None:
