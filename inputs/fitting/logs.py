@@ -113,14 +113,26 @@ def _zeros_are_rounded(lengths: Floats) -> bool:
 
 
 def _service(
-    lengths: Floats, outcomes: Ints, so_far: Floats, unstarted: Bools, endless: Bools, rows: _Rows
+    lengths: Floats,
+    outcomes: Ints,
+    so_far: Floats,
+    unstarted: Bools,
+    endless: Bools,
+    plain: bool,
+    rows: _Rows,
 ) -> tuple[Spells, Bools]:
-    """The services, and who reached a server."""
+    """The services, and who reached a server. A `plain` log has only arrivals and their stays."""
     begun = ~np.isnan(np.fmax(lengths, so_far))
     served = rows.kept & ((outcomes == SERVED) | ((outcomes == PRESENT) & begun))
     zero = served & (lengths == 0)
     # A log that gives a length of 0 to a service that never started uses 0 to mean "none".
     if not (zero & unstarted).any() and _zeros_are_rounded(lengths[served]):
+        zero &= outcomes == PRESENT
+    elif plain and zero.any() and (lengths[served] > 0).any():
+        rows.notes.append(
+            f"{zero.sum():,} stays have the length 0, and were taken to occupy nothing. If that "
+            "means that the end is unknown, leave those cells empty."
+        )
         zero &= outcomes == PRESENT
     spells = _spells(lengths, outcomes == SERVED, served & ~zero, so_far, served)
     used = ~np.isnan(spells.lengths)
@@ -238,6 +250,7 @@ def _customers(
     if waits is None and service is not None and end is not None and "service" in columns:
         waits = np.round(end - np.nan_to_num(service), 6)
     started = ~np.isnan(start) if start is not None else None if service is None else service > 0
+    plain = start is None and waits is None and bool((fates == UNKNOWN).all())
     if start is None and waits is None and service is not None:
         started = np.ones(len(fates), bool)
     fates = _settled(fates, started, ~np.isnan(nothing if waits is None else waits), waits)
@@ -257,7 +270,7 @@ def _customers(
     if (endless := mistyped(line.seconds, service)).any():
         rows.count(endless, "service time", "far longer than the others, and than the whole log")
         service, in_service = (np.where(endless, np.nan, x) for x in (service, in_service))
-    spells, served = _service(service, fates, in_service, unstarted, endless, rows)
+    spells, served = _service(service, fates, in_service, unstarted, endless, plain, rows)
     delays = (
         waits if start is None else np.where(start >= 0, start, nothing if waits is None else waits)
     )
