@@ -39,6 +39,7 @@ _WORK_OF_A_PROOF = 3e6  # that the queue is stable, for each number of servers
 _SPARE_HOURS = 4
 _MANY_CELLS, _MOST_CELLS = 4e5, 1e7  # hours times states, where the laws are Poisson
 _MOST_LACKING = 0.05  # of those present, who came before the log began or in one of its gaps
+_MOST_GUESSED = 0.02  # of the stays, for the occupancy to pass as observed
 
 
 class Untested(Exception):
@@ -67,6 +68,7 @@ class Backtest:
     `miss` is the sum of the absolute errors of the hours' mean occupancy, over the observed sum.
     `own_miss` is that of the fitted days' own average, and `noise` what Poisson chance would give.
     `cover` is the share of the counts within the 90% band. `wait` is in seconds.
+    `guessed` is the share of the customers who were served for an unknown time.
     """
 
     table: pd.DataFrame
@@ -80,6 +82,7 @@ class Backtest:
     abandonment: Pair | None
     service: float
     unit: str | None
+    guessed: float
 
     @property
     def faults(self) -> list[str]:
@@ -110,6 +113,8 @@ class Backtest:
             predicted, observed = (f"{share:.1%}" for share in self.abandonment[:2])
             parts.append(f"{predicted} abandoning against {observed}")
         found = f"{', '.join(parts[:-1])}, and {parts[-1]}"
+        if self.guessed > _MOST_GUESSED:
+            found += f", where the {self.guessed:.0%} of stays of unknown length count as average"
         result = f"on {self.held_out} that it was not fitted to, {found}."
         if self.faults:
             return f"Unfit for planning, as it misses {' and '.join(self.faults)} badly: {result}"
@@ -311,6 +316,7 @@ def _backtest(fit: Fit, log: Log, refit: Callable[[Arrivals], Fit]) -> Backtest:
         abandonment=abandonment,
         service=fit.service.value,
         unit=fit.scenario.unit,
+        guessed=log.customers.unknown,
     )
 
 

@@ -62,6 +62,12 @@ class Customers:
         held = self.gave_up if self.waits is None else self.gave_up | (self.waits.lengths > 0)
         return bool(held.mean() > 1e-3)
 
+    @property
+    def unknown(self) -> float:
+        """The share who were served for an unknown time."""
+        assert self.service is not None
+        return float((self.served & np.isnan(self.service.lengths)).mean())
+
     def in_service(self) -> Floats:
         """Each one's seconds in service. One served for an unknown time gets the mean."""
         assert self.service is not None
