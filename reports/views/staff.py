@@ -165,6 +165,12 @@ def staff_result(
     ]
     if levels.min() == 0:
         notes.append("Customers still in service when the servers drop to 0 wait for their return.")
+    endless = any(x.whole["mean_wait"] == math.inf for x in (ours, *plans.days.values()))
+    if endless and plans.calendar.period is None and levels.iloc[-1] == 0:
+        notes.append(
+            "The plan ends without servers, so the slightest chance of being left waiting makes "
+            "the mean wait infinite. If the cycle repeats, give --start limit."
+        )
     if model.demand is not None:
         tables["days"] = _summary("day", plans.days).drop(columns="server_hours")
         notes += [

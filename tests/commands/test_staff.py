@@ -154,3 +154,10 @@ def test_shrinkage_rounds_up_exactly(servers, shrinkage, people):
     result = staff(crowd, max_delay=0.1, interval=1, shrinkage=shrinkage)
     assert result.table[["servers", "scheduled"]].values.tolist() == [[servers, people]]
     assert result.figures[0].lines[0].role == "chosen"
+
+
+def test_a_plan_that_ends_without_servers_explains_its_endless_wait():
+    closing = shop(arrival={"steps": [[0, 6], [1, 0]]})
+    result = staff(closing, max_delay=0.2, interval=1)
+    assert result.table.servers.iloc[-1] == 0 and np.isinf(result.table.mean_wait[0])
+    assert any("ends without servers" in note for note in result.notes)
