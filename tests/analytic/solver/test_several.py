@@ -214,7 +214,7 @@ def test_a_chain_too_large_is_refused_long_before_the_limit(monkeypatch):
 def test_many_counts_are_refused_within_the_first_step(monkeypatch):
     monkeypatch.setattr(live, "MAX_LIVE", 60_000)
     desks = [{"name": f"s{i}", "arrival": 1, "servers": 2, "service": 1} for i in range(16)]
-    with pytest.raises(qb.LimitError, match=r"has \d,\d+ live states after a time of 0, on"):
+    with pytest.raises(qb.LimitError, match=r"has \d,\d+ live states in its first step, on"):
         solved(qb.Network(stations=desks), horizon=50)
 
 
