@@ -67,7 +67,8 @@ class Forecast:
         """
         if live >= _EARLIEST * self.most and not self._glanced:
             self._glanced = True
-            self._refuse_past_limit(time, live, min(bulk(), self.possible()))
+            if self.possible() > self.most:  # the guess takes most of a second
+                self._refuse_past_limit(time, live, min(bulk(), self.possible()))
 
     def _refuse_past_limit(self, time: float, live: int, size: float) -> None:
         if size > _DOUBT * self.most:
