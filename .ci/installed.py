@@ -63,6 +63,7 @@ def try_out(kind: str, folder: Path) -> None:
         python.with_name("queuebounds"),
         "validate",
         "skipping-1",
+        "--replications=1000",
         "--out",
         "report",
         folder=home,

@@ -38,7 +38,8 @@ def test_fitted_weights_come_close_to_the_gap_where_geometric_ones_do_not():
 
 def test_a_response_lies_just_above_the_solution_of_its_equation():
     course = mm1(service="1 + cos(2*pi*t)")
-    columns, (arrival, service) = np.array([[0.5, -2.0], [-1.0, -0.3]]), course.chain.rates
+    columns = np.array([[0.5, -2.0], [-1.0, -0.3]])
+    arrival, service = (rate.scalar() for rate in course.chain.rates)
 
     def slope(t, m):
         return (columns @ [arrival(t), service(t)]).max() * m + arrival(t)

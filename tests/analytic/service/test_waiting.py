@@ -86,6 +86,7 @@ def followed_forwards(queue, time, ahead, within, end):
     law, answered = np.eye(ahead + 1)[ahead], None
     edges = np.unique(np.r_[time, time + within, end, queue.servers.breaks(end)])
     edges = edges[edges >= time]
+    service, abandonment = queue.service.scalar(), queue.abandonment.scalar()
     for left, right in zip(edges, edges[1:], strict=False):  # noqa: RUF007
         servers = queue.servers((left + right) / 2)
         totals[0] += law[states < servers].sum()
@@ -93,8 +94,8 @@ def followed_forwards(queue, time, ahead, within, end):
         answered = totals[0] if left == time + within else answered
 
         def slope(t, y, servers=servers):
-            p, patience = y[:-3], queue.abandonment(t)
-            down = p * (servers * queue.service(t) + np.maximum(states - servers, 0) * patience)
+            p, patience = y[:-3], abandonment(t)
+            down = p * (servers * service(t) + np.maximum(states - servers, 0) * patience)
             entering = np.r_[down[1:], 0]
             change = np.where(states < servers, 0, entering) - down - patience * p
             return np.r_[change, entering[states < servers].sum(), patience * p.sum(), p.sum()]
