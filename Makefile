@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt $(PIP_FLAGS)
 FOLDERS := models inputs sim analytic validation reports commands cli
 
-.PHONY: report tools test lint wheel lowest platforms bench calibration soundness constraints
+.PHONY: report tools test long lint wheel lowest platforms bench calibration soundness constraints
 
 report: $(VENV)/installed build/linked
 	$(BIN)/queuebounds validate catastrophe-1 --out out
@@ -15,6 +15,9 @@ tools: $(VENV)/installed $(VENV)/group-test $(VENV)/group-lint
 
 test: $(VENV)/installed $(VENV)/group-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+
+long: $(VENV)/installed $(VENV)/group-test
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 -m long
 
 lint: $(VENV)/installed $(VENV)/group-lint build/linked
 	$(BIN)/ruff check .

@@ -18,6 +18,8 @@ import queuebounds as qb
 from queuebounds.testing import assert_matches
 queue = qb.Multiserver(arrival=2, service=0, servers=1)
 assert abs(qb.solve(qb.Scenario(queue, horizon=3)).table["mean"].iloc[-1] - 6) < 1e-6
+assert qb.simulate(qb.Scenario(queue, horizon=3), engine="simpy", replications=9).table.p0[0] == 1
+assert len(qb.audit(claim="group-service/theorem-1/convergence-l1").table)
 assert "site-packages" in qb.__file__
 try:
     open(qb.__file__ + ".probe", "x")
@@ -58,17 +60,9 @@ def try_out(kind: str, folder: Path) -> None:
     for name in ("sim", "models", "validation"):
         (home / f"{name}.py").write_text("raise RuntimeError('a file of the user was imported')\n")
     user = [*AS_USER, "env", f"XDG_CACHE_HOME={folder / 'cache'}"]
-    run(
-        *user,
-        python.with_name("queuebounds"),
-        "validate",
-        "skipping-1",
-        "--replications=1000",
-        "--out",
-        "report",
-        folder=home,
-    )
-    assert json.loads((home / "report" / "summary.json").read_text())["passed"]
+    command = python.with_name("queuebounds")
+    run(*user, command, "solve", "skipping-1", "--out", "report", "--format=csv", folder=home)
+    assert json.loads((home / "report" / "summary.json").read_text())["command"] == "solve"
     assert "<svg" in (home / "report" / "report.html").read_text(encoding="utf-8")
     run(*user, python, "-c", API, folder=home)
     run("chmod", "-R", "u+w", package, folder=folder)

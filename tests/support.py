@@ -10,6 +10,12 @@ from scipy.integrate import solve_ivp
 ROOT = Path(__file__).resolve().parent.parent
 
 
+def mostly_long(cases, quick=1):
+    """Parameters of which `make test` runs only the first few, and `make long` the rest."""
+    cases = list(cases)
+    return cases[:quick] + [pytest.param(case, marks=pytest.mark.long) for case in cases[quick:]]
+
+
 def shared(name):
     """A file of ../shared, which is not part of the project; skips the test where it is absent."""
     path = ROOT.parent / "shared" / name

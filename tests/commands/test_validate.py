@@ -15,7 +15,7 @@ from queuebounds.sim.stories import kinds as stories
 from queuebounds.validation import trial
 from queuebounds.validation.bounds import checks as bound_checks
 from queuebounds.validation.bounds.verdict import judge
-from support import shared
+from support import mostly_long, shared
 
 QUICK = {"replications": 400, "workers": 1}
 
@@ -29,7 +29,9 @@ def failed(result):
     return list(result.table.query("not passed").check)
 
 
-@pytest.mark.parametrize("name", ["catastrophe-1", "skipping-2", "group-service", "ordinary"])
+@pytest.mark.parametrize(
+    "name", mostly_long(["catastrophe-1", "skipping-2", "group-service", "ordinary"])
+)
 def test_the_examples_pass_with_all_three_answers(name):
     result = validate(load(name).replace(horizon=5, points=21), **QUICK)
     assert result.passed
@@ -43,6 +45,7 @@ def test_the_examples_pass_with_all_three_answers(name):
     assert set(power.engine) == {"compiled", "simpy"} and "service rate" in set(power.error_in)
 
 
+@pytest.mark.long
 def test_a_rate_table_passes():
     arrival = {"file": str(shared("data/ed_arrivals.csv"))}
     queue = {"kind": "multiserver", "arrival": arrival, "service": 2, "servers": 8}
@@ -106,6 +109,7 @@ def test_a_false_claim_exits_1_and_still_writes_the_report(tmp_path, capsys):
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["passed"] is False
 
 
+@pytest.mark.long
 def test_several_scenarios_share_one_overview_and_one_alpha(scenario):
     result = validate([scenario, scenario], replications=50, workers=1, alpha=0.1)
     assert result.table.scenario.nunique() == 2

@@ -8,7 +8,7 @@ from queuebounds.analytic.bounds.own import own_bounds
 from queuebounds.analytic.papers.kinds import paper_bounds
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.patterns.batches import as_batch
-from support import reference_laws
+from support import mostly_long, reference_laws
 
 EXAMPLES = [
     *(f"catastrophe-{number}" for number in range(1, 9)),
@@ -26,7 +26,7 @@ def least(bounds, subject, measure, times):
     return np.min([bound.curve(times) for bound in chosen], axis=0)
 
 
-@pytest.mark.parametrize("first", range(0, 20, 5))
+@pytest.mark.parametrize("first", mostly_long(range(0, 20, 5)))
 def test_no_bound_is_below_the_truth_on_random_queues(first):
     total = Tally()
     for seed in range(first, first + 5):

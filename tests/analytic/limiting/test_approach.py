@@ -163,6 +163,7 @@ def test_bounds_shows_and_confirms_them():
     assert set(rows.hypotheses) == {"met"} and set(rows.verdict) == {"holds"}
 
 
+@pytest.mark.long
 def test_the_trials_catch_a_contraction_that_is_too_fast(monkeypatch):
     monkeypatch.setattr(contraction, "_ROUNDING", -1.0)  # each factor e times too small
     tally = Tally()

@@ -10,7 +10,7 @@ import queuebounds as qb
 from queuebounds.analytic.limiting.regime import Regime, limiting_regime
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import GuaranteeError, InputError
-from support import reference_laws
+from support import mostly_long, reference_laws
 
 
 def assert_within_errors(solution, truth, slack=1e-13):
@@ -91,7 +91,9 @@ def test_the_fifth_catastrophe_example_settles_at_its_published_mean():
     assert solution.mean == pytest.approx(26.16, abs=0.005) and solution.mean_error.max() < 1e-4
 
 
-@pytest.mark.parametrize("arrival", [lambda t: 1 + math.sin(2 * math.pi * t), f"{WAVE} + 0*t^2"])
+@pytest.mark.parametrize(
+    "arrival", mostly_long([lambda t: 1 + math.sin(2 * math.pi * t), f"{WAVE} + 0*t^2"])
+)
 def test_a_period_that_is_only_declared_gives_an_estimate(arrival):
     proven = limiting_regime(scenario(arrival=WAVE, service=2, servers=1))
     declared = limiting_regime(scenario(arrival=arrival, service=2, servers=1, period=1))

@@ -13,7 +13,7 @@ from queuebounds.analytic.solver.truncated import truncated_chain
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError
 from queuebounds.validation.bounds.distances import true_distance
-from support import reference_laws
+from support import mostly_long, reference_laws
 
 CASES = int(os.environ.get("QUEUEBOUNDS_CASES", 100))
 
@@ -251,7 +251,7 @@ def counterpart(bound, base, start, perturbed):
 KINDS = ["catastrophe", "skipping", "group-service", "multiserver", "custom"]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", mostly_long(KINDS))
 def test_no_bound_that_applies_is_below_the_truth(kind):
     tried = set()
     for seed in range(CASES // len(KINDS)):

@@ -7,7 +7,7 @@ from queuebounds.analytic.solver import forward as solver
 from queuebounds.analytic.solver.forward import solve_scenario
 from queuebounds.models.queues.kinds import KINDS, as_queue
 from queuebounds.models.scenarios.scenario import Scenario
-from support import reference_laws
+from support import mostly_long, reference_laws
 
 SIZE = 220
 REFERENCE_ERROR = 2e-10
@@ -71,7 +71,7 @@ def assert_errors_cover_the_true_ones(scenario):
         assert solution.l1_error.max() <= tolerance
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", mostly_long(range(40), 8))
 def test_on_random_models(seed):
     assert_errors_cover_the_true_ones(random_scenario(seed))
 

@@ -10,6 +10,7 @@ from queuebounds.inputs.fitting.estimates import total_limits
 from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.stories.kinds import customer_records
+from support import mostly_long
 
 HOURLY = np.array([6.0, 20, 50, 35, 15])
 
@@ -48,7 +49,7 @@ def rejected(result):
     return result.tables["assumptions"].query("verdict == 'rejected'")["assumption"].tolist()
 
 
-@pytest.mark.parametrize("spread", [0, 0.3])
+@pytest.mark.parametrize("spread", mostly_long([0, 0.3]))
 def test_limits_have_their_stated_coverage(spread):
     alpha, seeds = 0.2, 100
     rates, means, alarms = [], [], 0

@@ -77,6 +77,7 @@ def formula(rng, depth):
     )
 
 
+@pytest.mark.long
 def test_formulas_are_refused_or_mean_what_they_mean_in_python():
     rng, refusals = random.Random(1), []
     names = {name: getattr(math, name) for name in ("sin", "cos", "exp", "log", "sqrt", "pi")}
@@ -111,6 +112,7 @@ def places(node):
             yield from places(item)
 
 
+@pytest.mark.long
 def test_any_value_in_any_place():
     rng, refusals = random.Random(3), []
     for _ in range(2 * CASES):

@@ -85,6 +85,7 @@ def outcome(read, path, data):
 
 
 @pytest.mark.parametrize("reader", READERS)
+@pytest.mark.long
 def test_damaged_text(tmp_path, reader):
     (texts, read), chance = READERS[reader], random.Random(0)
     path = tmp_path / "a.csv"

@@ -84,6 +84,7 @@ def test_enclosures_and_polynomials_contain_random_expressions():
         assert (misfit <= fit.error + slack).all(), text
 
 
+@pytest.mark.long
 def test_growth_contains_random_expressions_on_the_tail():
     rng, n = np.random.default_rng(1), np.unique(np.geomspace(8, 1e5, 200).round())
     for _ in range(600):

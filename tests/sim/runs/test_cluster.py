@@ -55,6 +55,7 @@ def test_a_sweep_equals_the_local_one(cluster, replications):
     pd.testing.assert_frame_equal(remote.table, sweep(SHORT, **run).table, check_exact=True)
 
 
+@pytest.mark.long
 def test_split_pairs_equal_the_local_ones_on_any_workers(cluster):
     places = {"scheduler": cluster.scheduler_address}, {"workers": 1}, {"workers": 2}
     remote, *local = (simulated(SHORT, SUBJECTS, 0.05, top=8, **place) for place in places)

@@ -5,6 +5,7 @@ import pytest
 from small_distances import SUBJECTS, chains, simulated, true_distances
 
 from queuebounds import Custom, Multiserver, Scenario, load, validate
+from support import mostly_long
 
 CHAINS = chains()
 
@@ -14,7 +15,7 @@ def assert_covers(check, true):
         assert (limits.low <= true * (1 + 1e-6)).all() and (limits.high >= true * (1 - 1e-6)).all()
 
 
-@pytest.mark.parametrize("name", ["group-service", "slow state, entered at 1e-7"])
+@pytest.mark.parametrize("name", mostly_long(["group-service", "slow state, entered at 1e-7"]))
 def test_the_limits_hold_the_truth_closely_for_every_subject(name):
     scenario, top = CHAINS[name]
     checks = simulated(scenario, SUBJECTS, 0.2, top=top)
@@ -26,6 +27,7 @@ def test_the_limits_hold_the_truth_closely_for_every_subject(name):
             assert ratio < (10 if subject == "truncation" else 4)  # rare sources get wide limits
 
 
+@pytest.mark.long
 def test_convergence_is_known_to_a_factor_of_two_down_to_1e_10():
     scenario, _ = CHAINS["skipping-1"]
     value, low, high = simulated(scenario, ["convergence"], 1)[
@@ -99,7 +101,8 @@ def too_fast(name, rate, factor, horizon):
 
 
 @pytest.mark.parametrize(
-    "scenario", [too_fast("group-service", 3, 70, 8), too_fast("catastrophe-1", 2.37, 25, 11)]
+    "scenario",
+    mostly_long([too_fast("group-service", 3, 70, 8), too_fast("catastrophe-1", 2.37, 25, 11)]),
 )
 def test_paths_alone_refute_a_decay_that_is_a_tenth_too_fast(scenario):
     result = validate(scenario, replications=20_000, workers=1)

@@ -16,7 +16,7 @@ from queuebounds.validation.statistics.agreement import Reference, compare, comp
 from queuebounds.validation.statistics.scores import TILTS
 from queuebounds.validation.statistics.transitions import Transitions
 from queuebounds.validation.statistics.wording import stated_error
-from support import reference_laws
+from support import mostly_long, reference_laws
 
 UNLIMITED = Scenario(Multiserver(arrival=10, service=1, servers="inf"), horizon=100)
 BRANCHING = Scenario(
@@ -70,7 +70,7 @@ def exact():
     return Reference(UNLIMITED)
 
 
-@pytest.mark.parametrize("paths", [1, 30, 1000])
+@pytest.mark.parametrize("paths", mostly_long([1, 30, 1000], 2))
 def test_false_alarms_are_rare_under_heavy_skew(paths):
     exact = Reference(BRANCHING)
     found = np.array([exact.compare(branching(paths, seed), 0.01).p_value for seed in range(60)])
