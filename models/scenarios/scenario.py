@@ -25,7 +25,7 @@ from .starts import StartLike, as_start, in_limit
 FORMAT = 1
 MAX_POINTS = 1_000_000
 HORIZONS = (1e-12, 1e12)
-RUN_KEYS: tuple[str, ...] = (
+RUN_KEYS = (
     "start",
     "horizon",
     "points",
@@ -34,8 +34,9 @@ RUN_KEYS: tuple[str, ...] = (
     "tolerance",
     "unit",
     "clock",
+    "of",
+    "until",
 )
-RUN_KEYS += ("of", "until")
 
 
 def _grid(horizon: object, points: object, times: object, parameters: Parameters) -> Floats:
