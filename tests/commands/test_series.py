@@ -57,7 +57,6 @@ def test_the_command_and_its_refusals(capsys):
         series("ordinary")
 
 
-@pytest.mark.long
 def test_an_infinite_sd_gets_no_upper_limit():
     queue = Skipping(arrival=1, service=1, batch={"zeta": 3})  # the sum of k^2 / k^3 diverges
     scenario = Scenario(queue, horizon=1, points=3, tolerance=1e-4)

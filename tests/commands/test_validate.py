@@ -144,6 +144,7 @@ def test_solve_gives_the_whole_distribution():
     assert list(table.probability[:3]) == pytest.approx(np.exp(-2) * np.array([1, 2, 2]))
 
 
+@pytest.mark.long
 def test_an_infinite_sd_gets_no_upper_limit():
     queue = Skipping(arrival=1, service=1, batch={"zeta": 3})  # the sum of k^2 / k^3 diverges
     scenario = Scenario(queue, horizon=1, points=3, tolerance=1e-4)
