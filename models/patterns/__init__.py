@@ -1,7 +1,8 @@
 """Where a chain may jump from each state, and with what weight. Start at `pattern.py`.
 
 `moves.py`, `replacement.py`, `groups.py` and `batched.py` hold the patterns of one count, and
-`transfers.py` that of several. The other files are the forms that their answers take.
+`transfers.py` that of several. `changes.py`, `tops.py` and `drift.py` prove what holds in all
+states. The other files are the forms that the patterns' answers take.
 """
 
 from .far import reach

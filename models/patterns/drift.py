@@ -1,25 +1,31 @@
-"""What the formulas of transfers prove of all states: tops, and lines above the drift of moments.
+"""Lines above the drift of moments, proven for all states from the formulas of transfers.
 
-A gauge is a product of counts, or a power of their weighted sum. Its drift under a jump is the
-weight times the gauge's change. See "The solver" in docs/theory-networks.md.
+`changes.py` defines a gauge and its drift. See "The solver" in docs/theory-networks.md.
 """
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..formulas.exact import Exact
-from ..formulas.expression import Expression
-from ..formulas.trees import VARIABLE, Tree, count, place_of
+from ..formulas.trees import Tree, count
 from ..rounding import UPWARD
-from .batched import Batched
 from .batches import Batch, Geometric
+from .changes import (
+    Modes,
+    change_of,
+    drift_of,
+    patterns_of,
+    rises,
+    unraised_weights,
+    weighted_sum,
+    with_batch_size,
+)
 from .drift_envelopes import (
     Monomial,
     Polynomial,
@@ -27,178 +33,12 @@ from .drift_envelopes import (
     Tops,
     above,
     degree,
-    multiplied_out,
-    ranges,
     sum_above,
     summed,
 )
-from .moves import Move
-from .pattern import Masked, Pattern
-from .replacement import Replace
 from .transfers import Transfer
 
-_FURTHEST_GUARD, _GUESSES = 10**12, 1000
 _MOST_GAUGES = 128
-
-Jumps = tuple[tuple[Exact, Transfer], ...]  # those that one rate drives, each with a factor
-Modes = tuple[tuple[Jumps, ...], ...]  # by mode and rate
-
-
-def upper_transfer(pattern: Pattern) -> Transfer | None:
-    """A pattern of one count as a transfer, whose drift is no lower for any rising gauge."""
-    one, size, batch = Expression("1", 1.0), count(1), pattern.size_law
-    match pattern:
-        case Move():
-            to, weight = pattern.to.tree, pattern.weight
-        case Batched():
-            to, weight, batch = pattern.ramp.at(size), pattern.weight, pattern.batch
-        case Masked() if inside := upper_transfer(pattern.pattern):
-            return inside.where(pattern.running)
-        case _ if type(pattern) is Replace:
-            to, weight = ("+", VARIABLE, size), one
-        case _ if not pattern.outflow(1)[0] and all(
-            _never_above(reach.highest.tree) for reach in pattern.reaches()
-        ):
-            to, weight, batch = VARIABLE, one, None
-        case _:
-            return None
-    return Transfer(("n",), ((0, Expression("", to)),), weight, batch)
-
-
-def _never_above(target: Tree) -> bool:
-    return target != math.inf and not _may_rise(
-        multiplied_out(("-", target, VARIABLE)), (math.inf,)
-    )
-
-
-def _put(tree: Tree, values: dict[int, Tree]) -> Tree:
-    if not isinstance(tree, tuple):
-        return tree
-    if len(tree) == 1:
-        return values.get(place_of(tree), tree)
-    return (tree[0], *(_put(x, values) for x in tree[1:]))
-
-
-def _sized(tops: Tops) -> Tops:
-    """The size of a batch is one more count."""
-    return (*tops, math.inf)
-
-
-def _change_tree(pattern: Transfer, gauge: Tree) -> Tree:
-    after = _put(gauge, {place: to.tree for place, to in pattern.to})
-    return 0.0 if after == gauge else ("-", after, gauge)
-
-
-@lru_cache(maxsize=8192)
-def _change(pattern: Transfer, gauge: Tree) -> Products:
-    return multiplied_out(_change_tree(pattern, gauge))
-
-
-@lru_cache(maxsize=8192)
-def _drift(pattern: Transfer, gauge: Tree) -> Products:
-    return multiplied_out(("*", pattern.weight.tree, _change_tree(pattern, gauge)))
-
-
-def _may_rise(change: Products, tops: Tops) -> bool:
-    most = sum_above(change, _sized(tops))
-    return most is None or any(value > 0 for value in most.values())
-
-
-def _rises(pattern: Transfer, gauge: Tree, tops: Tops) -> bool:
-    return _may_rise(_change(pattern, gauge), tops)
-
-
-def _landing(pattern: Transfer, place: int, to: Tree, tops: Tops) -> float:
-    """The most that the jump makes of a count, given that its weight may vanish from some level."""
-    box = [(0.0, top) for top in tops] + [
-        (1.0, (pattern.batch and pattern.batch.largest) or np.inf)
-    ]
-    low, high = 0, _FURTHEST_GUARD  # the least such level is above `low`, and not above `high`
-    while high - low > 1:
-        levels = np.unique(np.geomspace(low + 1, high, _GUESSES).round())
-        own = [*box[:place], (levels, np.inf), *box[place + 1 :]]
-        shut = np.broadcast_to(ranges(pattern.weight.tree, own)[1] <= 0, levels.shape)
-        if not shut.any():
-            break
-        high, low = int(levels[shut][0]), int(levels[: shut.argmax()].max(initial=low))
-        box[place] = (0.0, high - 1.0)
-    return float(np.floor(ranges(to, box)[1] + 1e-6))
-
-
-@lru_cache(maxsize=64)
-def _guarded(patterns: tuple[Transfer, ...], tops: Tops) -> Tops:
-    """For each count without a top, the most that any jump raises it to."""
-    found = [0.0 if top == math.inf else top for top in tops]
-    for pattern in patterns:
-        for place, to in pattern.to:
-            if found[place] < tops[place] and _rises(pattern, count(place), tops):
-                found[place] = max(found[place], _landing(pattern, place, to.tree, tops))
-    return tuple(found)
-
-
-def _sum_of(weights: Sequence[int]) -> Tree:
-    terms: list[Tree] = [
-        ("*", float(weight), count(i)) for i, weight in enumerate(weights) if weight
-    ]
-    return reduce(lambda x, y: ("+", x, y), terms) if terms else 0.0
-
-
-def _programmed(rows: Floats) -> Ints:
-    """Whole weights, as many above 0 as can be, with which no row has a positive sum."""
-    from scipy.optimize import linprog  # slow to import, and seldom needed
-
-    size = rows.shape[1]
-    limits = np.block([[rows, 0 * rows], [-np.eye(size), np.eye(size)]])
-    costs, ends = np.r_[[1e-4] * size, [-1] * size], [(0, None)] * size + [(0, 1)] * size
-    found = linprog(costs, limits, np.zeros(len(limits)), bounds=ends).x
-    shares = [
-        Fraction(x).limit_denominator(100) for x in (np.zeros(size) if found is None else found)
-    ]
-    common = min(math.lcm(*(share.denominator for share in shares)), 10**6)
-    return np.array([int(share * common) for share in shares[:size]])
-
-
-@lru_cache(maxsize=64)
-def _unraised(
-    patterns: tuple[Transfer, ...], tops: Tops, among: tuple[bool, ...]
-) -> tuple[int, ...]:
-    """Whole weights on some of the counts `among`, whose sum none of the jumps is seen to raise."""
-    changes: dict[object, Floats] = {}
-    for number, pattern in enumerate(patterns):
-        for place, _ in pattern.to:
-            for key, size in _change(pattern, count(place)).items():
-                changes.setdefault((number, key), np.zeros(len(tops)))[place] = float(size)
-    rows, used = np.reshape([*changes.values()], (-1, len(tops))), np.array(among)
-    while (alone := (rows[(rows[:, used] >= 0).all(axis=1)] > 0).any(axis=0) & used).any():
-        used &= ~alone
-    weights = used.astype(np.int64)
-    if (rows @ weights > 0).any():
-        weights[used] = _programmed(rows[:, used])
-    gauge = _sum_of(weights.tolist())
-    proven = not any(_rises(pattern, gauge, tops) for pattern in patterns)
-    return tuple((weights * proven).tolist())
-
-
-def _patterns(modes: Modes) -> tuple[Transfer, ...]:
-    return tuple(dict.fromkeys(p for mode in modes for jumps in mode for _, p in jumps))
-
-
-def tops_of(modes: Modes, known: Sequence[int | None], starts: Ints) -> Tops:
-    """What no count passes from the `starts[state, count]`: by guards, and by conserved sums."""
-    patterns, first = _patterns(modes), starts.max(axis=0).tolist()
-    tops = tuple(
-        math.inf if x is None or n > x else float(x) for x, n in zip(known, first, strict=True)
-    )
-    while math.inf in tops:
-        found = np.maximum(_guarded(patterns, tops), first)
-        if np.isinf(found).any():
-            weights = np.array(_unraised(patterns, tops, (True,) * len(tops)), dtype=float)
-            most = (starts * weights).sum(axis=1).max() * UPWARD
-            found[weights > 0] = np.minimum(found[weights > 0], most // weights[weights > 0])
-        if np.isinf(found).sum() == tops.count(math.inf):
-            break
-        tops = tuple(found.tolist())
-    return tops
 
 
 def size_norm(batch: Batch, power: int, past: int = 0) -> float:
@@ -249,11 +89,13 @@ def _drift_above(
     sums: dict[Batch | None, Products] = {}
     for factor, pattern in jumps:
         total = sums.setdefault(pattern.batch, {})
-        for key, size in _drift(pattern, gauge).items():
+        for key, size in drift_of(pattern, gauge).items():
             total[key] = total[key] + factor * size if key in total else factor * size
     terms: list[tuple[Monomial, float]] = []
     for batch, total in sums.items():
-        most = sum_above({key: size for key, size in total.items() if size.terms}, _sized(tops))
+        most = sum_above(
+            {key: size for key, size in total.items() if size.terms}, with_batch_size(tops)
+        )
         if (most := _averaged(most, batch, len(tops)) if batch else most) is None:
             return None
         terms += most.items()
@@ -270,7 +112,7 @@ def _drifts(modes: Modes, gauge: Tree, power: int, tops: Tops) -> list[Polynomia
         found = [
             [
                 _drift_above(
-                    (x for x in own if fully or _rises(x[1], gauge, tops)), gauge, power, tops
+                    (x for x in own if fully or rises(x[1], gauge, tops)), gauge, power, tops
                 )
                 for own in rate
             ]
@@ -334,10 +176,12 @@ def sum_weights(modes: Modes, tops: Tops) -> Iterator[tuple[int, ...]]:
     The first sum is raised by no jump whose weight is faster than linear, and the second by none
     whose weight is unbounded. The last is the plain sum, in which different jumps may cancel.
     """
-    patterns, free, given = _patterns(modes), tuple(top == math.inf for top in tops), set()
+    patterns, free, given = patterns_of(modes), tuple(top == math.inf for top in tops), set()
     for slow in (1, 0, math.inf):
-        fast = tuple(p for p in patterns if degree(above(p.weight.tree, _sized(tops))) > slow)
-        if (weights := _unraised(fast, tops, free)) not in given:
+        fast = tuple(
+            p for p in patterns if degree(above(p.weight.tree, with_batch_size(tops))) > slow
+        )
+        if (weights := unraised_weights(fast, tops, free)) not in given:
             given.add(weights)
             yield weights
 
@@ -350,8 +194,8 @@ def sure_moments(modes: Modes, tops: Tops) -> float:
     weights, order = next(sum_weights(modes, tops)), math.inf
     if any(top == math.inf and not weight for top, weight in zip(tops, weights, strict=True)):
         return 0.0
-    for pattern in _patterns(modes):  # those with a faster weight do not raise the sum
-        rise = sum_above(_change(pattern, _sum_of(weights)), _sized(tops))
+    for pattern in patterns_of(modes):  # those with a faster weight do not raise the sum
+        rise = sum_above(change_of(pattern, weighted_sum(weights)), with_batch_size(tops))
         keys = {key for key, value in (rise or {}).items() if value > 0}
         if rise is None or keys - {(), (len(tops),)}:
             return 0.0
@@ -381,7 +225,7 @@ def sum_slopes(
     """The `slopes` of `Lines` whose gauge j is the j-th power of the weighted sum."""
     slopes, used = np.zeros((len(modes[0]), power + 1, power + 1)), int(np.count_nonzero(weights))
     for row in range(1, power + 1):
-        drifts = _drifts(modes, ("^", _sum_of(weights), float(row)), row, tops)
+        drifts = _drifts(modes, ("^", weighted_sum(weights), float(row)), row, tops)
         if drifts is None:
             return None
         for rate, drift in enumerate(_braked(own, weights, row, scales) for own in drifts):

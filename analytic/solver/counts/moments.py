@@ -15,18 +15,17 @@ from ....models.chain import Chain
 from ....models.formulas.trees import Tree
 from ....models.patterns import Transfer
 from ....models.patterns.batched import MAX_SIZES
+from ....models.patterns.changes import Modes, upper_transfer
 from ....models.patterns.drift import (
-    Modes,
     product_lines,
     share_of,
     size_norm,
     sum_slopes,
     sum_weights,
     sure_moments,
-    tops_of,
-    upper_transfer,
 )
 from ....models.patterns.drift_envelopes import Monomial, Tops, above, degree, may_have_pole
+from ....models.patterns.tops import tops_of
 from ....models.rates.pieces import Pieces
 from ....models.rounding import UPWARD
 from .blocks import Merged
