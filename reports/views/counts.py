@@ -16,16 +16,20 @@ from .common import AXES, QUANTITIES, confidence, time_chart
 _BAND = "Each estimate has a band that holds at all times together."
 
 
-def _has_stations(scenario: Scenario) -> bool:
+def has_stations(scenario: Scenario) -> bool:
     return hasattr(scenario.queue, "stations")
+
+
+def each_heading(scenario: Scenario) -> str:
+    return "Each station" if has_stations(scenario) else "Each count"
 
 
 def mean_labels(scenario: Scenario, name: str) -> tuple[str, str]:
     """The title and the axis for the mean of a count, of the total or of a formula."""
     shown = scenario.chain.shown
-    if _has_stations(scenario) and (name == TOTAL or (name,) == shown):
+    if has_stations(scenario) and (name == TOTAL or (name,) == shown):
         return QUANTITIES["mean"], AXES["mean"]
-    if _has_stations(scenario) and name in shown:
+    if has_stations(scenario) and name in shown:
         return f"Mean number at {name}", AXES["mean"]
     return f"Mean of {name}", "mean"
 
@@ -54,7 +58,7 @@ def solver_line(solution: Solution | None, name: str, label: str = "solver") -> 
 
 def each_count(scenario: Scenario, figures: list[Chart]) -> Section:
     """The section with a figure for each."""
-    return Section("Each station" if _has_stations(scenario) else "Each count", figures=figures)
+    return Section(each_heading(scenario), figures=figures)
 
 
 def _largest(scenario: Scenario, gaps: pd.DataFrame, column: str) -> str:

@@ -15,6 +15,7 @@ from ...validation.statistics.wording import paths as in_words
 from ..content import Chart, Line, Section, Settings
 from ..result import Result
 from .common import AXES, confidence, time_chart
+from .counts import each_heading, has_stations
 from .model import opening
 
 
@@ -51,13 +52,12 @@ def _figures(model: Scenario, table: pd.DataFrame) -> list[Chart]:
 
 
 def _each_count(model: Scenario, table: pd.DataFrame) -> Section:
-    stations = hasattr(model.queue, "stations")
-    word, axis = ("at", AXES["mean"]) if stations else ("of", "count")
+    word, axis = ("at", AXES["mean"]) if has_stations(model) else ("of", "count")
     figures = [
         _chart(model, own, "mean", f"mean {word} {name}", axis)
         for name, own in table.groupby("count", sort=False)
     ]
-    return Section("Each station" if stations else "Each count", figures=figures)
+    return Section(each_heading(model), figures=figures)
 
 
 def _cut_off(model: Scenario, counts: Tally) -> str:

@@ -13,6 +13,7 @@ from ..content import Drawing, Heatmap, Line, Section
 from ..formats.tables import readable_bound
 from ..result import Result
 from .common import AXES, INFINITE_MEAN, stacked, time_chart, time_label, titles_of
+from .counts import each_heading, has_stations
 from .model import opening
 
 _BAND = (0.05, 0.95)
@@ -55,7 +56,7 @@ def _count_figure(scenario: Scenario, name: str, part: Solution) -> Drawing:
     )
     lines = [Line("mean", part.times, part.mean, low, high)]
     caption = "The band runs from the 5th to the 95th percentile."
-    if hasattr(scenario.queue, "stations"):
+    if has_stations(scenario):
         return time_chart(scenario, f"Number at {name}", AXES["mean"], lines, caption)
     return time_chart(scenario, f"The count {name}", name, lines, caption)
 
@@ -136,7 +137,7 @@ def solve_result(model: Scenario, solution: Solution, limiting: bool, distributi
     ]
     notes = _notes(solution, list(parts.values()), distribution) + stand_in_notes(model)
     if parts:
-        each = "Each station" if hasattr(model.queue, "stations") else "Each count"
+        each = each_heading(model)
         pictures = [_count_figure(model, name, part) for name, part in parts.items()]
         tables["counts"] = _counts(parts)
         sections.append(Section(each, figures=pictures, tables={each: tables["counts"]}))
