@@ -15,7 +15,7 @@ from queuebounds.sim.runs.replicate import Run, sample_counts
 from queuebounds.sim.stories.kinds import customer_records
 from queuebounds.validation.simulations import simulation_of
 from queuebounds.validation.statistics.agreement import Reference
-from queuebounds.validation.statistics.margins import TOTAL
+from queuebounds.validation.statistics.laws.margins import TOTAL
 from queuebounds.validation.statistics.several import JointReference
 
 # The scenario, the paths, and how many times fewer seeds it gets.

@@ -13,8 +13,8 @@ from trials import each, options, print_table, scenario
 
 from queuebounds import Custom, Multiserver, Scenario, load
 from queuebounds.sim.stories.kinds import run_paths
-from queuebounds.validation.statistics.event_sums import EventJob
-from queuebounds.validation.statistics.events import EventCheck, compare_events
+from queuebounds.validation.statistics.events.comparison import EventCheck, compare_events
+from queuebounds.validation.statistics.events.sums import EventJob
 
 ALPHA = 0.0025  # about what `validate` gives them
 ALPHAS = (ALPHA, 0.1, 0.5)

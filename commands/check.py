@@ -15,8 +15,8 @@ from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.check import check_result
 from ..validation.retiming import close_run_up, retimed
 from ..validation.statistics.agreement import Agreement, Reference
+from ..validation.statistics.customers.records import events_of
 from ..validation.statistics.levels import as_chance
-from ..validation.statistics.records import events_of
 from ..validation.statistics.several import JointReference, columns_of
 
 

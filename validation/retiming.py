@@ -12,7 +12,7 @@ from ..analytic.solver.solution import Solution
 from ..models.errors import GuaranteeError
 from ..models.scenarios.scenario import Scenario
 from .statistics.agreement import Agreement
-from .statistics.margins import Margin
+from .statistics.laws.margins import Margin
 
 _CLOSE = 1e-9
 _TIME = r"[0-9.]+(?:e[-+]\d+)?(?<!\.)"

@@ -11,8 +11,8 @@ from ..models.arrays import Ints
 from ..models.progress import progress
 from ..sim.runs.replicate import Run, Simulator
 from .statistics.agreement import Agreement, Counter, Counts, Reference
-from .statistics.event_sums import EventJob, EventSums, shows_its_state
-from .statistics.events import EventCheck, compare_events
+from .statistics.events.comparison import EventCheck, compare_events
+from .statistics.events.sums import EventJob, EventSums, shows_its_state
 from .statistics.levels import share_of
 from .statistics.several import JointReference, SightCounter
 

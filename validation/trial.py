@@ -23,7 +23,7 @@ from .bounds.simulated import with_simulation
 from .retiming import regime_behind, retimed
 from .simulations import Simulation, simulation_of
 from .statistics.agreement import Reference
-from .statistics.customers import CustomerCheck, compare_customers
+from .statistics.customers.waits import CustomerCheck, compare_customers
 from .statistics.gaps import gaps
 from .statistics.levels import share_of
 from .statistics.several import JointReference, is_solved_as_given

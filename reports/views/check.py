@@ -6,7 +6,7 @@ import pandas as pd
 from ...models.scenarios.scenario import Scenario
 from ...validation.statistics.agreement import Agreement
 from ...validation.statistics.confidence import Range, estimates, range_of, with_heavy_tails
-from ...validation.statistics.margins import TOTAL, Margin
+from ...validation.statistics.laws.margins import TOTAL, Margin
 from ...validation.statistics.wording import EQUATIONS, stated_error
 from ..content import Chart, Drawing, Line, Section, Settings
 from ..result import Result

@@ -9,7 +9,7 @@ from ...analytic.solver.solution import Solution
 from ...models.rounding import rounded_up
 from ...models.scenarios.scenario import Scenario
 from ...validation.statistics.finding import rounded
-from ...validation.statistics.margins import TOTAL
+from ...validation.statistics.laws.margins import TOTAL
 from ..content import Chart, Line, Section
 from .common import AXES, QUANTITIES, confidence, time_chart
 

@@ -11,7 +11,7 @@ from ...models.scenarios.scenario import Scenario
 from ...validation.bounds.checks import BoundCheck
 from ...validation.bounds.verdict import HOLDS, INCONCLUSIVE, NONE, PART, VIOLATED, WHOLE
 from ...validation.statistics.confidence import count_estimates, scenario_estimates
-from ...validation.statistics.margins import TOTAL
+from ...validation.statistics.laws.margins import TOTAL
 from ...validation.statistics.wording import ENGINE_NAMES
 from ...validation.trial import Trial
 from ..content import Drawing, Line, Report, Section, Settings

@@ -1,9 +1,7 @@
-"""Tests of paths against the solver (start at `agreement.py`), and confidence limits.
+"""Tests of paths against the solver, and confidence limits.
 
-`transitions.py` solves the laws of steps, `scores.py` scores them and `outcomes.py` looks steps up.
-`cells.py` has laws for the counts of all paths, on which `rates.py` bets. `steps.py` has laws for
-whole paths, for `dependence.py` and `anomalies.py`.
-
-Several counts start at `several.py`. `margins.py` and `joint.py` test their laws, and `routes.py`
-their records. `peers.py` holds the paths' `features.py`, in `directions.py`, against our own paths.
+Start at `agreement.py` for one count, and at `several.py` for more. They gather the tests of
+`laws/` (where paths stand), `moves/` (how they step), `peers/` (against our own paths) and
+`customers/`. `events/` tests SimPy's events. `confidence.py` has the limits, and `sizing.py` the
+number of paths that a precision or a power takes.
 """

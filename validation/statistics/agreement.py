@@ -16,19 +16,20 @@ from ...models.arrays import Floats, Ints
 from ...models.errors import GuaranteeError, InputError
 from ...models.scenarios.scenario import Scenario
 from ...sim.tally import Tally
-from .anomalies import impossible_step, repeated_paths, swapped_customers
-from .cells import Cells
-from .dependence import cued_findings, score_findings
-from .directions import Reach
+from .customers.records import events_of, is_abrupt, parts_wanted, states_at
 from .finding import POWER, Finding, spread_over
+from .laws.counting import tally_of
+from .laws.marginals import detectable_shift, marginal_findings, mean_departure
+from .laws.margins import Margin, formula_findings, formula_margins, formulas_of
 from .levels import as_chance, divided
-from .marginals import detectable_shift, marginal_findings, mean_departure
-from .margins import Margin, formula_findings, formula_margins, formulas_of
-from .outcomes import Index, look_up, tally_of
-from .rates import RateBets
-from .records import events_of, is_abrupt, parts_wanted, states_at
-from .steps import follow
-from .transitions import Transitions
+from .moves.anomalies import impossible_step, repeated_paths, swapped_customers
+from .moves.cells import Cells
+from .moves.dependence import cued_findings, score_findings
+from .moves.outcomes import Index, look_up
+from .moves.rates import RateBets
+from .moves.steps import follow
+from .moves.transitions import Transitions
+from .peers.directions import Reach
 from .wording import EQUATIONS, diagnosis, sensitivity
 
 MAX_TESTED_TIMES = 1_001

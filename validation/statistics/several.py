@@ -21,10 +21,10 @@ from ...models.scenarios.scenario import Scenario
 from ...sim.runs.replicate import Simulator
 from ...sim.runs.work import expected_events
 from .agreement import Agreement, Counts, caveats, solved, tested_times
-from .directions import Pilots, Reach
+from .customers.routes import route_finding
 from .finding import Finding
-from .joint import JointLaw, joint_findings, pairs_of, pooled_moments
-from .margins import (
+from .laws.joint import JointLaw, joint_findings, pairs_of, pooled_moments
+from .laws.margins import (
     TOTAL,
     Sight,
     count_findings,
@@ -33,8 +33,8 @@ from .margins import (
     formula_margins,
     formulas_of,
 )
-from .peers import peer_findings
-from .routes import route_finding
+from .peers.comparison import peer_findings
+from .peers.directions import Pilots, Reach
 from .wording import ENGINE_NAMES, EQUATIONS
 
 # By engine: peers for each path, the fewest that are wanted, and the events that they may cost.

@@ -13,8 +13,8 @@ from queuebounds.sim.runs.replicate import Run, sample_paths
 from queuebounds.sim.tally import Tally
 from queuebounds.validation.statistics import agreement
 from queuebounds.validation.statistics.agreement import Reference, compare, compare_counts
-from queuebounds.validation.statistics.scores import TILTS
-from queuebounds.validation.statistics.transitions import Transitions
+from queuebounds.validation.statistics.moves.scores import TILTS
+from queuebounds.validation.statistics.moves.transitions import Transitions
 from queuebounds.validation.statistics.wording import stated_error
 from support import mostly_long, reference_laws
 
@@ -167,7 +167,7 @@ def test_no_bet_is_favourable_under_the_true_law_of_a_step(interval):
     ids=["thousands of states", "zeta"],
 )
 def test_dependence_is_tested_on_wide_laws(scenario, monkeypatch):
-    monkeypatch.setattr("queuebounds.validation.statistics.transitions.MAX_STEP_WORK", 2e8)
+    monkeypatch.setattr("queuebounds.validation.statistics.moves.transitions.MAX_STEP_WORK", 2e8)
     exact, states = Reference(scenario), sample_paths(scenario, Run.of(replications=300))
     assert exact.compare(states, 0.01).passed
     wrong = exact.compare(shuffled(states), 0.01)
@@ -177,7 +177,7 @@ def test_dependence_is_tested_on_wide_laws(scenario, monkeypatch):
 
 
 def test_steps_left_out_are_reported_and_bias_nothing(monkeypatch):
-    monkeypatch.setattr("queuebounds.validation.statistics.transitions.MAX_STEP_WORK", 0)
+    monkeypatch.setattr("queuebounds.validation.statistics.moves.transitions.MAX_STEP_WORK", 0)
     outcome = compare(UNLIMITED, unlimited(2000, 0))
     assert outcome.passed
     assert "of the 200,000 steps" in outcome.notes[0]

@@ -12,9 +12,9 @@ from queuebounds import Multiserver, Network, Scenario, check
 from queuebounds.inputs.samples.layouts import read_samples
 from queuebounds.sim.runs.replicate import Run, sample_counts
 from queuebounds.sim.stories.kinds import customer_records
-from queuebounds.validation.statistics.margins import TOTAL
-from queuebounds.validation.statistics.peers import _compared, repeated_paths
-from queuebounds.validation.statistics.routes import route_finding
+from queuebounds.validation.statistics.customers.routes import route_finding
+from queuebounds.validation.statistics.laws.margins import TOTAL
+from queuebounds.validation.statistics.peers.comparison import _compared, repeated_paths
 from queuebounds.validation.statistics.several import JointReference
 
 LINE = Scenario(
