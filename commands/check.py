@@ -30,7 +30,7 @@ def _doubts(scenario: Scenario, samples: Samples) -> Iterator[str]:
                 f"The times look rounded, which may have moved an event to t = 0 in {moved:,} of "
                 "the paths. Write all their digits, or leave 0 out of the scenario's times."
             )
-    laws = [s.law for s in getattr(scenario.queue, "stations", ()) if s.law]
+    laws = [s.law for s in scenario.queue.stations if s.law]
     is_fixed = any(law.family == "fixed" for each in laws for law in each.laws)
     if is_fixed and (scenario.start or len(scenario.chain.modes) > 1):
         yield (

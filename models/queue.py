@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from .formulas.texts import text_of
 from .rates.forms import Formula, Function, Rate, Steps, StepsLike, as_steps
 from .rates.schedules import written
 from .rates.units import Scope, Timing, UnitNeeded
+from .stations import Station
 
 MAX_SERVERS = 10**18
 MEAN_TIMES = {"service_time": "service", "patience": "abandonment"}  # and the rates they stand for
@@ -176,6 +178,11 @@ class Queue(ABC):
     def shown(self) -> tuple[str, ...]:
         """The names of the counts."""
         return ("n",)
+
+    @cached_property  # unlike a property, it lets a kind have a field of this name
+    def stations(self) -> tuple[Station, ...]:
+        """The stations of which the queue is made. Most kinds have none."""
+        return ()
 
     def stand_ins(self) -> list[str]:
         """A phrase for each way in which the chain only comes near to the queue."""

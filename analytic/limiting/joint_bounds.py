@@ -118,7 +118,7 @@ def _most_weight(pattern: Pattern, tops: Tops) -> float:
 def _differ_beyond_chains(scenario: Scenario, perturbed: Scenario) -> bool:
     """Whether one is solved with a law that its chain only fits, and more than arrivals differ."""
     own, its = (
-        [replace(station, name="", arrival=None) for station in getattr(x.queue, "stations", ())]
+        [replace(station, name="", arrival=None) for station in x.queue.stations]
         for x in (scenario, perturbed)
     )
     return own != its and any(map(_is_beyond_chain, (scenario, perturbed)))

@@ -241,7 +241,7 @@ def regime_of(scenario: Scenario) -> Limit[Any]:
     if not scenario.chain.several and scenario.reached is None:
         return Regime(scenario)
     late, stops = late_rates(scenario), scenario.reached is not None
-    if not stops and (stations := getattr(scenario.queue, "stations", ())):
+    if not stops and (stations := scenario.queue.stations):
         check_traffic(stations, late)
     regime = _joint_regime(scenario.chain, late, scenario.origin, stops)
     if not scenario.chain.several:

@@ -23,7 +23,7 @@ def cycle_of(scenario: Scenario) -> float:
     Raises GuaranteeError if there is none.
     """
     late = repetition(scenario.chain, scenario.period)
-    stations = getattr(scenario.queue, "stations", ())
+    stations = scenario.queue.stations
     laws = [station.law.schedule.period for station in stations if station.law]
     if late is not None and late.since == 0:
         cycle = common_period([late.chain.period or 0.0, *laws], rough=not late.proven)

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError
-from ...models.queues.laws import ServiceLaws
-from ...models.queues.stations import Station
+from ...models.laws import ServiceLaws
 from ...models.rates.forms import Rate, Steps, constant
 from ...models.scenarios.scenario import Scenario
+from ...models.stations import Station
 from ..bounds.repetition import repetition
 from ..bounds.timeline import check_rates
 from ..solver.solution import Solution

@@ -7,9 +7,9 @@ import numpy as np
 from ...models.arrays import Floats
 from ...models.queues.multiserver import Multiserver
 from ...models.queues.network import Network
-from ...models.queues.stations import Station
 from ...models.rates.forms import constant
 from ...models.scenarios.scenario import Scenario
+from ...models.stations import Station
 from ..limiting.regime import late_rates, limiting_regime
 from ..limiting.unlimited import late_stations
 from ..solver.forward import solve_scenario

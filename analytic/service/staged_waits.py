@@ -17,7 +17,7 @@ from scipy.special import pdtrc
 
 from ...models.arrays import Floats, Ints
 from ...models.errors import LimitError
-from ...models.queues.laws import Stage
+from ...models.laws import Stage
 from ...models.queues.multiserver import Multiserver
 
 STAGED_ERROR = 1e-9  # of a chance: what is left out, and the rounding of up to _MAX_STEPS steps

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...models.arrays import Floats
 from ...models.queues.network import Network
-from ...models.queues.stations import blocked_counts
 from ...models.scenarios.scenario import Scenario
+from ...models.stations import blocked_counts
 from ..solver.solution import Solution
 from .days import Blend, Days, too_many_states
 from .occupancy import occupancy

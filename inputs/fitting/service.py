@@ -9,8 +9,8 @@ import numpy as np
 
 from ...models.arrays import Floats
 from ...models.errors import located
+from ...models.laws import as_service_laws
 from ...models.queue import ServersLike, as_servers
-from ...models.queues.laws import as_service_laws
 from ...models.rounding import significant
 from ..tables.durations import spoken, unit_seconds
 from .arrivals import Arrivals

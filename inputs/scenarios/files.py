@@ -9,9 +9,9 @@ from typing import Any
 
 from ...models.errors import InputError, check_keys, located, misspelt, quoted
 from ...models.formulas.numbers import as_parameters
+from ...models.laws import names_a_law
 from ...models.queue import MEAN_TIMES
 from ...models.queues.kinds import as_queue
-from ...models.queues.laws import names_a_law
 from ...models.scenarios.scenario import Scenario
 from ...models.scenarios.starts import StartLike
 from ..tables.text import read_text

@@ -16,9 +16,9 @@ from ...models.formulas.numbers import as_number, as_positive, as_whole
 from ...models.queue import MEAN_TIMES, Queue
 from ...models.queues.multiserver import Multiserver
 from ...models.queues.network import Network
-from ...models.queues.stations import Station
 from ...models.rates.units import Scope, without_unit
 from ...models.scenarios.scenario import Scenario
+from ...models.stations import Station
 
 MAX_GRID = 10_000
 _BARE = ("servers", "capacity", "start", "routes")  # these have no unit

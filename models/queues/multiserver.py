@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Self
 
 from ..chain import Chain
 from ..formulas.numbers import as_whole
 from ..formulas.parser import Parameters
+from ..laws import ServiceLaws, as_service_laws, names_a_law
 from ..queue import Queue, ServersLike, as_servers
 from ..rates.forms import Rate, RateLike, Steps, as_mean_time, as_rate
-from .laws import ServiceLaws, as_service_laws, names_a_law
-from .stations import Station, chain_of
+from ..stations import Station, chain_of
 
 MAX_CAPACITY = 10**15
 
@@ -68,7 +69,7 @@ class Multiserver(Queue):
         object.__setattr__(self, "law", None if plain else law)
         return law.rate
 
-    @property
+    @cached_property
     def stations(self) -> tuple[Station, ...]:
         """The queue as a network of one."""
         waiting = self.servers, self.abandonment, self.capacity

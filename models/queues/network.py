@@ -13,8 +13,8 @@ from ..formulas.parser import Parameters
 from ..queue import MEAN_TIMES, Queue
 from ..rates.forms import Rate
 from ..rates.units import Scope, UnitNeeded
+from ..stations import Station, chain_of
 from .multiserver import Multiserver
-from .stations import Station, chain_of
 
 MAX_STATIONS = 100
 WHEN_FULL = ("lose", "block")

@@ -17,7 +17,7 @@ _BAND = "Each estimate has a band that holds at all times together."
 
 
 def has_stations(scenario: Scenario) -> bool:
-    return hasattr(scenario.queue, "stations")
+    return bool(scenario.queue.stations)
 
 
 def each_heading(scenario: Scenario) -> str:

@@ -113,7 +113,7 @@ def _parts_section(scenario: Scenario, table: pd.DataFrame) -> Section:
         _occupancy_section(scenario, own, str(name)) for name, own in table.groupby(key, sort=False)
     ]
     text = ["A blocked customer keeps a server busy, and is not waiting."]
-    blocks = any(station.blocks for station in getattr(scenario.queue, "stations", ()))
+    blocks = any(station.blocks for station in scenario.queue.stations)
     return Section(
         f"Each {key}", text if blocks else [], [x for part in parts for x in part.figures]
     )

@@ -6,20 +6,20 @@ from functools import cached_property
 from typing import Any
 
 from ...models.formulas.parser import is_product, names_in
+from ...models.laws import ServiceLaws
 from ...models.patterns.batches import Batch, Finite, Geometric, Zeta, as_batch
 from ...models.patterns.transfers import named
 from ...models.queue import MEAN_TIMES
 from ...models.queues.catastrophe import Catastrophe
 from ...models.queues.custom import Custom
 from ...models.queues.group_service import GroupService
-from ...models.queues.laws import ServiceLaws
 from ...models.queues.multiserver import Multiserver
 from ...models.queues.network import Network
 from ...models.queues.skipping import Skipping
-from ...models.queues.stations import Station, blocked_counts
 from ...models.rates.forms import Formula, Function, Rate, Steps
 from ...models.rates.units import without_unit
 from ...models.scenarios.scenario import Scenario
+from ...models.stations import Station, blocked_counts
 from ..content import Drawing, Model, Section, Transition
 from .common import duration, per_unit
 from .formulas import MINUS, typeset

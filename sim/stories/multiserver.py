@@ -22,7 +22,7 @@ class MultiserverStory(Station):
     blocked: set[Party]
 
     def begin(self, start: int) -> None:
-        stations = self.stage.shared("stations", lambda: self.queue.stations)
+        stations = self.queue.stations
         self.station = station = stations[self.place]
         self.prefix = f"{station.name} " if isinstance(self.queue, Network) else ""
         self.times: ServiceTimes | None = None

@@ -5,8 +5,8 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ...models.queues.laws import Law, Stage
-from ...models.queues.stations import Station
+from ...models.laws import Law, Stage
+from ...models.stations import Station
 from .thinning import Chance
 
 

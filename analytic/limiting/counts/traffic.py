@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....models.errors import GuaranteeError, quoted
-from ....models.queues.stations import Station
+from ....models.stations import Station
 from ...bounds.repetition import Repetition
 from ...bounds.timeline import Course
 

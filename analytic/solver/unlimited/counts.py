@@ -8,8 +8,8 @@ import numpy as np
 
 from ....models.arrays import EPS, Floats, Ints
 from ....models.errors import GuaranteeError, LimitError
-from ....models.queues.stations import Station
 from ....models.scenarios.scenario import Scenario
+from ....models.stations import Station
 from ..counts.readings import SUM_ERROR
 from ..integrator import MAX_KEPT, MAX_STATES
 from ..solution import Solution

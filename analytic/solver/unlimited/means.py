@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.arrays import EPS, Floats
+from ....models.laws import Law, ServiceLaws
 from ....models.progress import progress
-from ....models.queues.laws import Law, ServiceLaws
 from ....models.rates.forms import Rate
 from ....models.rates.pieces import TIME_ERROR, period_of_all, remembered_pieces
 from .convolution import Cells, Views, convolved

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....models.arrays import EPS, Floats
-from ....models.queues.laws import Law, ServiceLaws
-from ....models.queues.stations import Station
+from ....models.laws import Law, ServiceLaws
 from ....models.rates.forms import constant
 from ....models.scenarios.scenario import Scenario
+from ....models.stations import Station
 from .means import Arrivals, Mean
 from .survival import is_smooth, stiffness
 
@@ -85,7 +85,7 @@ def _ways(stations: Sequence[Station]) -> list[dict[_Way, float]] | None:
 
 def unlimited_stations(scenario: Scenario) -> tuple[Station, ...]:
     """The stations, each with its law. There are none unless the scenario can be solved here."""
-    stations: Sequence[Station] = getattr(scenario.queue, "stations", ())
+    stations = scenario.queue.stations
     if scenario.reached is not None or all(station.law is None for station in stations):
         return ()
     if any(s.servers.constant != math.inf or s.capacity is not None for s in stations):

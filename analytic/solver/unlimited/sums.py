@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ....models.arrays import EPS, Floats
-from ....models.queues.laws import Law
+from ....models.laws import Law
 from .convolution import Cells, Views, convolved
 from .curves import NODES, Curves, discs, halved, horner, interpolated, rounding
 from .survival import stiffness, survival

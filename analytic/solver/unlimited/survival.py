@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, ctx
 
 from ....models.arrays import EPS, Floats
-from ....models.queues.laws import Law
+from ....models.laws import Law
 from .curves import NODES, Curves, discs, halved, interpolated, rounding
 
 _OCTAVES = np.arange(-200, 130)

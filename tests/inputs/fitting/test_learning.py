@@ -11,7 +11,7 @@ from queuebounds.inputs.fitting.customers import Presence, Spells
 from queuebounds.inputs.fitting.lengths import Sample, law_of
 from queuebounds.inputs.fitting.servers import _abandoning
 from queuebounds.inputs.scenarios.files import load
-from queuebounds.models.queues.laws import as_law
+from queuebounds.models.laws import as_law
 
 DAYTIME = (np.arange(24) >= 8) & (np.arange(24) < 18)
 

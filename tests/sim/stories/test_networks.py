@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from scipy.sparse.linalg import expm_multiply
 
 import queuebounds as qb
-from queuebounds.models.queues.laws import as_law
+from queuebounds.models.laws import as_law
 from queuebounds.sim.runs.replicate import Run
 from queuebounds.sim.runs.series import series_paths, series_scenario
 from queuebounds.sim.stories import service_times, thinning

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, LimitError, check_keys, located, quoted, suggestion
-from ..formulas.exact import ONE, Number, exact_of
-from ..formulas.numbers import as_number, as_positive, as_whole
-from ..formulas.parser import Parameters, parse
-from ..rates.forms import Steps, as_steps
-from ..rates.units import as_length
+from .errors import InputError, LimitError, check_keys, located, quoted, suggestion
+from .formulas.exact import ONE, Number, exact_of
+from .formulas.numbers import as_number, as_positive, as_whole
+from .formulas.parser import Parameters, parse
+from .rates.forms import Steps, as_steps
+from .rates.units import as_length
 
 FAMILIES = ("exponential", "erlang", "hyperexponential", "lognormal", "gamma", "fixed", "empirical")
 MAX_STAGES = 100

@@ -11,16 +11,16 @@ from functools import cached_property, lru_cache
 from itertools import islice
 from typing import NamedTuple
 
-from ..chain import Chain, Terms
-from ..errors import InputError, LimitError
-from ..formulas.exact import ONE, Number, exact_of
-from ..formulas.expression import Expression
-from ..formulas.parser import tree_of
-from ..formulas.texts import text_of
-from ..formulas.trees import variables_of
-from ..patterns import Move, Pattern, Transfer
-from ..rates.forms import Rate, Steps
+from .chain import Chain, Terms
+from .errors import InputError, LimitError
+from .formulas.exact import ONE, Number, exact_of
+from .formulas.expression import Expression
+from .formulas.parser import tree_of
+from .formulas.texts import text_of
+from .formulas.trees import variables_of
 from .laws import ServiceLaws, Stage
+from .patterns import Move, Pattern, Transfer
+from .rates.forms import Rate, Steps
 
 MAX_TERMS = 1000
 MAX_KNOCK_ONS = 100  # moves that one departure can set off
