@@ -10,7 +10,7 @@ import pandas as pd
 from ..analytic.service.run_up import run_up
 from ..analytic.solver.forward import solve_scenario
 from ..analytic.solver.solution import Solution
-from ..analytic.solver.unlimited.routes import is_unlimited
+from ..analytic.solver.unlimited.routes import is_beyond_chain, is_unlimited
 from ..models.errors import GuaranteeError, LimitError
 from ..models.scenarios.scenario import Scenario
 from ..sim.runs.replicate import ENGINES, Run, tally
@@ -26,7 +26,7 @@ from .statistics.agreement import Reference
 from .statistics.customers.waits import CustomerCheck, compare_customers
 from .statistics.gaps import gaps
 from .statistics.levels import share_of
-from .statistics.several import JointReference, is_solved_as_given
+from .statistics.several import JointReference
 from .witnessing import Testimony, contradicted, testimony
 
 # The shares of alpha. They sum to 1, with the first spent on each engine.
@@ -100,7 +100,7 @@ def _references(
     if solution is None:
         peers = None if fitted else JointReference(scenario, None, "compiled")
         return {"compiled": None, "simpy": peers}
-    if fitted and is_solved_as_given(scenario):
+    if is_beyond_chain(scenario):
         return {"simpy": JointReference(scenario, solution, None)}
     chain = JointReference(scenario, solution, None) if several else Reference(scenario, solution)
     story = JointReference(scenario, solution, "compiled") if several else chain

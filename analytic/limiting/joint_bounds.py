@@ -26,7 +26,7 @@ from ..bounds.difference import Difference
 from ..bounds.own import SOURCE, enclosed
 from ..bounds.timeline import Course, Timeline
 from ..solver.counts.matrices import reachable
-from ..solver.unlimited.routes import is_unlimited
+from ..solver.unlimited.routes import is_beyond_chain
 from .counts.generator import Generator, balanced, likeliest
 from .counts.regime import tops_from
 from .counts.renewal import Backward, Renewal
@@ -121,11 +121,7 @@ def _differ_beyond_chains(scenario: Scenario, perturbed: Scenario) -> bool:
         [replace(station, name="", arrival=None) for station in x.queue.stations]
         for x in (scenario, perturbed)
     )
-    return own != its and any(map(_is_beyond_chain, (scenario, perturbed)))
-
-
-def _is_beyond_chain(scenario: Scenario) -> bool:
-    return is_unlimited(scenario) and bool(scenario.queue.stand_ins())
+    return own != its and any(map(is_beyond_chain, (scenario, perturbed)))
 
 
 def _perturbation(chain: Chain, other: Chain, tops: Tops, horizon: float) -> _Proof:
@@ -182,7 +178,7 @@ def joint_bounds(scenario: Scenario, other: Sequence[int], perturbed: Scenario) 
     chain, horizon, tree = scenario.chain, scenario.horizon, scenario.quantity.tree
     starts = np.array([scenario.origin, (*other, *[0] * chain.hidden), [0] * len(chain.counts)])
     tops, contraction = tops_from(chain, starts), _contraction(chain, starts, horizon)
-    if _is_beyond_chain(scenario):
+    if is_beyond_chain(scenario):
         contraction = _Proof(None, (Hypothesis("each law of service is of phase type", False),))
     coupling = _perturbation(chain, perturbed.chain, tops, horizon)
     if _differ_beyond_chains(scenario, perturbed):

@@ -14,7 +14,7 @@ from ...models.scenarios.scenario import Scenario
 from ..limiting.starting import OTHERWISE, in_the_limit, unhindered
 from ..limiting.unlimited_warmup import outlasted, unlimited_warmup
 from ..limiting.warmup import warmup_time
-from ..solver.unlimited.routes import is_unlimited
+from ..solver.unlimited.routes import is_solved_as_given, is_unlimited
 from .memoryless import memoryless
 
 RUN_UP_ERROR = 1e-5  # it would take about 1e10 paths to notice
@@ -61,17 +61,17 @@ class RunUp:
 
 def _warm(empty: Scenario, error: float) -> tuple[float, bool]:
     """A warm-up time, and whether it is proven for the real laws of service."""
-    queue, exact = empty.queue, not empty.queue.stand_ins()
+    queue = empty.queue
     if len(queue.shown) > 1 and is_unlimited(empty):
         return outlasted(empty, error)
     if not isinstance(queue, Multiserver) or queue.law is None:
         warm = warmup_time(empty, error)
-        return warm.time, warm.guaranteed and (exact or is_unlimited(empty))
+        return warm.time, warm.guaranteed and is_solved_as_given(empty)
     stays = unlimited_warmup(unhindered(empty), error)
     if is_unlimited(empty):
         return stays.time, stays.guaranteed
     with suppress(GuaranteeError, LimitError):
-        if exact:
+        if not queue.stand_ins():
             warm = warmup_time(empty, error)
             return warm.time, warm.guaranteed
     # A queue forgets more slowly as service varies more, and no faster than its longest stays end.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...analytic.solver.unlimited.routes import is_unlimited
+from ...analytic.solver.unlimited.routes import is_solved_as_given
 from ...inputs.scenarios.grids import Grid, label
 from ...models.scenarios.scenario import Scenario
 from ..content import Chart, Line, Section
@@ -85,7 +85,9 @@ def _notes(
 ) -> Iterator[str]:
     alpha = method.get("alpha")
     if method["engine"] != "simpy":
-        fitted = (m for m in models if m.queue.stand_ins() and (alpha or not is_unlimited(m)))
+        fitted = (
+            m for m in models if (m.queue.stand_ins() if alpha else not is_solved_as_given(m))
+        )
         for model in islice(fitted, 1):
             fits = "; ".join(model.queue.stand_ins())
             yield f"The numbers are for a phase-type fit, not the real law: at one point, {fits}."

@@ -8,7 +8,7 @@ from ...analytic.limiting.regime import limiting_regime
 from ...analytic.solver.counts.matrices import reachable
 from ...analytic.solver.forward import evolve, solve_scenario
 from ...analytic.solver.solution import Solution
-from ...analytic.solver.unlimited.routes import is_unlimited
+from ...analytic.solver.unlimited.routes import is_solved_as_given, is_unlimited
 from ...models.arrays import Floats
 from ...models.chain import Chain
 from ...models.errors import GuaranteeError, InputError
@@ -65,7 +65,7 @@ def chain_for(scenario: Scenario, start: Start) -> Chain:
 def _started(scenario: Scenario, start: Start) -> Scenario:
     """Raises GuaranteeError where a fit would be compared with the real laws of service."""
     moved = scenario.replace(start=written_start(start))
-    if is_unlimited(moved) != is_unlimited(scenario) and scenario.queue.stand_ins():
+    if is_solved_as_given(moved) != is_solved_as_given(scenario):
         raise GuaranteeError(
             "a network of unlimited servers is solved with its real laws of service from the "
             "empty start, but with their fits from any other, and the two cannot be compared"

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...analytic.solver.solution import Solution
-from ...analytic.solver.unlimited.routes import is_unlimited
+from ...analytic.solver.unlimited.routes import is_solved_as_given
 from ...inputs.samples.paths import Samples, Stays
 from ...models.arrays import Floats, Ints
 from ...models.errors import LimitError
@@ -40,11 +40,6 @@ from .wording import ENGINE_NAMES, EQUATIONS
 # By engine: peers for each path, the fewest that are wanted, and the events that they may cost.
 _PEERS = {"compiled": (10, 2_000, 2e8), "simpy": (3, 500, 1.5e6)}
 _FEWEST_PEERS, _PEER_STATES = 20, 10_000_000
-
-
-def is_solved_as_given(scenario: Scenario) -> bool:
-    """Whether the solver has the scenario's own laws of service, and no fit in their place."""
-    return not scenario.queue.stand_ins() or is_unlimited(scenario)
 
 
 @dataclass(frozen=True, eq=False)

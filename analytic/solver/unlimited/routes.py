@@ -99,6 +99,16 @@ def is_unlimited(scenario: Scenario) -> bool:
     return bool(unlimited_stations(scenario))
 
 
+def is_solved_as_given(scenario: Scenario) -> bool:
+    """Whether the solver has the scenario's own laws of service, and no fit in their place."""
+    return not scenario.queue.stand_ins() or is_unlimited(scenario)
+
+
+def is_beyond_chain(scenario: Scenario) -> bool:
+    """Whether the solver has the real laws of service, though the chain has only their fits."""
+    return bool(scenario.queue.stand_ins()) and is_unlimited(scenario)
+
+
 def is_one_count(scenario: Scenario) -> bool:
     """Whether results are those of a chain of one count. Such a chain may only be a law's fit."""
     return not (scenario.chain.several or is_unlimited(scenario))
@@ -141,6 +151,8 @@ def station_means(
 
 def stand_in_notes(scenario: Scenario) -> list[str]:
     """What a solved result must say, if it rests on a chain that only fits the laws of service."""
-    fits = "" if is_unlimited(scenario) else "; ".join(scenario.queue.stand_ins())
+    if is_solved_as_given(scenario):
+        return []
+    fits = "; ".join(scenario.queue.stand_ins())
     note = f"This rests on a phase-type fit, a stand-in for the real law: {fits}."
-    return [f"{note} The errors cover only the fit."] * bool(fits)
+    return [f"{note} The errors cover only the fit."]

@@ -8,8 +8,8 @@ from queuebounds.models.queues.multiserver import Multiserver
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.stories.kinds import customer_records
 from queuebounds.sim.stories.multiserver import MultiserverStory
-from queuebounds.validation.statistics.customers.waits import compare_customers
 from queuebounds.validation.statistics.customers import waits
+from queuebounds.validation.statistics.customers.waits import compare_customers
 
 QUEUE = Multiserver(
     arrival="3 + 2*sin(t)",
