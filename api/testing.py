@@ -1,5 +1,7 @@
 """One-line statistical tests of a simulator, for pytest or any other runner."""
 
+from contextlib import suppress as _suppress
+
 from .analytic.service.run_up import run_up as _run_up
 from .commands.check import judged as _judged
 from .inputs.samples import layouts as _samples
@@ -44,7 +46,8 @@ def assert_matches(
     if not agreement.passed:
         raise AssertionError(" ".join([agreement.diagnosis, *notes]))
     verdict = " ".join([agreement.diagnosis, agreement.sensitivity, *notes])
-    print(verdict)
+    with _suppress(OSError, ValueError):  # a closed standard output must not fail the test
+        print(verdict)
     return verdict
 
 

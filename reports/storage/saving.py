@@ -4,6 +4,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ...models.progress import progress
@@ -42,7 +43,8 @@ def save(result: Report, folder: PathLike, export: Sequence[str] | str) -> Path:
             contents.claim(SUMMARY, encoded(summary_text(result, table_files, digests)))
             swap(path, contents.new, contents.stale(), contents.aside)
     for message in contents.messages:
-        warnings.warn(message, stacklevel=3)
+        with suppress(ValueError):  # standard error is closed
+            warnings.warn(message, stacklevel=3)
     return path / REPORT
 
 

@@ -116,7 +116,9 @@ def can_spawn() -> bool:
     try:
         for descriptor, stream in enumerate((sys.stdout, sys.stderr), 1):
             stream.flush()  # as loky does, unguarded
-            os.fstat(descriptor)  # or a pipe to the workers would take its place
+            # A closed stream's place goes to the next file that opens, which workers do not get.
+            if not os.get_inheritable(descriptor) and os.name == "posix":
+                return False
     except (AttributeError, OSError, ValueError):
         return False
     return not current_process().daemon

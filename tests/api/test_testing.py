@@ -1,5 +1,8 @@
 """`queuebounds.testing`."""
 
+import os
+from contextlib import redirect_stdout
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,3 +112,10 @@ def test_a_rate_without_effect_has_no_size():
     idle = SCENARIO.replace(queue=SCENARIO.queue.replace(abandonment=1))
     with pytest.raises(GuaranteeError, match="abandonment"):
         replications_needed(idle, error=0.1, rate="abandonment")
+
+
+def test_a_closed_standard_output_does_not_fail_a_correct_simulator():
+    with open(os.devnull, "w") as closed:
+        pass
+    with redirect_stdout(closed):
+        assert "No disagreement" in assert_matches(SCENARIO, path, replications=20)

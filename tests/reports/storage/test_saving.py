@@ -189,3 +189,14 @@ def test_one_file_is_written_whole_or_not_at_all(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"plan\.toml: cannot write here: no space"):
         write_atomic(tmp_path / "new" / "plan.toml", "new")
     assert contents(tmp_path / "new") == {"plan.toml": b"old"}
+
+
+def test_a_warning_to_a_closed_standard_error_is_dropped(small_result, tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    with open(os.devnull, "w") as closed:
+        pass
+    with warnings.catch_warnings():
+        warnings.simplefilter("always")
+        warnings.showwarning = lambda message, *_: print(message, file=closed)  # as outside pytest
+        small_result("x").save(tmp_path)
+    assert (tmp_path / "report.kept.html").read_text() == "mine"

@@ -26,6 +26,11 @@ WITHOUT_OUTPUT = """
     sys.stdout = None
     assert total() == 4950
 """
+WITH_A_FILE_IN_ITS_PLACE = """
+    os.close(2)
+    with open(__file__) as file:
+        assert file.fileno() == 2 and total() == 4950
+"""
 INTERRUPTED_AT_THE_START = """
     signal.signal(signal.SIGINT, lambda *_: None)
     with pools.process_pool(lambda item, _: item, 1) as pool:
@@ -39,7 +44,9 @@ INTERRUPTED_AT_THE_START = """
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize(
-    "host", [IN_A_POOL, WITHOUT_OUTPUT, INTERRUPTED_AT_THE_START], ids=["pool", "closed", "ctrl-c"]
+    "host",
+    [IN_A_POOL, WITHOUT_OUTPUT, WITH_A_FILE_IN_ITS_PLACE, INTERRUPTED_AT_THE_START],
+    ids=["pool", "closed", "taken", "ctrl-c"],
 )
 def test_the_work_is_done_in_silence(host, tmp_path):
     (tmp_path / "host.py").write_text(SCRIPT + host)
