@@ -44,7 +44,7 @@ class Multiserver(Queue):
         service: RateLike | None = None,
         servers: ServersLike,
         abandonment: RateLike | None = None,
-        capacity: int | str | None = None,
+        capacity: float | str | None = None,
         service_time: RateLike | None = None,
         patience: RateLike | None = None,
         parameters: Parameters | None = None,
