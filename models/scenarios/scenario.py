@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..chain import Chain
 from ..errors import InputError, LimitError, check_keys, located, quoted
 from ..formulas.expression import Expression
@@ -91,6 +91,15 @@ def _stopped(chain: Chain, reached: Expression | None) -> Chain:
     return chain.where(Expression(f"not ({reached.text})", choice(reached.tree, 0.0, 1.0)))
 
 
+def _one_infinity(spec: object) -> object:
+    """With inf as the text "inf", which means the same and is all that JSON can hold."""
+    if isinstance(spec, dict):
+        return {key: _one_infinity(item) for key, item in spec.items()}
+    if isinstance(spec, list):
+        return [_one_infinity(item) for item in spec]
+    return "inf" if spec == np.inf else spec
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Scenario:
     """A queue with the settings of `[run]` in a scenario file. Raises InputError if unsound.
@@ -132,7 +141,7 @@ class Scenario:
         start: StartLike = 0,
         horizon: float | str | None = None,
         points: int | None = None,
-        times: Sequence[float | str] | Floats | None = None,
+        times: Sequence[float | str] | Floats | Ints | None = None,
         period: float | str | None = None,
         tolerance: float = 1e-8,
         unit: str | None = None,
@@ -235,8 +244,9 @@ class Scenario:
         return dict(plain(document))
 
     def __eq__(self, other: object) -> bool:
-        same_queue = isinstance(other, Scenario) and self.queue == other.queue
-        return same_queue and isinstance(other, Scenario) and self.spec() == other.spec()
+        if not (isinstance(other, Scenario) and self.queue == other.queue):
+            return False
+        return _one_infinity(self.spec()) == _one_infinity(other.spec())
 
     def __hash__(self) -> int:
         return hash((self.queue, self.start, self.horizon))

@@ -1,9 +1,9 @@
 """summary.json: a result for programs to read, and to reopen."""
 
 import json
-import math
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -138,14 +138,12 @@ def read_summary(path: PathLike) -> Report:
     scenarios, notes = [], stored.notes
     for number, document in enumerate(stored.scenarios, 1):
         try:
-            scenarios.append(load(document | {"queue": _infinities(document.get("queue"))}))
+            scenarios.append(load(document))
         except InputError as error:
             notes.append(f"Scenario {number} could not be reopened: {error}")
-    values = stored.model_dump(exclude={"files", "tables"}) | {
-        "scenarios": scenarios,
-        "notes": notes,
-    }
-    values["tables"] = {}
+    settings = {key: _setting(value) for key, value in stored.settings.items()}
+    values = stored.model_dump(exclude={"files", "tables"})
+    values |= {"scenarios": scenarios, "notes": notes, "settings": settings, "tables": {}}
     for name, table in stored.tables.items():
         try:
             values["tables"][name] = _frame(table, file.parent)
@@ -158,13 +156,12 @@ def read_summary(path: PathLike) -> Report:
     return Report(**values)
 
 
-def _infinities(value: object) -> object:
-    """Undo the spelling of infinity as text."""
-    if isinstance(value, dict):
-        return {key: _infinities(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_infinities(item) for item in value]
-    return math.inf if value == "inf" else value
+def _setting(value: object) -> object:
+    """A stored setting, as a scenario again if it was one, like that of `perturbed`."""
+    if isinstance(value, dict) and isinstance(value.get("queue"), dict):
+        with suppress(InputError):  # a rate was a Python function
+            return load(value)
+    return value
 
 
 def _frame(table: _StoredTable, folder: Path) -> pd.DataFrame:

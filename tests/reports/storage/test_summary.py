@@ -9,6 +9,7 @@ import pytest
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError
 from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.queues.network import Network
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.reports.result import load_summary
 from queuebounds.reports.storage import summary
@@ -107,3 +108,13 @@ def test_a_damaged_table_is_named(small_result, tmp_path, monkeypatch):
     (tmp_path / "solution.csv").write_text("t,label\nnoon,x\n")
     with pytest.raises(InputError, match="'solution' is damaged"):
         load_summary(tmp_path)
+
+
+@pytest.mark.parametrize("inf", ["inf", math.inf], ids=["text", "number"])
+def test_scenarios_come_back_equal_in_settings_too(small_result, tmp_path, inf):
+    ward = {"name": "ward", "arrival": 1, "service": 1, "servers": [[0, 2], [1, inf]]}
+    scenario = Scenario(Network(stations=[ward | {"capacity": inf, "patience": inf}]), horizon=2)
+    settings = {"perturbed": scenario, "column": {"queue": "n"}}
+    replace(small_result("x"), scenarios=[scenario], settings=settings).save(tmp_path)
+    again = load_summary(tmp_path)
+    assert (again.scenario, again.settings) == (scenario, settings)
