@@ -52,7 +52,11 @@ def guarded(command: Callable[[], int]) -> int:
         if not (_announced.locked() or isinstance(error, KeyboardInterrupt)):
             raise
         _announce()
-    return INTERRUPTED if _announced.locked() else status
+    if not _announced.locked():
+        return status
+    # An interrupt inside `exec`, as dataclasses use, marks itself as unhandled until the next one.
+    exec("")  # or `python -m` would end by the signal, and not with our status
+    return INTERRUPTED
 
 
 def _announce() -> None:

@@ -246,6 +246,17 @@ def test_ctrl_c_while_code_loads_gives_one_line(module, reaction):
     assert (*process.communicate(timeout=30), process.returncode) == ("", "Interrupted.\n", 130)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="ends by a POSIX signal")
+def test_ctrl_c_in_generated_code_gives_the_same_status(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "host.py").write_text(
+        "from queuebounds.cli.interrupts import guarded\n"
+        "raise SystemExit(guarded(lambda: exec('raise KeyboardInterrupt')))"
+    )
+    process = python("-m", "host")
+    assert (*process.communicate(timeout=30), process.returncode) == ("", "Interrupted.\n", 130)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="uses a POSIX shell")
 @pytest.mark.parametrize(
     ("line", "status"),
