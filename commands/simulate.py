@@ -11,7 +11,7 @@ from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_apart, check_file, check_folder, write_atomic
 from ..reports.views.simulate import paths_table, simulate_result
-from ..sim.runs.replicate import MAX_SAMPLES, Run, sample_counts, tally
+from ..sim.runs.replicate import MAX_SAMPLES, Run, sample_counts, sample_records, tally
 from ..sim.tally import Tally
 from ..validation.statistics.confidence import (
     count_estimates,
@@ -143,9 +143,7 @@ def simulate(
     if paths is not None:
         _check_rows(model, size)
     if records:
-        from ..sim.stories.kinds import customer_records
-
-        customers = customer_records(model, replications=size, seed=run.seed)
+        customers = sample_records(model, run)
         customers = earlier.records(customers) if earlier else customers
         if records_file is None:
             tables["customers"] = customers

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from numbers import Integral
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from .checkpoints import fingerprint, kept
 from .partial import Partial
 from .pools import Chunk, Job, T
 from .workers import MAX_WORKERS, spread
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 ENGINES = ("compiled", "simpy")
 MAX_REPLICATIONS = 10**12
@@ -145,6 +149,23 @@ def sample_paths(scenario: Scenario, run: Run) -> Ints:
     """The sum of the shown counts, as [replication, time]."""
     job = Simulator(scenario, run.engine, run.seed).states
     return gathered(lambda *chunk: job(*chunk).sum(axis=0), run, 1, len(scenario.times))[0]
+
+
+def sample_records(scenario: Scenario, run: Run) -> "pd.DataFrame":
+    """`customer_records`, made by the run's workers."""
+    from ..stories.kinds import Parties, check_records, customer_records, parties_of
+
+    def follow(scenario: Scenario, seed: int, paths: range) -> list[Parties]:
+        found: dict[int, Parties] = {}
+        visits = 0.0
+        with run.spread(lambda _, some: parties_of(scenario, seed, some), [paths]) as results:
+            for chunk, parties in results:
+                found.update(zip(chunk.paths, parties, strict=True))
+                visits += sum(path["size"].sum() for path in parties)
+                check_records(visits)
+        return [found[path] for path in paths]
+
+    return customer_records(scenario, replications=len(run.paths), seed=run.seed, follow=follow)
 
 
 def coupled_paths(

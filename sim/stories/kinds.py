@@ -1,6 +1,6 @@
 """The SimPy model of each kind of queue, and runs of it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from .story import MOVED, PRESENT, REASONS, Record, Replication, Stage, Story
 from .thinning import stream
 
 MAX_RECORDS = 5_000_000
+
+Parties = NDArray[np.void]  # the fields of `Record`, for one path
 
 STORIES: dict[str, type[Story]] = {
     "multiserver": MultiserverStory,
@@ -86,7 +88,8 @@ def run_paths(
     return states, events
 
 
-def _check_records(count: float) -> None:
+def check_records(count: float) -> None:
+    """Raise LimitError if so many rows are too many."""
     if count > MAX_RECORDS:
         raise LimitError(
             f"the customers pass the limit of {MAX_RECORDS:,} records; use fewer replications, "
@@ -94,23 +97,30 @@ def _check_records(count: float) -> None:
         )
 
 
-def _parties(stage: Stage, replications: int, seed: int) -> Iterator[NDArray[np.void]]:
+def parties_of(scenario: Scenario, seed: int, paths: range) -> list[Parties]:
     """The records of each path, by customer and then by visit."""
-    shape = len(stage.scenario.chain.shown), len(stage.times)
-    states, visits = np.empty(shape, dtype=np.int64), 0
-    for replication in range(replications):
+    stage, found, visits = Stage(scenario, has_story(scenario)), [], 0
+    states = np.empty((len(scenario.chain.shown), len(stage.times)), dtype=np.int64)
+    for replication in paths:
         records: list[Record] = []
         for story in _tell(stage, seed, replication, states, records).stories:
             for party in story.inside():
                 story.record(party, PRESENT)
         visits += sum(record.size for record in records)
-        _check_records(visits)
+        check_records(visits)
         records.sort(key=lambda record: record.first)
-        yield np.array(records, dtype=[(name, float) for name in Record._fields])
-        progress("Following customers", replication + 1, replications)
+        found.append(np.array(records, dtype=[(name, float) for name in Record._fields]))
+        progress("Following customers", len(found), len(paths))
+    return found
 
 
-def customer_records(scenario: Scenario, *, replications: int, seed: int = 0) -> pd.DataFrame:
+def customer_records(
+    scenario: Scenario,
+    *,
+    replications: int,
+    seed: int = 0,
+    follow: Callable[[Scenario, int, range], list[Parties]] = parties_of,
+) -> pd.DataFrame:
     """One row per customer: replication, customer, arrival, service_start, exit, reason.
 
     The paths are those of `run_paths`. Customers there at the start arrive at time 0.
@@ -119,6 +129,8 @@ def customer_records(scenario: Scenario, *, replications: int, seed: int = 0) ->
     A network has a row for each visit, with its `station`. `exit` is then the time of leaving that
     station, after any blocking, and the reason is "moved" for one who was sent on. Whoever is lost
     at a full station has a row of no length there.
+
+    `follow` may do the work of `parties_of` elsewhere.
     """
     with located("replications"):
         replications = as_whole(replications, 1, MAX_RECORDS)
@@ -129,10 +141,10 @@ def customer_records(scenario: Scenario, *, replications: int, seed: int = 0) ->
             "records: jumps of several counts do not say which customer goes where; write the "
             'model as kind = "network", or ask for the paths'
         )
-    stage = Stage(scenario, has_story(scenario))
     if scenario.chain.guaranteed and getattr(scenario.queue, "bulk", None) is None:
-        _check_records(replications * (scenario.start + stage.arrivals / 2))
-    paths = list(_parties(stage, replications, int(seed)))
+        arrivals = Stage(scenario, has_story(scenario)).arrivals
+        check_records(replications * (scenario.start + arrivals / 2))
+    paths = follow(scenario, int(seed), range(replications))
     parties = np.concatenate(paths)
     rows, member = runs(parties["size"].astype(np.int64))
     first, station, reason = (

@@ -17,7 +17,8 @@ from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError, LimitError
 from queuebounds.models.progress import listening
 from queuebounds.sim.runs import cluster as ours
-from queuebounds.sim.runs.replicate import Run, sample_paths, tally
+from queuebounds.sim.runs.replicate import Run, sample_paths, sample_records, tally
+from queuebounds.sim.stories import kinds
 
 distributed = pytest.importorskip("distributed")
 SHORT = load("catastrophe-1").replace(horizon=4, points=9)
@@ -46,6 +47,13 @@ def test_paths_equal_the_local_ones(cluster, engine, size):
     run = {"engine": engine, "replications": size, "seed": 5}
     remote = sample_paths(scenario, Run.of(**run, scheduler=cluster.scheduler_address))
     assert np.array_equal(remote, sample_paths(scenario, Run.of(**run)))
+
+
+def test_records_are_made_there_and_equal_the_local_ones(cluster, monkeypatch):
+    local = kinds.customer_records(SHORT, replications=40, seed=5)
+    monkeypatch.setattr(kinds, "_tell", None)  # no path can run in this process
+    run = Run.of("simpy", 40, 5, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(sample_records(SHORT, run), local, check_exact=True)
 
 
 @pytest.mark.parametrize("replications", [None, 300])

@@ -12,9 +12,11 @@ import pytest
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.errors import InputError, LimitError
 from queuebounds.models.progress import listening
+from queuebounds.models.queues.multiserver import Multiserver
+from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.engine import outputs
 from queuebounds.sim.runs import workers
-from queuebounds.sim.runs.replicate import Run, sample_paths, tally
+from queuebounds.sim.runs.replicate import Run, sample_paths, sample_records, tally
 from queuebounds.sim.tally import Tally
 
 SHORT = load("standard").replace(horizon=3, points=13)
@@ -145,6 +147,14 @@ def test_a_bad_option_is_named(bad):
 def test_a_checkpoint_must_be_a_path():
     with pytest.raises(InputError, match=r"^checkpoint: "):
         tally(SHORT, Run.of(), 3)
+
+
+def test_the_limit_of_records_is_for_all_chunks_together(monkeypatch):
+    queue = Multiserver(arrival=lambda t: 1, service=1, servers=1)  # a function gives no estimate
+    monkeypatch.setattr("queuebounds.sim.stories.kinds.MAX_RECORDS", 1500)
+    scenario = Scenario(queue, start=100, horizon=1e-6)
+    with pytest.raises(LimitError, match="1,500 records"):
+        sample_records(scenario, Run.of("simpy", 16, workers=1))  # in chunks of 1 and 15
 
 
 def test_keeping_too_many_paths_is_refused():
