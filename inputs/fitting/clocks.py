@@ -23,7 +23,10 @@ _ENOUGH = 16
 
 
 def _joined(parts: list[Column], mark: bytes) -> Column:
-    cells: list[Cells] = [np.strings.zfill(part.as_text().cells, 2) for part in parts]
+    texts = [part.as_text().cells for part in parts]
+    cells: list[Cells] = [  # NumPy 2.0's zfill would cut a year down to two digits
+        np.where(np.strings.str_len(x) == 1, np.strings.add(b"0", x), x) for x in texts
+    ]
     text = reduce(lambda left, right: left + mark + right, cells)
     blank = np.any([part.blank for part in parts], axis=0)
     name = ", ".join(part.name for part in parts)

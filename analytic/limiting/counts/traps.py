@@ -35,7 +35,11 @@ class Surroundings:
         generator, pinned = self.generator, Pinned(self.generator, self.hub)
         if not pinned.direct:  # iterations leave noise in place of the smallest flows
             return False
-        jumps = dijkstra(abs(generator.mean), indices=self.hub[0], unweighted=True)
+        graph = abs(generator.mean)
+        graph.indices, graph.indptr = (  # as SciPy 1.13 needs them
+            x.astype(np.intc) for x in (graph.indices, graph.indptr)
+        )
+        jumps = dijkstra(graph, indices=self.hub[0], unweighted=True)
         met = np.isfinite(jumps)
         layers: Ints = jumps[met].astype(np.int64)
         flows = (pinned.visits() * generator.outflow)[met]
