@@ -9,16 +9,23 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
+from flint import arb
 
 from ....models.arrays import EPS, Floats, Ints, runs
 from ....models.errors import LimitError
+from ....models.formulas.balls import precision
 from .curves import Curves, horner, rounding
 
 MAX_OVERLAPS = 300_000_000  # over all times
 _BLOCK = 8_000  # overlaps that are worked on at once
 
-gauss = cache(legendre.leggauss)
+
+@cache
+def gauss(count: int) -> tuple[Floats, Floats]:
+    """The nodes and weights on [-1, 1], each right to one rounding, as NumPy's weights are not."""
+    with precision(100):
+        rule = [arb.legendre_p_root(count, k, weight=True) for k in reversed(range(count))]
+    return np.array([float(x) for x, _ in rule]), np.array([float(w) for _, w in rule])
 
 
 class Cells(NamedTuple):

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import mpmath as mp
 import numpy as np
 import pytest
@@ -60,11 +61,16 @@ def test_what_is_taken_on_trust():
         for name, points in {"exp": x, "expm1": x, "log": np.exp(x), "log1p": abs(x)}.items():
             for point, found in zip(points, getattr(np, name)(points), strict=True):
                 assert abs(getattr(arb(point), name)() / found - 1) < 4 * EPS
-        for count in range(1, 14):
-            for k, (node, weight) in enumerate(zip(*gauss(count), strict=True)):
-                root, share = arb.legendre_p_root(count, count - 1 - k, weight=True)
-                assert abs(root - node) < EPS
-                assert abs(share / weight - 1) < 40 * EPS
+
+
+@pytest.mark.parametrize("count", range(1, 14))
+def test_gausss_rule_is_right_to_one_rounding(count):
+    with mpmath.workdps(40):
+        for node, weight in zip(*gauss(count), strict=True):
+            root = mpmath.findroot(lambda x: mpmath.legendre(count, x), (node, node + 1e-9))
+            share = 2 * (1 - root**2) / (count * mpmath.legendre(count - 1, root)) ** 2
+            assert abs(root - node) < EPS and abs(share / weight - 1) < EPS
+    assert (np.diff(gauss(count)[0]) > 0).all()
 
 
 @pytest.mark.parametrize("sd", [1e-3, 0.3, 1.1, 8, 1000])
