@@ -43,8 +43,8 @@ def _head_size(course: Course) -> int:
 class Engine:
     """A chain's columns up to `size` one by one, and those past it together unless `finite`."""
 
-    def __init__(self, course: Course) -> None:
-        self.course, self.size = course, _head_size(course)
+    def __init__(self, course: Course, size: int = 0) -> None:
+        self.course, self.size = course, size or _head_size(course)
         self.finite = course.chain.top is not None and course.chain.top <= self.size
         self.modes = {mode: course.chain.modes[mode] for mode in course.cells}
         self.patterns = {

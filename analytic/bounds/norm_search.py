@@ -50,21 +50,21 @@ def _geometric(engine: Engine, sign: float) -> list[Norm]:
     return [norm for norm in found.values() if norm is not None]
 
 
-def _far_rate(engine: Engine, ratio: float, free: int) -> float:
+def _far_rate(engine: Engine, shares: dict[int, Floats], ratio: float, free: int) -> float:
     """The mean rate of decay of the columns past `free`, with geometric weights."""
     columns, _ = engine.tail_columns(Weights.geometric(ratio))
     with np.errstate(invalid="ignore"):
-        total = sum(rows[free:] @ engine.course.shares[mode] for mode, rows in columns.items())
+        total = sum(columns[mode][free:] @ share for mode, share in shares.items())
     return float(np.nan_to_num(-np.max(total), nan=-np.inf))
 
 
-def _fitted(engine: Engine) -> Iterator[Weights]:
-    """Weights that give every column of the mean generator the same rate, near the best one.
+def fitted(engine: Engine, shares: dict[int, Floats]) -> Iterator[Weights]:
+    """Weights that give every column of a generator the same rate, near the best one.
 
-    For a rate a below the best, the solution of |B|^T d = -a d - 1 is positive.
+    The generator is the sum of each mode's terms times its `shares`. For a rate a below the best, the solution of |B|^T d = -a d - 1 is positive.
     """
     free = engine.size if engine.finite else engine.size // 2
-    matrix = combined(engine.course.mean_rates, engine.size)[1:, 1 : free + 1]
+    matrix = combined(engine.course.by_pattern(shares), engine.size)[1:, 1 : free + 1]
     if spread(matrix) > _MOST_FITTED_ENTRIES:
         return
     diagonal = matrix.diagonal()
@@ -72,7 +72,9 @@ def _fitted(engine: Engine) -> Iterator[Weights]:
     far_rates = {1.0: float(-diagonal.max())}
     if not engine.finite:
         steps = np.r_[0.0, np.geomspace(1e-5, 1, 24) * math.log(engine.largest_ratio)]
-        far_rates = {ratio: _far_rate(engine, ratio, free) for ratio in np.exp(steps).tolist()}
+        far_rates = {
+            ratio: _far_rate(engine, shares, ratio, free) for ratio in np.exp(steps).tolist()
+        }
 
     @cache
     def folded(ratio: float) -> sparse.csc_array:
@@ -108,7 +110,7 @@ def tail_norms(engine: Engine) -> list[Norm]:
         norms += [engine.tail_norm(Weights.geometric(1.0)), *_geometric(engine, 1.0)]
         norms += _geometric(engine, -1.0) if engine.finite else []
         if len(engine.modes) <= _MOST_FITTED_MODES:
-            norms += [engine.tail_norm(weights) for weights in _fitted(engine)]
+            norms += [engine.tail_norm(weights) for weights in fitted(engine, engine.course.shares)]
     return [norm for norm in norms if norm is not None]
 
 

@@ -132,9 +132,13 @@ class Course:
     @cached_property
     def mean_rates(self) -> dict[Pattern, float]:
         """About the mean rate at which each pattern acts; those that never do are left out."""
+        return self.by_pattern(self.shares)
+
+    def by_pattern(self, shares: dict[int, Floats]) -> dict[Pattern, float]:
+        """The sum for each pattern, if it is above 0, of a number for each mode and term."""
         rates: dict[Pattern, float] = {}
-        for mode, shares in self.shares.items():
-            for pattern, share in zip(self.chain.modes[mode], shares.tolist(), strict=True):
+        for mode, own in shares.items():
+            for pattern, share in zip(self.chain.modes[mode], own.tolist(), strict=True):
                 if share > 0:
                     rates[pattern] = rates.get(pattern, 0.0) + share
         return rates

@@ -13,9 +13,8 @@ from ...models.chain import Chain
 from ...models.compiled import Table, kernel
 from ...models.errors import LimitError
 from ...models.rates.pieces import TIME_ERROR
-from .forward import legs_between
 from .integrator import Integrator
-from .march import Cells, Legs, Output, Rules, State, march
+from .march import Cells, Legs, Output, Rules, State, legs_between, march
 from .operators import GROUP, REPLACE, SCATTER, SHIFT, Operators, operators
 from .series import LARGEST_THETA, Space
 

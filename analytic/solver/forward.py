@@ -5,6 +5,7 @@ cycle changes the law by so little that all later ones together fit the toleranc
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -12,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...models.arrays import Floats, Ints
+from ...models.arrays import Floats
 from ...models.chain import Chain
-from ...models.compiled import Table
 from ...models.errors import GuaranteeError
 from ...models.formulas.expression import Expression
 from ...models.formulas.trees import count
 from ...models.patterns.drift_envelopes import Monomial
 from ...models.patterns.trends import Gauge
+from ...models.rates.pieces import Pieces
 from ...models.scenarios.scenario import Scenario
 from .counts.blocks import merged
 from .counts.live import LiveIntegrator
@@ -28,7 +29,8 @@ from .counts.readings import SUM_ERROR, Formulas, Reading, sum_reading
 from .heavy_tails import doubtful_variance, infinite_moment
 from .integrator import MAX_KEPT, Integrator
 from .joint import Joint
-from .march import Errors, Legs, Output
+from .march import Errors, carried, legs_between
+from .recall import Recall
 from .solution import Solution
 from .unlimited.counts import solve_unlimited
 from .unlimited.routes import is_unlimited
@@ -36,6 +38,8 @@ from .unlimited.routes import is_unlimited
 _CONSTANT_CYCLES = 32
 _SHORTEST_CYCLE = 20.0  # in events at the fastest rate; a shorter one costs more than it saves
 _SKIPPING = 0.3  # the share of the tolerance that skipping cycles may use
+_LONG_RUN = 1e5  # events at the fastest rate, from which forgetting is worth proving
+_ROUNDING = 4e-14  # about what each such event adds to the error
 _CHEAP_WORK = 2e7  # until this is spent, more cycles cost little and keep the moments sharp
 
 
@@ -48,29 +52,10 @@ class Run(NamedTuple):
     horizon: float
 
 
-def legs_between(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -> Legs:
-    """Legs from `start` to `end` that stop at each edge and record at each phase."""
-    inner = edges[np.searchsorted(edges, start, "right") : np.searchsorted(edges, end)]
-    ends = np.concatenate([phases, inner, [end]])
-    records = np.concatenate([rows, np.full(len(inner) + 1, -1)])
-    order = np.argsort(ends, kind="stable")
-    cells = np.clip(np.searchsorted(edges, ends[order]) - 1, 0, len(edges) - 2)
-    return Legs(ends[order], cells, records[order])
-
-
-def _carried(
-    l1: float | Floats, mean: float | Floats, own: Errors | Table[Output]
-) -> tuple[Floats, Floats]:
-    """The errors `l1` and `mean` after a stretch of time whose own are `own`."""
-    each = np.asarray(own)
-    fed = np.where(np.asarray(l1) > 0, each["feed"] * l1, 0.0)
-    return l1 + each["l1_error"], each["gain"] * mean + fed + each["mean_error"]
-
-
 def _repeated(
     l1: float, mean: float, own: Errors, shrink: float, counts: Floats
 ) -> tuple[Floats, Floats]:
-    """The errors after each of `counts` repeats of a cycle like `_carried`'s stretch.
+    """The errors after each of `counts` repeats of a cycle like `carried`'s stretch.
 
     What a cycle adds to the l1 error, each later one multiplies by at most `shrink`.
     """
@@ -108,7 +93,7 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         before, whole = solver.snapshot(), start == 0
         solver.run(legs, start, cycle * length if cycle else 0.0)
         own = solver.take_errors()
-        l1, mean = _carried(*errors, own)
+        l1, mean = carried(*errors, own)
         errors, cycle, start = (float(l1), float(mean)), cycle + 1, 0.0
         left = cycles[-1] - cycle
         if not whole or left < 2:
@@ -118,7 +103,7 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
         moves = min(change, shrink * change + 2 * own.l1_error)
         share = _SKIPPING if solver.state.work > _CHEAP_WORK else _SKIPPING / 30
         if moves * _series(shrink, left) <= share * solver.tolerance:
-            own.mean_error = float(_carried(change, weighted, own)[1])
+            own.mean_error = float(carried(change, weighted, own)[1])
             own.l1_error += moves
             rows = np.arange(row, len(times))
             inherited[:, rows] = _repeated(*errors, own, shrink, cycles[rows] - cycle)
@@ -131,17 +116,59 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
 def _solved(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
     """Run the solver to its end, and return the l1 and mean errors at its `times`."""
     with np.errstate(over="ignore", invalid="ignore"):
-        l1, mean_error = _carried(*_integrate(solver, times), solver.records)
+        if isinstance(solver, Recall):
+            l1, mean_error = solver.errors()
+        else:
+            l1, mean_error = carried(*_integrate(solver, times), solver.records)
         l1, mean_error = np.add((l1, mean_error), solver.mistimed(times))
     solver.check(l1.max())
     return l1, np.where(np.isnan(mean_error), np.inf, mean_error)
 
 
+def _recall(plain: Integrator, law: Floats, run: Run) -> Recall | None:
+    """An integrator that uses how the chain forgets, if the run is long and that can be shown."""
+    times, tolerance, begin, _ = run
+    fastest, length = plain.fastest, times[-1] - begin
+    if fastest * length < _LONG_RUN or law.min() < 0 or not law.any():
+        return None
+    from .forgetting import memory_of
+
+    given = plain.chain, plain.pieces, law, begin, times, tolerance
+    memory = memory_of(*given, min(_LONG_RUN, tolerance / (4 * _ROUNDING)) / fastest)
+    return Recall(*given, memory) if memory.spans.max() <= length / 2 else None
+
+
+def _solvers(chain: Chain, pieces: Pieces, law: Floats, run: Run) -> Iterator[Integrator]:
+    """The ways to solve one count, the most promising first."""
+    times, tolerance, begin, _ = run
+    plain = Integrator(chain, pieces, law, begin, times, tolerance)
+    recall, length = _recall(plain, law, run), times[-1] - begin
+    cycle = pieces.period or (length / _CONSTANT_CYCLES if chain.period == 0 else math.inf)
+    rounding = _ROUNDING * plain.fastest * length
+    # A proven memory of many cycles may be far longer than skipping finds the real one to be.
+    if recall and (recall.memory.spans.max() <= 3 * cycle or rounding > tolerance):
+        yield from (recall, plain)
+    else:
+        yield plain
+        yield from filter(None, [recall or _recall(plain, law, run)])
+
+
+def _first_solved(
+    chain: Chain, pieces: Pieces, law: Floats, run: Run
+) -> tuple[Integrator, Floats, Floats]:
+    refusals: list[GuaranteeError] = []
+    for solver in _solvers(chain, pieces, law, run):
+        try:
+            return solver, *_solved(solver, run.times)
+        except GuaranteeError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
 def _of_one(chain: Chain, law: Floats, run: Run) -> tuple[Solution, Integrator]:
-    times, tolerance, begin, horizon = run
+    times, _, begin, horizon = run
     pieces = chain.pieces(horizon)
-    solver = Integrator(chain, pieces, law, begin, times, tolerance)
-    l1, mean_error = _solved(solver, times)
+    solver, l1, mean_error = _first_solved(chain, pieces, law, run)
     records, used = solver.records, np.flatnonzero(solver.probabilities.any(axis=0))
     probabilities = solver.probabilities[:, : used[-1] + 1 if len(used) else 1]
     states = len(solver.space.law) if records["unlisted"].any() else probabilities.shape[1]

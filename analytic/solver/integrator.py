@@ -1,20 +1,23 @@
 """The solver's working state: it finds room for the kernels and holds them to the limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Floats, difference
+from ...models.arrays import Bools, Floats, difference
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.errors import GuaranteeError, LimitError
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
 from ...models.rates.pieces import TIME_ERROR, Pieces
+from .implicit.leaper import Leaper
+from .implicit.marks import NO_MARKS
+from .implicit.residual import speeds
 from .march import Cells, Errors, Legs, Output, Rules, State, march
 from .operators import SHIFT, Operators, cut_law, operators
 from .series import LARGEST_THETA, ROWS, space_for
@@ -29,7 +32,10 @@ _WORK_BEFORE_FORECAST = 5e8
 _PYTHON_WORK = 1e5  # what a call costs, in the same unit
 
 # Shares of the tolerance. Light tails are cheap to follow, which also keeps the moments sharp.
-_STOPPING, _LEAK, _MISFIT, _LIGHT_BATCHES, _HEAVY_BATCHES = 0.01, 0.002, 0.1, 0.001, 0.5
+_STOPPING, _LEAK, _MISFIT, _RESIDUAL = 0.01, 0.002, 0.1, 0.03
+_LIGHT_BATCHES, _HEAVY_BATCHES = 0.001, 0.5
+# In events at the fastest rate. With fewer, implicit steps are not worth compiling or trying.
+_STIFF_RUN, _STIFF_LEG = 2e4, 300.0
 _CHEAP_STATES = 5_000
 _RESET_STATES = 256
 
@@ -57,17 +63,20 @@ def largest_batch(
     return int(sizes[fits.argmax()])
 
 
-def _largest_batch(chain: Chain, pieces: Pieces, span: Floats, tolerance: float, most: int) -> int:
+def _largest_batch(chain: Chain, totals: Floats, tolerance: float, most: int) -> int:
     laws = {(m, law) for mode in chain.modes for m, law in enumerate(map(cut_law, mode)) if law}
     if not laws:
         return 0
-    counts = np.diff(pieces.integral(span)[0], axis=0)[0, [m for m, _ in laws]]
+    counts = totals[[m for m, _ in laws]]
     size = largest_batch([law for _, law in laws], counts, tolerance, most)
     return size if chain.top is None else min(size, chain.top)
 
 
 class Integrator:
-    """Carries a vector through time. `records` and `probabilities` get a row per output time."""
+    """Carries a vector through time. `records` and `probabilities` get a row per output time.
+
+    Errors are to stay within the tolerance over any stretch of time as long as `memory`.
+    """
 
     rules: Rules
     state: State
@@ -80,20 +89,30 @@ class Integrator:
         begin: float,
         times: Floats,
         tolerance: float,
+        memory: float = math.inf,
     ) -> None:
-        self._prepare(chain, pieces, begin, times, tolerance)
+        self._prepare(chain, pieces, begin, times, tolerance, memory)
         self.most = min(MAX_STATES, _MAX_TABLE_CELLS // (5 * len(chain.rates) + ROWS + 3))
-        span = np.array([begin, self.end])
-        self.batch = _largest_batch(chain, pieces, span, tolerance, self.most)
+        totals = np.diff(pieces.integral([begin, self.end])[0], axis=0)[0]
+        totals = np.minimum(totals, pieces.high.max(axis=0) * min(memory, self.end))
+        self.batch = _largest_batch(chain, totals, tolerance, self.most)
         self.rules = self.rules._replace(lowest_high=self.batch + 1)
         occupied = np.flatnonzero(law) if law.any() else np.zeros(1, np.int64)
         high = max(int(occupied[-1]), self.batch) + 1
         self.state.low, self.state.high = occupied[0], high
         self.probabilities = np.zeros((len(times), 1))
+        self.leaper: Leaper | None = None
+        self.marks = NO_MARKS
         self._resize(law[:high], high)
 
     def _prepare(
-        self, chain: Chain, pieces: Pieces, begin: float, times: Floats, tolerance: float
+        self,
+        chain: Chain,
+        pieces: Pieces,
+        begin: float,
+        times: Floats,
+        tolerance: float,
+        memory: float = math.inf,
     ) -> None:
         """All that does not depend on how the states are laid out."""
         pieces.check_cycles(times[-1])
@@ -101,8 +120,8 @@ class Integrator:
         self.pieces, self.modes = pieces, chain.modes_between(pieces.edges)
         slipped = pieces.slipped(self.modes)
         self.cells = Cells(pieces.edges, pieces.coefficients, pieces.error, *slipped)
-        rate = tolerance / (self.end - begin) if self.end > begin else tolerance
-        self.rules = Rules(_STOPPING * rate, _LEAK * rate, _MISFIT * rate, 0, 1)
+        rate = tolerance / (min(self.end - begin, memory) or 1.0)
+        self.rules = Rules(_STOPPING * rate, _LEAK * rate, _MISFIT * rate, _RESIDUAL * rate, 0, 1)
         self.state = State.zeros(1)[0]
         self.state.theta, self.state.gain = LARGEST_THETA, 1.0
         self.records = Output.zeros(len(times))
@@ -137,24 +156,62 @@ class Integrator:
             self.tables[mode] = operators(self.chain.modes[mode], len(self.space.law), self.batch)
         return self.tables[mode]
 
+    @property
+    def fastest(self) -> float:
+        """About the highest rate of events, on the states that have room so far."""
+        table = self._table(next(iter(self.tables), int(self.chain.mode_at(self.begin))))
+        return float((self.pieces.high.max(axis=0) @ table.outflow).max())
+
+    def _is_stiff(self, ends: Floats) -> bool:
+        """Whether implicit steps may pay on the legs with these ends."""
+        fastest = self.fastest
+        if fastest * (self.end - self.begin) < _STIFF_RUN:
+            return False
+        return bool(fastest * np.diff(ends, prepend=self.state.time).max() > _STIFF_LEG)
+
     def mistimed(self, times: Floats) -> tuple[Floats, Floats]:
         """The l1 and mean errors at the output times, from those being floats.
 
         In a short time d, the law changes by at most d times twice the flow out of its states.
+        In a stiff queue those flows nearly cancel, so there their sum is worked out.
         """
         slips = (TIME_ERROR * times * (times > self.begin))[:, None]
-        rates, laws = slips * self.pieces.highest_near(times), np.abs(self.probabilities)
-        unlisted = self.records["unlisted"][:, None]
+        rates = slips * self.pieces.highest_near(times)
+        errors = self._flowing(times, rates)
+        whole = self.probabilities.shape[1] == len(self.space.law)
+        if self.leaper and whole and errors[0].max() > _STOPPING * self.tolerance:
+            sides, doubt = self.pieces.beside(times)
+            speed, fastest = np.zeros((len(times), 2)), np.zeros(rates.shape[1])
+            for mode, rows in self._modes_near(times):
+                table, laws = self._table(mode), self.probabilities[rows]
+                found, fastest = np.zeros((len(laws), 2)), np.maximum(fastest, table.outflow.max(1))
+                for side in sides:
+                    speeds(table, self.space, side[rows], laws, found)
+                    speed[rows] = np.maximum(speed[rows], found)
+            # Beside that come rounding, and the change of the flows as the law moves.
+            share = 1e-8 + 8 * (rates @ fastest)[:, None]
+            with np.errstate(invalid="ignore"):
+                sharp = (slips * speed).T + self._flowing(times, slips * doubt + share * rates)
+            errors = np.where(np.isfinite(doubt).all(axis=1), np.fmin(errors, sharp), errors)
+        return errors[0], errors[1]
+
+    def _modes_near(self, times: Floats) -> Iterator[tuple[int, Bools]]:
+        """Each mode that holds at or just before some of the times, and at which."""
         modes = self.chain.mode_at(np.outer([1 - 4 * TIME_ERROR, 1], times))
-        l1, mean = np.zeros((2, len(times)))
-        for mode in np.unique(modes).tolist():
-            table, rows = self._table(mode), (modes == mode).any(axis=0)
+        return ((mode, (modes == mode).any(axis=0)) for mode in np.unique(modes).tolist())
+
+    def _flowing(self, times: Floats, rates: Floats) -> Floats:
+        """The most that `rates[time, term]` move the laws in a unit of time: l1, and the mean."""
+        laws, unlisted = np.abs(self.probabilities), self.records["unlisted"][: len(times), None]
+        errors = np.zeros((2, len(times)))
+        for mode, rows in self._modes_near(times):
+            table = self._table(mode)
             outflow, size = table.outflow[:, : laws.shape[1]].T, table.outflow.shape[1]
             flows = laws[rows] @ outflow + unlisted[rows] * table.outflow.max(axis=1)
             moved = (2 * flows + table.terms["slope"].clip(0)) * size + table.terms["level"]
-            l1[rows] += 2 * (rates[rows] * flows).sum(axis=1)
-            mean[rows] += np.where(rates[rows] > 0, rates[rows] * moved, 0.0).sum(axis=1)
-        return l1, mean
+            errors[0, rows] += 2 * (rates[rows] * flows).sum(axis=1)
+            errors[1, rows] += np.where(rates[rows] > 0, rates[rows] * moved, 0.0).sum(axis=1)
+        return errors
 
     def snapshot(self) -> Any:
         """A copy of the vector, for `moved`."""
@@ -198,8 +255,19 @@ class Integrator:
         if not sliding:
             self.state.low = 0
         rules = self.rules._replace(highest_low=self.most if sliding else 0)
-        outputs = self.probabilities, self.records
-        leg, cramped = self._march(table, legs, leg, last, rules, *outputs, _CALL_WORK)
+        outputs, work = (self.probabilities, self.records), _CALL_WORK
+        if self.leaper is None and self._is_stiff(legs.end[leg:last]):
+            self.leaper = Leaper()
+        plain = last
+        if self.leaper:
+            plain = self.leaper.plain_until(legs, leg, last, len(self.probabilities))
+            work = min(work, self.leaper.due - self.state.work)
+        if self.leaper and (plain == leg or work <= 0):
+            route = table, self.cells, legs, leg, last, rules
+            memory = self.space, self.marks, self.state, outputs
+            leg, cramped = self.leaper.advance(route, *memory, _CALL_WORK)
+        else:
+            leg, cramped = self._march(table, legs, leg, plain, rules, *outputs, work)
         self.explosive = self.chain.top is None and any(
             math.isinf(level) and pattern.size_law is None
             for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
@@ -232,10 +300,12 @@ class Integrator:
                 f"of {MAX_WORK:.0e}; shorten the horizon or lower the rates"
             )
 
+    def _share(self, time: float) -> float:
+        """How much of the run is done."""
+        return (time - self.begin) / (self.end - self.begin) if self.end > self.begin else 1.0
+
     def _supervise(self, time: float) -> None:
-        work, share = self.state.work, 1.0
-        if self.end > self.begin:
-            share = max((time - self.begin) / (self.end - self.begin), 1e-30)
+        work, share = self.state.work, max(self._share(time), 1e-30)
         if work > _CALL_WORK:
             progress("Solving", share, 1.0)
         error = self.earlier_error + self.state.l1_error

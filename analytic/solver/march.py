@@ -69,6 +69,7 @@ class Rules(NamedTuple):
     stopping: float
     leak: float
     misfit: float
+    residual: float  # of implicit steps
     highest_low: int
     lowest_high: int
     step_work: float = (
@@ -78,12 +79,40 @@ class Rules(NamedTuple):
     moments: bool = True  # whether a state's place is its number, whose moments are then recorded
 
 
+def legs_between(edges: Floats, start: float, end: float, phases: Floats, rows: Ints) -> Legs:
+    """Legs from `start` to `end` that stop at each edge and record at each phase."""
+    inner = edges[np.searchsorted(edges, start, "right") : np.searchsorted(edges, end)]
+    ends = np.concatenate([phases, inner, [end]])
+    records = np.concatenate([rows, np.full(len(inner) + 1, -1)])
+    order = np.argsort(ends, kind="stable")
+    cells = np.clip(np.searchsorted(edges, ends[order]) - 1, 0, len(edges) - 2)
+    return Legs(ends[order], cells, records[order])
+
+
+def carried(
+    l1: float | Floats, mean: float | Floats, own: Errors | Table[Output] | np.ndarray
+) -> tuple[Floats, Floats]:
+    """The errors `l1` and `mean` after a stretch of time whose own are `own`."""
+    each = np.asarray(own)
+    fed = np.where(np.asarray(l1) > 0, each["feed"] * l1, 0.0)
+    return l1 + each["l1_error"], each["gain"] * mean + fed + each["mean_error"]
+
+
 @inner
-def _fastest(
-    table: Operators, c: Floats, start: float, length: float, low: int, high: int, exits: Floats
+def exit_rate(
+    table: Operators,
+    cells: Cells,
+    cell: int,
+    time: float,
+    end: float,
+    low: int,
+    high: int,
+    space: Space,
 ) -> float:
     """About the largest exit rate in the window. Soundness does not rest on it; speed does."""
-    most, exits = 0.0, exits[low:high]
+    c, half = cells.coefficients[cell], (cells.edges[cell + 1] - cells.edges[cell]) / 2
+    start, length = (time - cells.edges[cell]) / half - 1, (end - time) / half
+    most, exits = 0.0, space.spare[low:high]
     for sample in range(3):
         for m in range(len(c)):
             rate, outflow = value_at(c[m], start + length * sample / 2), table.outflow[m, low:high]
@@ -94,7 +123,32 @@ def _fastest(
 
 
 @inner
-def _carry(table: Operators, rates: Rates, step: Step, state: State) -> None:
+def fit_rates(
+    table: Operators,
+    cells: Cells,
+    cell: int,
+    time: float,
+    end: float,
+    rules: Rules,
+    low: int,
+    high: int,
+    rates: Rates,
+) -> None:
+    """Fill in the rates of the step from `time` to `end`."""
+    c, half = cells.coefficients[cell], (cells.edges[cell + 1] - cells.edges[cell]) / 2
+    start, length, count = (time - cells.edges[cell]) / half - 1, end - time, len(c)
+    for m in range(count):
+        allowed = rules.misfit / (2 * count * max(largest(table.outflow[m, low:high]), 1.0))
+        rates.degree[m], error = restrict(c[m], start, length / half, allowed, rates.c[m])
+        rates.error[m] = length * (error + cells.error[cell, m])
+        rates.error[m] += cells.first[cell, m] * (time == cells.edges[cell])
+        rates.error[m] += cells.last[cell, m] * (end >= cells.edges[cell + 1])
+        for k in range(DEGREE + 1):
+            rates.c[m, k] *= length
+
+
+@inner
+def carry(table: Operators, rates: Rates, step: Step, state: State) -> None:
     """Add a step's errors to the l1 error e and the mean error f.
 
     With the drift below a + b n, f' <= b f + a e + the residual weighted by n (Gronwall).
@@ -119,7 +173,7 @@ def _carry(table: Operators, rates: Rates, step: Step, state: State) -> None:
 
 
 @inner
-def _trim(space: Space, step: Step, rules: Rules, budget: float, state: State) -> None:
+def trim(space: Space, step: Step, rules: Rules, budget: float, state: State) -> None:
     """Make the step's result the law, less the ends of the window that hold at most `budget`."""
     low, high, mass = step.low, step.high, 0.0
     while high > max(low + 1, rules.lowest_high) and mass + abs(space.total[high - 1]) <= budget:
@@ -137,9 +191,9 @@ def _trim(space: Space, step: Step, rules: Rules, budget: float, state: State) -
 
 
 @inner
-def _record(law: Floats, state: State, rules: Rules, probabilities: Floats, record: Output) -> None:
+def record(law: Floats, state: State, rules: Rules, probabilities: Floats, output: Output) -> None:
     low, high = state.low, state.high
-    record.l1_error, record.gain, record.feed = state.l1_error, state.gain, state.feed
+    output.l1_error, output.gain, output.feed = state.l1_error, state.gain, state.feed
     if not rules.moments:
         for n in range(high):
             probabilities[n] = law[n]
@@ -156,9 +210,9 @@ def _record(law: Floats, state: State, rules: Rules, probabilities: Floats, reco
             unlisted += abs(law[n])
     for n in range(low, high):
         variance += (n - mean) ** 2 * law[n]
-    record.first_moment, record.variance, record.unlisted = mean, variance, unlisted
+    output.first_moment, output.variance, output.unlisted = mean, variance, unlisted
     exact = high - low == 1 and law[low] == 1
-    record.mean_error = state.mean_error + (0.0 if exact else 2 * EPS * size)
+    output.mean_error = state.mean_error + (0.0 if exact else 2 * EPS * size)
 
 
 @inner(inline="always")
@@ -167,33 +221,23 @@ def _try_step(
 ) -> int:
     """Step towards `end` as far as `theta` allows, or else learn why that failed."""
     low, high, time = state.low, state.high, state.time
-    reach, c = max(high, state.reach), cells.coefficients[cell]
-    half = (cells.edges[cell + 1] - cells.edges[cell]) / 2
-    start = (time - cells.edges[cell]) / half - 1
-    fastest = _fastest(table, c, start, (end - time) / half, low, reach, space.spare)
-    width = reach - low
-    for m in range(len(c)):
+    reach = max(high, state.reach)
+    fastest, width = exit_rate(table, cells, cell, time, end, low, reach, space), reach - low
+    for m in range(len(table.terms)):
         width = max(width, updates(table, m, low, reach))
     parts = np.ceil(fastest * (end - time) / min(state.theta, rules.step_work / width))
     if parts > 1:
         end = time + (end - time) / parts
-        fastest = _fastest(table, c, start, (end - time) / half, low, reach, space.spare)
-    length, count, rates = end - time, len(c), space.rates
-    for m in range(count):
-        allowed = rules.misfit / (2 * count * max(largest(table.outflow[m, low:reach]), 1.0))
-        rates.degree[m], error = restrict(c[m], start, length / half, allowed, rates.c[m])
-        rates.error[m] = length * (error + cells.error[cell, m])
-        rates.error[m] += cells.first[cell, m] * (time == cells.edges[cell])
-        rates.error[m] += cells.last[cell, m] * (end >= cells.edges[cell + 1])
-        for k in range(DEGREE + 1):
-            rates.c[m, k] *= length
+        fastest = exit_rate(table, cells, cell, time, end, low, reach, space)
+    length, rates = end - time, space.rates
+    fit_rates(table, cells, cell, time, end, rules, low, reach, rates)
     theta, leak = min(fastest * length, rules.theta), rules.leak * length
     step = take_step(table, theta, space, low, high, rules.stopping * length, leak)
     state.work += step.work + 2000
     state.reach, state.length = step.high, length
     if step.status == ACCEPTED:
-        _carry(table, rates, step, state)
-        _trim(space, step, rules, leak / 1000, state)
+        carry(table, rates, step, state)
+        trim(space, step, rules, leak / 1000, state)
         state.time, state.theta = end, min(1.05 * state.theta, rules.theta)
     elif step.status != NEEDS_ROOM:
         state.theta = max(min(state.theta, theta) / 2, state.theta / 16)
@@ -227,6 +271,6 @@ def march(
             continue
         row = legs.record[leg]
         if row >= 0:
-            _record(space.law, state, rules, probabilities[row], records[row])
+            record(space.law, state, rules, probabilities[row], records[row])
         leg += 1
     return leg, False

@@ -26,9 +26,9 @@ ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
 ROWS = DEGREE + 2
 LARGEST_THETA, LARGEST_BLOCKS_THETA = 250.0, 520.0
 _MOST_TERMS = 860
-_PADDED = 15  # coefficients, in whole passes of `_mix`
+_PADDED = 15  # coefficients, in whole passes of `mix`
 _BLOCK, _VECTOR = 384, 16
-_NEGLIGIBLE = 1e-280  # smaller numbers become 0, since subnormal arithmetic can be very slow
+NEGLIGIBLE = 1e-280  # smaller numbers become 0, since subnormal arithmetic can be very slow
 
 
 class Rates(NamedTuple):
@@ -96,13 +96,13 @@ class Step(NamedTuple):
 
 
 @inner
-def _scale(out: Floats, factor: float, values: Floats) -> None:
+def scale(out: Floats, factor: float, values: Floats) -> None:
     for n in range(len(out)):
         out[n] = factor * values[n]
 
 
 @inner
-def _mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int) -> None:
+def mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int) -> None:
     """out = the sum of c[j] u[k - j] for j up to `top`, from state `first` on.
 
     u[k - j] is row `order[j]` of the ring. Memory traffic is what costs, so seven degrees share a
@@ -110,7 +110,7 @@ def _mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int
     """
     last = first + len(out)
     if top == 0:
-        _scale(out, c[0], ring[order[0], first:last])
+        scale(out, c[0], ring[order[0], first:last])
     for j in range(1, top + 1, 7):
         u0, c0 = ring[order[0], first:last], c[0]
         u1, u2 = ring[order[j], first:last], ring[order[j + 1], first:last]
@@ -142,7 +142,7 @@ def _fill_flows(table: Operators, space: Space, k: int, rows: int, low: int, hig
                 # Whole, aligned vectors are faster; what they compute past the ends is never read.
                 first, last = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
                 flow = space.flows[m, first:last]
-                _mix(flow, space.ring, order, rates.c[m], rates.degree[m], first)
+                mix(flow, space.ring, order, rates.c[m], rates.degree[m], first)
 
 
 @inner
@@ -150,7 +150,7 @@ def _keep(new: Floats, factor: float, total: Floats, sizes: Floats) -> float:
     """Scale the new term, add it to the total, and return its l1 norm."""
     for n in range(len(new)):
         value = factor * new[n]
-        value = 0.0 if abs(value) < _NEGLIGIBLE else value
+        value = 0.0 if abs(value) < NEGLIGIBLE else value
         new[n] = value
         total[n] += value
         sizes[n] = abs(value)
@@ -173,7 +173,7 @@ def _next_by_blocks(
         steady = rates.degree[m] == 0
         sources[m] = latest if steady else (1 + ROWS + m) * width
         factors[m] = (rates.c[m, 0] if steady else 1.0) / (k + 1)
-    own, least, sizes = filled(theta / (k + 1)), filled(_NEGLIGIBLE), filled(0.0)
+    own, least, sizes = filled(theta / (k + 1)), filled(NEGLIGIBLE), filled(0.0)
     blocks, lanes, total, n = table.blocks, table.lanes, space.total, np.uint64(0)
     for first in range(0, size, LANES):
         before = load(rows, latest + first)
@@ -305,7 +305,7 @@ def take_step(
     most = min(int(theta + 12 * math.sqrt(theta)) + 60, _MOST_TERMS)
     _fill_reach(reach, theta, most + DEGREE)
     _clear(space, rows, low, high)
-    _scale(space.ring[0, low:high], math.exp(-theta), space.law[low:high])
+    scale(space.ring[0, low:high], math.exp(-theta), space.law[low:high])
     norms[0] = _keep(space.ring[0, low:high], 1.0, space.total[low:high], space.spare[low:high])
     misfit = _bound_gains(table, space, theta, low, high)
     leaked = leaked_mean = work = uncounted = 0.0
@@ -327,7 +327,7 @@ def take_step(
             uncounted += norms[k] + norms[k + 1] if k % 2 == 1 and not counted else 0.0
             work += 2 * len(table.blocks) + len(table.jumps) + 200 + (rows - 2) * size // 4
         else:
-            _scale(new[low:high], theta, space.ring[k % rows, low:high])
+            scale(new[low:high], theta, space.ring[k % rows, low:high])
             for m in range(len(rates.degree)):
                 count = updates(table, m, low, high)
                 if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
@@ -359,6 +359,6 @@ def take_step(
     # Terms that cancel heavily are a sign of a step too long for the change in the rates.
     status = TOO_LONG if mass > 2 * norms[0] * math.exp(theta) else ACCEPTED
     inside = _unfinished(gains, norms, reach, k) + misfit * mass + rounding + uncounted
-    inside += EPS * (k / 2 + 2) * summed + _NEGLIGIBLE * (high - low) * (k + 1) * reach[0]
+    inside += EPS * (k / 2 + 2) * summed + NEGLIGIBLE * (high - low) * (k + 1) * reach[0]
     leaked_mean = leaked_mean * (1 + 1e-9) + _overshoot(table, space, high, k, mass)
     return Step(status, low, high, work, inside, leaked, leaked_mean)

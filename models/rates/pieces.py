@@ -113,6 +113,22 @@ class Pieces:
         apart = (cells[:, 1] - cells[:, 0] > 1) | (sides[:, 1] >= (self.period or np.inf))
         return np.where(apart[:, None], self.high.max(axis=0), near)
 
+    def beside(self, times: Floats) -> tuple[Floats, Floats]:
+        """The rates [side, time, rate] just before and after each time, and a doubt [time, rate].
+
+        Between a time and what that float stands for, all rates are within the doubt of one side.
+        It is inf where a whole cell lies between the sides.
+        """
+        reach, count = 2 * TIME_ERROR * times, len(self.edges) - 1
+        phases = (times % self.period if self.period else times) + np.outer([-1, 1], reach)
+        phases = phases % self.period if self.period else phases
+        cells, x = self.placed(phases)
+        values = np.array([self.at(*side) for side in zip(cells, x.clip(-1, 1), strict=True)])
+        sizes, degrees = np.abs(self.coefficients[cells]), np.arange(DEGREE + 1)
+        moved = (8 * reach / np.diff(self.edges)[cells] + 4 * EPS)[..., None] * (sizes @ degrees)
+        doubt = (self.error[cells] + moved + 16 * EPS * sizes.sum(axis=-1)).max(axis=0)
+        return values, np.where(((cells[1] - cells[0]) % count > 1)[:, None], np.inf, doubt)
+
     def integral(self, times: ArrayLike) -> tuple[Floats, Floats]:
         """Each rate's integral from 0, and a bound on its error, both as [time, rate]."""
         phase = np.atleast_1d(np.asarray(times, dtype=float))

@@ -1,0 +1,219 @@
+"""How far back each output must look, since the chain forgets all that came earlier.
+
+In a norm of `analytic/bounds`, any two laws draw together at a known rate. So whatever vector the
+solver holds at a time that is far enough back, only a tiny remainder of its error is left at the
+output. docs/theory.md ("Forgetting") has the proof.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...models.arrays import EPS, Floats, Ints
+from ...models.chain import Chain
+from ...models.errors import LimitError
+from ...models.patterns.weights import Weights
+from ...models.rates.pieces import Pieces
+from ...models.rounding import exp_above, log_of
+from ..bounds.damping import Damping
+from ..bounds.lognorm import Engine
+from ..bounds.norm_search import best_norms, fitted
+from ..bounds.norms import Norm
+from ..bounds.timeline import Course, Timeline
+from .implicit.marks import SWELLING
+
+REMAINDER = 1e-3  # the share of the tolerance that is left of all earlier errors
+_MEAN_REMAINDER = 1e3  # and of the mean error, as a multiple of that
+CAP = 100.0  # how far the solver's vector may pass the bound on a true law's moment
+_LONGER = 1.15  # from one try to the next
+_WHOLE_CHAIN = 4096  # states, up to which a finite chain is not treated as having a tail
+_LOCAL_FITS = 12
+
+
+class Instants(NamedTuple):
+    """Times, each as whole periods and a phase. Without a period the phase is the time."""
+
+    cycles: Floats
+    phases: Floats
+
+
+@dataclass(eq=False)
+class Memory:
+    """Output i looks back for `spans[i]`, to `marks[i]`, in the norm `norms[chosen[i]]`.
+
+    There the solver's vector must give 1 + V a sum of at most `caps[i]`. An output
+    whose `chosen` is -1 looks back to the start.
+    """
+
+    norms: list[Norm]
+    chosen: Ints
+    spans: Floats
+    marks: Instants
+    caps: Floats
+    remainders: Floats  # [l1 or mean, output]
+
+
+def instants(times: Floats, period: float | None) -> Instants:
+    return Instants(*np.divmod(times, period or np.inf))
+
+
+def _decay(damping: Damping, first: Instants, last: Instants) -> Floats:
+    """A lower bound on the integral of alpha between two times."""
+    line = damping.timeline
+    levels = np.r_[0.0, np.cumsum(damping.low * line.widths)]
+    within = np.interp(last.phases, line.edges, levels) - np.interp(
+        first.phases, line.edges, levels
+    )
+    cycles = last.cycles - first.cycles
+    rounding = 16 * EPS * line.span * len(levels) * np.abs(damping.low).max()
+    return cycles * levels[-1] + within - rounding * (cycles + 1)
+
+
+def _log_mean_factor(norm: Norm, top: int | None) -> float:
+    """The log of a number that, times the norm of y, bounds the sum of n |y_n|."""
+    if norm.scale is not None:
+        return math.log(norm.scale)
+    weights = norm.weights
+    if top is not None:
+        return math.log(2 * top)
+    if weights.ratio <= 1:
+        return math.inf
+    # That sum is at most the sum of 2 k |u_k|, and k / d_k is at most this.
+    levels = np.arange(1, len(weights.head) + 1)
+    beyond = (levels[-1] + 1 / math.log(weights.ratio)) / weights.head[-1]
+    return math.log(2 * max((levels / weights.head).max(), beyond))
+
+
+class _Search:
+    """Shortens the memory of each output with each norm that it is offered."""
+
+    def __init__(
+        self, engine: Engine, law: Floats, begin: float, times: Floats, tolerance: float
+    ) -> None:
+        self.engine, self.law, self.begin, self.times = engine, law, begin, times
+        self.period, self.mass = engine.course.timeline.period, float(law.sum())
+        self.target = math.log(REMAINDER * tolerance)
+        count, self.ends = len(times), instants(times, self.period)
+        marks = Instants(*np.zeros((2, count)))
+        self.memory = Memory(
+            [], np.full(count, -1), times - begin, marks, np.zeros(count), np.zeros((2, count))
+        )
+
+    def _log_moments(self, norm: Norm, marks: Instants) -> tuple[Floats, Floats]:
+        """Bounds on the mean of 1 + V: from the empty start, at any cycle; and from the real one."""
+        nothing = np.zeros(len(marks.phases))
+        if self.engine.finite or norm.scale == math.inf:
+            top = norm.weights.log_sum(self.engine.size) if self.engine.finite else -np.inf
+            return (np.logaddexp(nothing, top),) * 2
+        if norm.drift is None:
+            return (nothing + np.inf,) * 2
+        response, states = norm.drift.response, np.flatnonzero(self.law)
+        latest = marks.phases + (self.ends.cycles[-1] * self.period if self.period else 0.0)
+        fed = np.logaddexp(0.0, response.at(-np.inf, latest)) + math.log(2)
+        start = np.logaddexp.reduce(log_of(self.law[states]) + norm.weights.log_sum(states))
+        begin = instants(np.array([self.begin]), self.period)
+        left = start - math.log(self.mass) - _decay(response.damping, begin, marks)
+        return fed, np.logaddexp(fed, left + math.log(2))
+
+    def _marks(self, rows: Ints, spans: Floats) -> Instants:
+        """At least so far back, at round times, which neighbouring outputs can share."""
+        cycles, phases = instants(self.times[rows] - spans, self.period)
+        unit = 2.0 ** np.floor(np.log2(spans / 8))
+        return Instants(cycles, np.floor(phases / unit) * unit)
+
+    def offer(self, norm: Norm | None) -> None:
+        if norm is None or norm.damping.low.max() <= 0:
+            return
+        engine, memory, damping = self.engine, self.memory, norm.damping
+        top = engine.size if engine.finite else None
+        factors = np.array([norm.log_factor("l1"), _log_mean_factor(norm, top)])
+        if factors[1] == math.inf and engine.linear_drift is not None:
+            return  # the mean would lose its bound
+        # The solver's vector and the true law both count, and so does their difference in mass.
+        size = math.log(2 * self.mass * (SWELLING * CAP + 1) / min(norm.scale or 1.0, 1.0))
+        finite = factors[1] - math.log(_MEAN_REMAINDER) if factors[1] < math.inf else -math.inf
+        needed = size + max(factors[0], finite) - self.target
+        rates = damping.low[damping.timeline.locate(self.times)[1]]
+        spans = (needed + 4) / np.maximum(rates, damping.low.max() / 8)
+        rows, spans = np.arange(len(spans)), np.maximum(spans, 1e3 * EPS * self.times)
+        while len(rows := rows[spans[rows] * _LONGER < memory.spans[rows]]):
+            marks, ends = self._marks(rows, spans[rows]), Instants(*(x[rows] for x in self.ends))
+            fed, moment = self._log_moments(norm, marks)
+            left = moment - _decay(damping, marks, ends)
+            exact = (ends.cycles - marks.cycles) * (self.period or 0) + ends.phases - marks.phases
+            done = (left + needed <= 0) & (exact < memory.spans[rows]) & (moment < 600)
+            won = rows[done]
+            memory.chosen[won], memory.spans[won] = len(memory.norms), exact[done]
+            memory.marks.cycles[won], memory.marks.phases[won] = (x[done] for x in marks)
+            # Cycles are solved in each other's place, and must not remember the start then.
+            cap = fed if self.period or engine.course.chain.period == 0 else moment
+            memory.caps[won] = CAP * self.mass * np.exp(cap[done])
+            memory.remainders[:, won] = exp_above(left[done] + size + factors[:, None])
+            rows = rows[~done]
+            spans[rows] *= _LONGER
+        if (memory.chosen == len(memory.norms)).any():
+            memory.norms.append(norm)
+
+
+@lru_cache(maxsize=8)
+def _engine(chain: Chain, pieces: Pieces) -> Engine:
+    whole = chain.top if chain.top is not None and chain.top <= _WHOLE_CHAIN else 0
+    return Engine(Course(chain, Timeline.of(pieces)), whole)
+
+
+@lru_cache(maxsize=8)
+def _first_guess(engine: Engine) -> Norm | None:
+    """Weights that suit most queues with servers."""
+    return engine.tail_norm(Weights.geometric(min(1 + 2 / engine.size, engine.largest_ratio)))
+
+
+@lru_cache(maxsize=8)
+def _usual_norms(engine: Engine) -> list[Norm]:
+    return best_norms(engine, engine.course.timeline.span)
+
+
+@lru_cache(maxsize=8 * _LOCAL_FITS)
+def _local_norms(engine: Engine, cell: int) -> list[Norm | None]:
+    """Norms that suit the rates of one cell of time."""
+    course = engine.course
+    shares = {int(course.modes[cell]): course.timeline.most[cell]}
+    return [engine.tail_norm(weights) for weights in fitted(engine, shares)]
+
+
+def _offers(engine: Engine, memory: Memory, times: Floats) -> Iterator[list[Norm | None]]:
+    """Ever more costly norms, at last for whichever output has the longest memory by then."""
+    yield [_first_guess(engine)]
+    yield [*_usual_norms(engine)]
+    tried: set[int] = set()
+    for _ in range(_LOCAL_FITS):
+        cell = int(engine.course.timeline.locate(times[memory.spans.argmax()])[1][0])
+        if cell in tried:
+            return
+        tried.add(cell)
+        yield _local_norms(engine, cell)
+
+
+def memory_of(
+    chain: Chain,
+    pieces: Pieces,
+    law: Floats,
+    begin: float,
+    times: Floats,
+    tolerance: float,
+    enough: float,
+) -> Memory:
+    """The memory of each output. The search for norms ends once none is longer than `enough`."""
+    engine = _engine(chain, pieces)
+    search = _Search(engine, law, begin, times, tolerance)
+    with suppress(LimitError), np.errstate(over="ignore", invalid="ignore"):
+        for norms in _offers(engine, search.memory, times):
+            for norm in sorted(filter(None, norms), key=lambda norm: -norm.damping.low.max()):
+                search.offer(norm)
+            if search.memory.spans.max() <= enough:
+                break
+    return search.memory
