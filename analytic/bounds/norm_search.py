@@ -61,7 +61,8 @@ def _far_rate(engine: Engine, shares: dict[int, Floats], ratio: float, free: int
 def fitted(engine: Engine, shares: dict[int, Floats]) -> Iterator[Weights]:
     """Weights that give every column of a generator the same rate, near the best one.
 
-    The generator is the sum of each mode's terms times its `shares`. For a rate a below the best, the solution of |B|^T d = -a d - 1 is positive.
+    The generator is the sum of each mode's terms times its `shares`. For a rate a below the best,
+    the solution of |B|^T d = -a d - 1 is positive.
     """
     free = engine.size if engine.finite else engine.size // 2
     matrix = combined(engine.course.by_pattern(shares), engine.size)[1:, 1 : free + 1]

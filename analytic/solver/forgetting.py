@@ -105,7 +105,7 @@ class _Search:
         )
 
     def _log_moments(self, norm: Norm, marks: Instants) -> tuple[Floats, Floats]:
-        """Bounds on the mean of 1 + V: from the empty start, at any cycle; and from the real one."""
+        """Bounds on the mean of 1 + V: from the empty start in any cycle, and from the real one."""
         nothing = np.zeros(len(marks.phases))
         if self.engine.finite or norm.scale == math.inf:
             top = norm.weights.log_sum(self.engine.size) if self.engine.finite else -np.inf

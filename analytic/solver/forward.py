@@ -169,8 +169,7 @@ def _of_one(chain: Chain, law: Floats, run: Run) -> tuple[Solution, Integrator]:
     times, _, begin, horizon = run
     pieces = chain.pieces(horizon)
     solver, l1, mean_error = _first_solved(chain, pieces, law, run)
-    records, used = solver.records, np.flatnonzero(solver.probabilities.any(axis=0))
-    probabilities = solver.probabilities[:, : used[-1] + 1 if len(used) else 1]
+    records, probabilities = solver.records, solver.listed
     states = len(solver.space.law) if records["unlisted"].any() else probabilities.shape[1]
     if chain.top is not None:
         mean_error = np.minimum(mean_error, (l1 + 1e-15 * (times > begin)) * chain.top)

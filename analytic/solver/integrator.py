@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, difference
+from ...models.arrays import Bools, Floats, difference, padded
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.errors import GuaranteeError, LimitError
@@ -132,21 +132,28 @@ class Integrator:
         """The vector now, up to its last occupied state."""
         return self.space.law[: self.state.high]
 
+    @property
+    def listed(self) -> Floats:
+        """The `probabilities`, up to the highest state that any of them occupies."""
+        return self.probabilities[:, : max(self.records["states"].max(), 1)]
+
     def _resize(self, law: Floats, needed: int) -> None:
         if needed > self.most:
             raise LimitError(
                 f"the queue reaches past the solver's limit of {self.most:,} states; "
                 "shorten the horizon or lower the rates"
             )
-        size = max(64, 1 << needed.bit_length()) if needed < 2**16 else int(1.25 * needed)
+        bits = needed.bit_length()  # small tables cost the same whatever their size
+        size = max(64, 1 << bits + bits % 2 * (bits < 10)) if needed < 2**16 else int(1.25 * needed)
         size = min(size, self.most, self.most if self.chain.top is None else self.chain.top + 1)
         size = max(size, needed)
         self.space = space_for(size, len(self.chain.rates))
         self.space.law[: len(law)] = law
         self.tables: dict[int, Operators] = {}
         old = self.probabilities
-        self.probabilities = np.zeros((len(old), max(1, min(size, MAX_KEPT // len(old)))))
-        self.probabilities[:, : old.shape[1]] = old
+        columns = min(max(size, 2 * old.shape[1]), max(1, MAX_KEPT // len(old)))
+        if old.shape[1] < min(size, columns):
+            self.probabilities = padded(old, columns)
 
     def _table(self, mode: int) -> Operators:
         if mode not in self.tables:
@@ -178,12 +185,12 @@ class Integrator:
         slips = (TIME_ERROR * times * (times > self.begin))[:, None]
         rates = slips * self.pieces.highest_near(times)
         errors = self._flowing(times, rates)
-        whole = self.probabilities.shape[1] == len(self.space.law)
+        whole = self.probabilities.shape[1] >= len(self.space.law)
         if self.leaper and whole and errors[0].max() > _STOPPING * self.tolerance:
             sides, doubt = self.pieces.beside(times)
             speed, fastest = np.zeros((len(times), 2)), np.zeros(rates.shape[1])
             for mode, rows in self._modes_near(times):
-                table, laws = self._table(mode), self.probabilities[rows]
+                table, laws = self._table(mode), self.probabilities[rows, : len(self.space.law)]
                 found, fastest = np.zeros((len(laws), 2)), np.maximum(fastest, table.outflow.max(1))
                 for side in sides:
                     speeds(table, self.space, side[rows], laws, found)
@@ -202,12 +209,12 @@ class Integrator:
 
     def _flowing(self, times: Floats, rates: Floats) -> Floats:
         """The most that `rates[time, term]` move the laws in a unit of time: l1, and the mean."""
-        laws, unlisted = np.abs(self.probabilities), self.records["unlisted"][: len(times), None]
+        laws, unlisted = np.abs(self.listed), self.records["unlisted"][:, None]
         errors = np.zeros((2, len(times)))
         for mode, rows in self._modes_near(times):
             table = self._table(mode)
             outflow, size = table.outflow[:, : laws.shape[1]].T, table.outflow.shape[1]
-            flows = laws[rows] @ outflow + unlisted[rows] * table.outflow.max(axis=1)
+            flows = (laws @ outflow + unlisted * table.outflow.max(axis=1))[rows]
             moved = (2 * flows + table.terms["slope"].clip(0)) * size + table.terms["level"]
             errors[0, rows] += 2 * (rates[rows] * flows).sum(axis=1)
             errors[1, rows] += np.where(rates[rows] > 0, rates[rows] * moved, 0.0).sum(axis=1)

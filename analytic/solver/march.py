@@ -43,6 +43,7 @@ class Output(Errors):
     first_moment: float
     variance: float
     unlisted: float
+    states: int  # up to the last that is listed and occupied
 
 
 class Cells(NamedTuple):
@@ -206,6 +207,7 @@ def record(law: Floats, state: State, rules: Rules, probabilities: Floats, outpu
         size += n * abs(law[n])
         if n < len(probabilities):
             probabilities[n] = law[n]
+            output.states = n + 1 if law[n] != 0 else output.states
         else:
             unlisted += abs(law[n])
     for n in range(low, high):

@@ -23,6 +23,7 @@ Power = Any  # exact: a float where one holds it, and else a Fraction
 _ANY: Range = (-math.inf, math.inf)
 _MOST_TERMS, _MOST_BITS = 12, 900
 _NARROW = 1e-9  # an exponent known to within this, such as pi, still gives powers of n
+_NEUTRAL = {"+": (0.0, 0.0), "*": (1.0, 1.0)}
 _RATIONAL = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
@@ -34,7 +35,10 @@ def _floats(ends: Range) -> tuple[float, float]:
     )
 
 
+@lru_cache(maxsize=4096)
 def _interval(name: str, *operands: Range) -> Range:
+    if name in _NEUTRAL and _NEUTRAL[name] in operands:
+        return operands[operands[0] == _NEUTRAL[name]]
     if name in _RATIONAL and all(low == high and abs(low) < math.inf for low, high in operands):
         with suppress(ZeroDivisionError):
             value = _RATIONAL[name](*(Fraction(low) for low, _ in operands))
@@ -46,10 +50,11 @@ def _interval(name: str, *operands: Range) -> Range:
 
 
 @lru_cache(maxsize=4096)
-def _scale(start: float, power: Fraction) -> Range:
-    """The range of n**power over n >= start."""
-    if not power:
+def _scale(start: float, above: Power, below: Power) -> Range:
+    """The range of n**above / n**below over n >= start."""
+    if above == below:
         return 1.0, 1.0
+    power = Fraction(above) - Fraction(below)
     low, high = _interval("^", (start, start), (power, power))
     return (low, math.inf) if power > 0 else (0.0, high)
 
@@ -80,7 +85,7 @@ class Growth:
         top, total = self.power, self._by_terms(self.power)
         if top == power or total == (0.0, 0.0):
             return total
-        low, high = _interval("*", total, _scale(self.start, Fraction(top) - Fraction(power)))
+        low, high = _interval("*", total, _scale(self.start, top, power))
         if 0 in total:  # the highest term may be absent, and then the next one counts
             least, most = self._by_terms(power)
             return max(low, least), min(high, most)
@@ -89,7 +94,7 @@ class Growth:
     def _by_terms(self, power: Power) -> Range:
         total: Range = (0.0, 0.0)
         for p, coefficient in self.terms.items():
-            share = _scale(self.start, Fraction(p) - Fraction(power))
+            share = _scale(self.start, p, power)
             total = _interval("+", total, _interval("*", coefficient, share))
         return total
 
@@ -195,6 +200,7 @@ _ON_GROWTH: dict[str, Callable[..., Growth]] = {
 }
 
 
+@lru_cache(maxsize=4096)
 def growth(tree: Tree, start: float) -> Growth:
     """Enclose an expression's tree on all n >= start, where start >= 1."""
     n = Growth(float(start), {1.0: (1.0, 1.0)})

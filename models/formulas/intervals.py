@@ -25,8 +25,8 @@ def around(value: float) -> Interval:
 def _outward(value: Any, exact: Any, units: int = 1) -> Interval:
     """Enclose a rounded value, which may have overflowed or underflowed. nan stays nan."""
     kind = np.finfo(np.result_type(value))
-    finite = np.clip(value, -kind.max, kind.max)
-    slack = np.where(exact, 0, units * (kind.eps * np.abs(finite) + kind.smallest_subnormal))
+    size = np.minimum(np.abs(value), kind.max)
+    slack = np.where(exact, 0, units * (kind.eps * size + kind.smallest_subnormal))
     low, high = np.minimum(value, kind.max) - slack, np.maximum(value, -kind.max) + slack
     # Rounding never changes a sign, and an underflow keeps it in the sign of its zero.
     negative = np.signbit(value)
