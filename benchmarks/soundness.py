@@ -20,6 +20,7 @@ from soundness.tally import Tally, attempt
 CASES = {
     "formulas": 100_000,
     "models": 5_000,
+    "stiff": 2_000,
     "several": 2_000,
     "bounds": 2_000,
     "unlimited": 2_000,

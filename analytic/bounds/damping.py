@@ -54,7 +54,7 @@ class Damping:
             ahead = (rows > leader + _SAME_COLUMN * np.abs(rows).max(axis=0)).any(axis=1)
             leader, ranges = rows[~ahead].max(axis=0), (line.low[cells], line.high[cells])
             excess = highest(np.vstack([0 * leader, rows[ahead] - leader]), *ranges)
-            low[cells] = -highest(leader[None], *ranges) - excess
+            low[cells] = -highest(np.vstack([leader, rows[ahead]]), *ranges)
             totals[cells] = -highest(leader[None], line.least[cells], line.most[cells]) - excess
             leaders.append(leader)
             single &= not excess.any()

@@ -159,6 +159,17 @@ class _Search:
         if (memory.chosen == len(memory.norms)).any():
             memory.norms.append(norm)
 
+    def inherit(self, top: int) -> None:
+        """What an earlier output has forgotten stays so. The mean needs a `top` for that."""
+        memory, rows = self.memory, np.arange(len(self.times))
+        since = np.where(memory.chosen < 0, -np.inf, self.times - memory.spans)
+        latest = np.maximum.accumulate(np.where(since == np.maximum.accumulate(since), rows, 0))
+        heirs = rows[since < since[latest]]
+        for column in (memory.chosen, *memory.marks, memory.caps, memory.remainders[0]):
+            column[heirs] = column[latest[heirs]]
+        memory.spans[heirs] = self.times[heirs] - since[latest[heirs]]
+        memory.remainders[1, heirs] = top * memory.remainders[0, heirs]
+
 
 @lru_cache(maxsize=8)
 def _engine(chain: Chain, pieces: Pieces) -> Engine:
@@ -189,13 +200,13 @@ def _offers(engine: Engine, memory: Memory, times: Floats) -> Iterator[list[Norm
     """Ever more costly norms, at last for whichever output has the longest memory by then."""
     yield [_first_guess(engine)]
     yield [*_usual_norms(engine)]
-    tried: set[int] = set()
+    cells = engine.course.timeline.locate(times)[1]
+    untried = np.ones(len(times), bool)
     for _ in range(_LOCAL_FITS):
-        cell = int(engine.course.timeline.locate(times[memory.spans.argmax()])[1][0])
-        if cell in tried:
-            return
-        tried.add(cell)
-        yield _local_norms(engine, cell)
+        if untried.any():
+            cell = int(cells[(memory.spans * untried).argmax()])
+            untried &= cells != cell
+            yield _local_norms(engine, cell)
 
 
 def memory_of(
@@ -214,6 +225,8 @@ def memory_of(
         for norms in _offers(engine, search.memory, times):
             for norm in sorted(filter(None, norms), key=lambda norm: -norm.damping.low.max()):
                 search.offer(norm)
+            if chain.top is not None:
+                search.inherit(chain.top)
             if search.memory.spans.max() <= enough:
                 break
     return search.memory

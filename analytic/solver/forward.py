@@ -50,6 +50,7 @@ class Run(NamedTuple):
     tolerance: float
     begin: float
     horizon: float
+    exact: bool
 
 
 def _repeated(
@@ -113,21 +114,22 @@ def _integrate(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
     return inherited[0], inherited[1]
 
 
-def _solved(solver: Integrator, times: Floats) -> tuple[Floats, Floats]:
+def _solved(solver: Integrator, run: Run) -> tuple[Floats, Floats]:
     """Run the solver to its end, and return the l1 and mean errors at its `times`."""
+    times = run.times
     with np.errstate(over="ignore", invalid="ignore"):
         if isinstance(solver, Recall):
             l1, mean_error = solver.errors()
         else:
             l1, mean_error = carried(*_integrate(solver, times), solver.records)
-        l1, mean_error = np.add((l1, mean_error), solver.mistimed(times))
+        l1, mean_error = np.add((l1, mean_error), solver.mistimed(times, run.exact))
     solver.check(l1.max())
     return l1, np.where(np.isnan(mean_error), np.inf, mean_error)
 
 
 def _recall(plain: Integrator, law: Floats, run: Run) -> Recall | None:
     """An integrator that uses how the chain forgets, if the run is long and that can be shown."""
-    times, tolerance, begin, _ = run
+    times, tolerance, begin, *_ = run
     fastest, length = plain.fastest, times[-1] - begin
     if fastest * length < _LONG_RUN or law.min() < 0 or not law.any():
         return None
@@ -140,7 +142,7 @@ def _recall(plain: Integrator, law: Floats, run: Run) -> Recall | None:
 
 def _solvers(chain: Chain, pieces: Pieces, law: Floats, run: Run) -> Iterator[Integrator]:
     """The ways to solve one count, the most promising first."""
-    times, tolerance, begin, _ = run
+    times, tolerance, begin, *_ = run
     plain = Integrator(chain, pieces, law, begin, times, tolerance)
     recall, length = _recall(plain, law, run), times[-1] - begin
     cycle = pieces.period or (length / _CONSTANT_CYCLES if chain.period == 0 else math.inf)
@@ -159,14 +161,14 @@ def _first_solved(
     refusals: list[GuaranteeError] = []
     for solver in _solvers(chain, pieces, law, run):
         try:
-            return solver, *_solved(solver, run.times)
+            return solver, *_solved(solver, run)
         except GuaranteeError as refusal:
             refusals.append(refusal)
     raise refusals[0]
 
 
 def _of_one(chain: Chain, law: Floats, run: Run) -> tuple[Solution, Integrator]:
-    times, _, begin, horizon = run
+    times, _, begin, horizon, _ = run
     pieces = chain.pieces(horizon)
     solver, l1, mean_error = _first_solved(chain, pieces, law, run)
     records, probabilities = solver.records, solver.listed
@@ -232,14 +234,14 @@ def _described(
 def _of_several(
     chain: Chain, start: Joint, run: Run, of: Expression | None, reached: Expression | None
 ) -> Solution:
-    times, tolerance, begin, horizon = run
+    times, tolerance, begin, horizon, _ = run
     counts, most = chain.counts, max(MAX_KEPT // len(times), 1)
     sums = [range(len(chain.shown)), *(range(i, i + 1) for i in range(len(counts)))]
     widths = [most, *[most // min(len(counts), 3) + 1] * len(counts)]
     readings = [sum_reading(own, len(times), n) for own, n in zip(sums, widths, strict=True)]
     formulas = Formulas(counts, of, reached, len(times))
     solver = LiveIntegrator(chain, start, begin, times, tolerance, horizon, [*readings, formulas])
-    l1 = _solved(solver, times)[0]
+    l1 = _solved(solver, run)[0]
     l1 += SUM_ERROR * solver.norm * ((l1 > 0) | (len(solver.starts) > 1))
 
     def solution(places: range, reading: Reading) -> Solution:
@@ -278,18 +280,20 @@ def evolve(
     horizon: float = 0.0,
     of: Expression | None = None,
     reached: Expression | None = None,
+    exact: bool = False,
 ) -> Solution:
     """Solve from a state, or any vector, that holds at time `begin`, to each of the rising `times`.
 
     Every l1 error is at most `tolerance`. Raises GuaranteeError where that is out of reach, and
     LimitError past the limits of states or work. Calls that name the same later `horizon` share
-    one approximation of the rates.
+    one approximation of the rates. Unless the times are `exact`, each may stand for a time that
+    is a rounding away.
 
     Several counts start from a tuple, in which hidden counts may be left out, or from the last row
     of a Joint. `of` and `reached` are formulas in the counts, for `quantity` and `p_reached`.
     """
     times = np.atleast_1d(np.asarray(times, dtype=float))
-    run = Run(times, tolerance, begin, max(horizon, float(times[-1])) or 1e-12)
+    run = Run(times, tolerance, begin, max(horizon, float(times[-1])) or 1e-12, exact)
     if chain.several:
         return _of_several(chain, _as_joint(chain, start), run, of, reached)
     if isinstance(start, Joint):
@@ -307,7 +311,7 @@ def solve_scenario(scenario: Scenario) -> Solution:
         return solve_unlimited(scenario)
     of = None if scenario.counts_all else scenario.quantity
     run = scenario.chain, scenario.origin, scenario.times, scenario.tolerance
-    solution = evolve(*run, of=of, reached=scenario.reached)
+    solution = evolve(*run, of=of, reached=scenario.reached, exact=scenario.exact_times)
     if scenario.chain.several or not doubtful_variance(scenario.chain):
         return solution
     doubtful = (solution.times > 0) & np.isfinite(solution.sd)

@@ -1,26 +1,26 @@
 """The solver's working state: it finds room for the kernels and holds them to the limits."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Bools, Floats, difference, padded
+from ...models.arrays import Floats, difference, padded
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.errors import GuaranteeError, LimitError
 from ...models.patterns.batches import Batch
 from ...models.progress import progress
-from ...models.rates.pieces import TIME_ERROR, Pieces
+from ...models.rates.pieces import Pieces
 from .implicit.leaper import Leaper
 from .implicit.marks import NO_MARKS
-from .implicit.residual import speeds
 from .march import Cells, Errors, Legs, Output, Rules, State, march
 from .operators import SHIFT, Operators, cut_law, operators
 from .series import LARGEST_THETA, ROWS, space_for
+from .slips import Slips
 
 MAX_STATES = 4_000_000
 MAX_KEPT = 30_000_000  # times by states
@@ -32,7 +32,7 @@ _WORK_BEFORE_FORECAST = 5e8
 _PYTHON_WORK = 1e5  # what a call costs, in the same unit
 
 # Shares of the tolerance. Light tails are cheap to follow, which also keeps the moments sharp.
-_STOPPING, _LEAK, _MISFIT, _RESIDUAL = 0.01, 0.002, 0.1, 0.03
+_STOPPING, _LEAK, _MISFIT, _RESIDUAL = 0.01, 0.002, 0.1, 0.1
 _LIGHT_BATCHES, _HEAVY_BATCHES = 0.001, 0.5
 # In events at the fastest rate. With fewer, implicit steps are not worth compiling or trying.
 _STIFF_RUN, _STIFF_LEG = 2e4, 300.0
@@ -80,6 +80,8 @@ class Integrator:
 
     rules: Rules
     state: State
+    leaper: Leaper | None = None
+    marks = NO_MARKS
 
     def __init__(
         self,
@@ -101,8 +103,6 @@ class Integrator:
         high = max(int(occupied[-1]), self.batch) + 1
         self.state.low, self.state.high = occupied[0], high
         self.probabilities = np.zeros((len(times), 1))
-        self.leaper: Leaper | None = None
-        self.marks = NO_MARKS
         self._resize(law[:high], high)
 
     def _prepare(
@@ -176,49 +176,19 @@ class Integrator:
             return False
         return bool(fastest * np.diff(ends, prepend=self.state.time).max() > _STIFF_LEG)
 
-    def mistimed(self, times: Floats) -> tuple[Floats, Floats]:
-        """The l1 and mean errors at the output times, from those being floats.
-
-        In a short time d, the law changes by at most d times twice the flow out of its states.
-        In a stiff queue those flows nearly cancel, so there their sum is worked out.
-        """
-        slips = (TIME_ERROR * times * (times > self.begin))[:, None]
-        rates = slips * self.pieces.highest_near(times)
-        errors = self._flowing(times, rates)
-        whole = self.probabilities.shape[1] >= len(self.space.law)
-        if self.leaper and whole and errors[0].max() > _STOPPING * self.tolerance:
-            sides, doubt = self.pieces.beside(times)
-            speed, fastest = np.zeros((len(times), 2)), np.zeros(rates.shape[1])
-            for mode, rows in self._modes_near(times):
-                table, laws = self._table(mode), self.probabilities[rows, : len(self.space.law)]
-                found, fastest = np.zeros((len(laws), 2)), np.maximum(fastest, table.outflow.max(1))
-                for side in sides:
-                    speeds(table, self.space, side[rows], laws, found)
-                    speed[rows] = np.maximum(speed[rows], found)
-            # Beside that come rounding, and the change of the flows as the law moves.
-            share = 1e-8 + 8 * (rates @ fastest)[:, None]
-            with np.errstate(invalid="ignore"):
-                sharp = (slips * speed).T + self._flowing(times, slips * doubt + share * rates)
-            errors = np.where(np.isfinite(doubt).all(axis=1), np.fmin(errors, sharp), errors)
+    def mistimed(self, times: Floats, exact: bool) -> tuple[Floats, Floats]:
+        """The l1 and mean errors at the output times, from those being floats."""
+        slips = Slips(self.chain, self.pieces, self._table, times, self.begin)
+        errors = slips.by_outflow(self.listed, self.records["unlisted"])
+        size = len(self.space.law)
+        if not self.leaper or errors[0].max() <= _STOPPING * self.tolerance:
+            return errors[0], errors[1]
+        if exact:
+            errors[:, self.pieces.is_sure(times)] = 0.0
+        if errors.any() and self.probabilities.shape[1] >= size:
+            sharper = slips.by_change(self.probabilities[:, :size], self.space, self.tolerance)
+            errors = np.fmin(errors, sharper)
         return errors[0], errors[1]
-
-    def _modes_near(self, times: Floats) -> Iterator[tuple[int, Bools]]:
-        """Each mode that holds at or just before some of the times, and at which."""
-        modes = self.chain.mode_at(np.outer([1 - 4 * TIME_ERROR, 1], times))
-        return ((mode, (modes == mode).any(axis=0)) for mode in np.unique(modes).tolist())
-
-    def _flowing(self, times: Floats, rates: Floats) -> Floats:
-        """The most that `rates[time, term]` move the laws in a unit of time: l1, and the mean."""
-        laws, unlisted = np.abs(self.listed), self.records["unlisted"][:, None]
-        errors = np.zeros((2, len(times)))
-        for mode, rows in self._modes_near(times):
-            table = self._table(mode)
-            outflow, size = table.outflow[:, : laws.shape[1]].T, table.outflow.shape[1]
-            flows = (laws @ outflow + unlisted * table.outflow.max(axis=1))[rows]
-            moved = (2 * flows + table.terms["slope"].clip(0)) * size + table.terms["level"]
-            errors[0, rows] += 2 * (rates[rows] * flows).sum(axis=1)
-            errors[1, rows] += np.where(rates[rows] > 0, rates[rows] * moved, 0.0).sum(axis=1)
-        return errors
 
     def snapshot(self) -> Any:
         """A copy of the vector, for `moved`."""
@@ -324,7 +294,7 @@ class Integrator:
             )
         if work > _WORK_BEFORE_FORECAST:
             self._check_work(work / share)
-        self.check(error, share)
+        self.check(error, share if self.marks is NO_MARKS else 1.0)
 
     def check(self, error: float, share: float = 1.0) -> None:
         """Raise GuaranteeError if `error`, made in a `share` of the run, passes the tolerance."""

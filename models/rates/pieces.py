@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from ..arrays import EPS, OFF_CENTRE, Floats, Ints, runs
+from ..arrays import EPS, OFF_CENTRE, Bools, Floats, Ints, runs
 from ..errors import InputError, LimitError
 from ..formulas.exact import error_of
 from ..formulas.periods import common_period
@@ -112,6 +112,15 @@ class Pieces:
         near = self.high[cells].max(axis=1)
         apart = (cells[:, 1] - cells[:, 0] > 1) | (sides[:, 1] >= (self.period or np.inf))
         return np.where(apart[:, None], self.high.max(axis=0), near)
+
+    def is_sure(self, times: Floats) -> Bools:
+        """Whether no slip, of a break or of the period, can put an exact time in another place."""
+        phases = times % self.period if self.period else times
+        sure = ~((times >= (self.period or np.inf) / 2) & (self.slip[-1] > 0))
+        after = np.searchsorted(self.edges, phases).clip(1, len(self.edges) - 1)
+        for edge in (after - 1, after):
+            sure &= np.abs(self.edges[edge] - phases) >= 2 * self.slip[edge]
+        return sure
 
     def beside(self, times: Floats) -> tuple[Floats, Floats]:
         """The rates [side, time, rate] just before and after each time, and a doubt [time, rate].

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..chain import Chain
 from ..errors import InputError, LimitError, check_keys, located, quoted
+from ..formulas.exact import error_of
 from ..formulas.expression import Expression
 from ..formulas.numbers import as_positive, as_whole
 from ..formulas.parser import Parameters, choice, tree_of
@@ -39,16 +40,20 @@ RUN_KEYS = (
 )
 
 
-def _grid(horizon: object, points: object, times: object, parameters: Parameters) -> Floats:
+def _grid(
+    horizon: object, points: object, times: object, parameters: Parameters
+) -> tuple[Floats, bool]:
+    """The output times, and whether each float is known to be exactly the time that is meant."""
     if times is None:
         if horizon is None:
             raise InputError("give a horizon (and perhaps points), or a list of times")
         with located("horizon"):
-            end = as_positive(as_length(horizon, parameters))
+            end = as_positive(meant := as_length(horizon, parameters))
         with located("points"):
             count = as_whole(101 if points is None else points, 2, MAX_POINTS, parameters)
         with np.errstate(over="ignore"):
             grid = np.r_[end * np.arange(count - 1) / (count - 1), end]
+        exact = end < 1e9 and not error_of(meant) and 1024 * end % (count - 1) == 0
     elif horizon is not None or points is not None:
         raise InputError("times stands in place of horizon and points; give one or the other")
     else:
@@ -57,7 +62,8 @@ def _grid(horizon: object, points: object, times: object, parameters: Parameters
                 raise InputError("give a list of numbers, like [1, 2.5, 16]")
             if len(times) > MAX_POINTS:
                 raise LimitError(f"{len(times):,} are past the limit of {MAX_POINTS:,}")
-            grid = np.array([as_length(time, parameters) for time in times])
+            listed = [as_length(time, parameters) for time in times]
+            grid, exact = np.array(listed), not any(map(error_of, listed))
             if grid[0] < 0 or grid[-1] <= 0 or (np.diff(grid) <= 0).any():
                 raise InputError("they must rise, from 0 or later, and end after 0")
     if not HORIZONS[0] <= grid[-1] <= HORIZONS[1]:
@@ -66,7 +72,7 @@ def _grid(horizon: object, points: object, times: object, parameters: Parameters
             "change the unit of time"
         )
     grid.flags.writeable = False
-    return grid
+    return grid, exact
 
 
 def _timing(unit: str | None, clock: Clock | None) -> Timing | None:
@@ -122,6 +128,7 @@ class Scenario:
     quantity: Expression = field(repr=False)
     reached: Expression | None = field(repr=False)
     times: Floats = field(repr=False)
+    exact_times: bool = field(repr=False)
     period: float | None
     tolerance: float
     unit: str | None
@@ -164,7 +171,7 @@ class Scenario:
         with located("[queue]"):
             queue = queue.timed(numbers.timing)
         horizon, times, period = written([horizon, times, period])
-        grid = _grid(horizon, points, times, numbers)
+        grid, values["exact_times"] = _grid(horizon, points, times, numbers)
         values |= {"queue": queue, "times": grid, "scope": numbers}
         values |= {"name": str(name) or queue.kind, "description": str(description)}
         with located("start"):

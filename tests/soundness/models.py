@@ -52,25 +52,25 @@ def _clocked(rate, queue, start, law):
     return Model(queue, start, lambda t: law(real(rate.integral(t))), rate.horizon, rate.breaks)
 
 
-def _custom(*jumps):
+def custom(*jumps):
     keys = ("to", "weight", "rate")
     return {"kind": "custom", "jumps": [dict(zip(keys, jump, strict=True)) for jump in jumps]}
 
 
-def _unlimited(arrival, service):
+def unlimited(arrival, service):
     return {"kind": "multiserver", "servers": "inf", "arrival": arrival, "service": service}
 
 
 def counting(rng):
     rate = random_rate(rng, rng.choice([1, 10, 100]))
-    return _clocked(rate, _unlimited(rate.given, 0), 0, laws.poisson)
+    return _clocked(rate, unlimited(rate.given, 0), 0, laws.poisson)
 
 
 def two_streams(rng):
     """Rates that share their cells, and a period if they have one."""
     repeating = rng.random() < 0.4
     rates = [random_rate(rng, 10, repeating) for _ in range(2)]
-    queue = _custom(*(("n + 1", "1", rate.given) for rate in rates))
+    queue = custom(*(("n + 1", "1", rate.given) for rate in rates))
     return Model(
         queue,
         0,
@@ -82,20 +82,20 @@ def two_streams(rng):
 
 def draining(rng):
     rate, start = random_rate(rng, 5), rng.choice([1, 3, 40])
-    return _clocked(rate, _unlimited(0, rate.given), start, lambda x: laws.survivors(start, x))
+    return _clocked(rate, unlimited(0, rate.given), start, lambda x: laws.survivors(start, x))
 
 
 def long_jumps(rng):
     rate = random_rate(rng, rng.choice([Fraction(1, 10**9), Fraction(1, 10**4), 1]))
     stride = rng.choice([7, 1000] if rate.integral(rate.horizon) > 1e-6 else [1000, 30_000])
-    queue = _custom((f"n + {stride}", "1", rate.given))
+    queue = custom((f"n + {stride}", "1", rate.given))
     return _clocked(rate, queue, 2, lambda x: laws.poisson(x).moved(2, stride))
 
 
 def births(rng):
     """An early error in the law grows with the population."""
     rate, start, extra = random_rate(rng, rng.choice([1, 2])), rng.randrange(3), decimal(rng, -9, 1)
-    queue, shape = _custom(("n + 1", f"n + {extra}", rate.given)), real(start + Fraction(extra))
+    queue, shape = custom(("n + 1", f"n + {extra}", rate.given)), real(start + Fraction(extra))
     return _clocked(rate, queue, start, lambda x: laws.births(shape, x).moved(start, 1))
 
 
@@ -118,7 +118,7 @@ def waves(rng):
     """Unlimited servers: the law is Poisson, with a mean m such that m' = arrival - service m."""
     names = {"a": decimal(rng), "s": decimal(rng, 0, 1), "w": rng.choice(["2*pi", decimal(rng)])}
     mean = "a*(1 - exp(-s*t))/s + a*(s*sin(w*t) - w*cos(w*t) + w*exp(-s*t))/(s^2 + w^2)"
-    queue = _unlimited("{a}*(1 + sin({w}*t))".format(**names), float(names["s"]))
+    queue = unlimited("{a}*(1 + sin({w}*t))".format(**names), float(names["s"]))
     horizon = Fraction(decimal(rng, 0, 6))
     return Model(queue, 0, lambda t: laws.poisson(real(worth(mean, t=t, **names))), horizon, [])
 
@@ -194,7 +194,7 @@ def small_chain(rng):
     ]
     return _stepping(
         rng,
-        lambda column: _custom(*((*jump, column(k)) for k, jump in enumerate(jumps))),
+        lambda column: custom(*((*jump, column(k)) for k, jump in enumerate(jumps))),
         top + 1,
         lambda *levels: ((n, to, levels[k] * weight) for k, n, to, weight in table),
     )
@@ -226,9 +226,9 @@ def _times(rng, model):
     return {"times": floats}, list(map(meant, floats))
 
 
-def drawn(seed):
+def drawn(seed, kinds=KINDS):
     """The name of a kind of model, the true laws of one of them, and its scenario."""
-    rng, kind = random.Random(f"model {seed}"), KINDS[seed % len(KINDS)]
+    rng, kind = random.Random(f"model {seed}"), kinds[seed % len(kinds)]
     model, tolerance = kind(rng), rng.choice([1e-2, 1e-4, 1e-6, 1e-8, 1e-8, 1e-8, 1e-10])
     keys, times = _times(rng, model)
     scenario = {"queue": model.queue, "run": keys | {"start": model.start, "tolerance": tolerance}}
@@ -242,7 +242,7 @@ def trial(seed):
         return Tally(Counter(["not settled by the judge"]))
 
 
-def check(seed, kind, truths, scenario):
+def check(seed, kind, truths, scenario, judge_error=_JUDGE_ERROR):
     tally = Tally()
     case = f"{seed} ({str(scenario)[:400]})"
     with tally.refusals(case, kind):
@@ -257,5 +257,5 @@ def check(seed, kind, truths, scenario):
                 [mp.fsum([*misses, *found.values()], absolute=True), abs(mean - truth.mean)]
             )
         for name, gap in zip(("l1_error", "mean_error"), np.array(gaps, float).T, strict=True):
-            tally.hold(case, f"{kind}: {name}", gap - _JUDGE_ERROR, table[name].to_numpy(), least=0)
+            tally.hold(case, f"{kind}: {name}", gap - judge_error, table[name].to_numpy(), least=0)
     return tally

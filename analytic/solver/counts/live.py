@@ -216,7 +216,7 @@ class LiveIntegrator(Integrator):
     def shrink(self, length: float) -> float:
         return 1.0
 
-    def mistimed(self, times: Floats) -> tuple[Floats, Floats]:
+    def mistimed(self, times: Floats, exact: bool) -> tuple[Floats, Floats]:
         return self.slips, np.zeros(len(times))
 
     def _advance(self, mode: int, legs: Legs, leg: int, last: int, origin: float) -> int:

@@ -33,6 +33,7 @@ class Pace(Record):
     credit: float  # the work that recent steps have saved
     taken: int  # steps, in all
     taken_before: int  # the last free leg
+    work_before: float
     settling: int  # the steps left on this one
 
 
@@ -86,17 +87,16 @@ def _try_leap(
     fit_rates(table, cells, cell, time, end, rules, low, high, space.rates)
     found = _solved(table, space, sky, low, high, proven)
     state.work += cost
-    limit, leak = max(rules.residual * length, found.allowance), rules.leak * length
+    limit, leak = max(rules.residual * length, found.allowance / 2), rules.leak * length
     if proven:
         pace.credit -= cost
-        # Near the allowance the residual is mostly noise, which a shorter step would not lessen.
-        growth = 0.9 * (limit / found.inside) ** (1 / STAGES) if found.inside > 0 else 4.0
-        growth = max(growth, 2.0) if 4 * found.inside < found.allowance else growth
+        # Part of the residual is noise, which does not grow with the step.
+        growth = 0.9 / max((found.inside - found.allowance / 4) / limit, 1e-4) ** (1 / STAGES)
         if not (found.inside <= limit < math.inf and length > 0):
-            pace.length = length * (growth if 0.1 < growth < 1 else 0.1)
+            pace.length = length * (min(growth, 0.8) if growth > 0.1 else 0.1)
             return GOING if pace.credit > 0 and 2 * pace.length > even else UNPAID
         if growth < 1 or length * growth > pace.length:
-            pace.length = length * min(growth, 4.0)
+            pace.length = length * growth
     elif not found.inside < math.inf:
         return UNPAID
     if max(found.above, found.below) > leak and (proven or margin < 2 * (state.high - state.low)):
@@ -149,7 +149,7 @@ def leap(
             elif row >= 0:
                 record(space.law, state, rules, probabilities[row], records[row])
             elif row == FREE:
-                pace.taken_before, pace.settling = pace.taken, 0
+                pace.taken_before, pace.work_before, pace.settling = pace.taken, state.work, 0
             leg += 1
             continue
         goal = end
@@ -158,7 +158,8 @@ def leap(
             if state.time <= cells.edges[cell]:
                 state.time, pace.settling = cells.edges[cell], _SETTLING_STEPS
             goal = state.time + (end - state.time) / pace.settling if pace.settling > 1 else end
-            if pace.taken == pace.taken_before or goal <= state.time:
+            cheap = _SAVINGS * pace.cost < state.work - pace.work_before
+            if not (pace.taken > pace.taken_before or cheap) or goal <= state.time:
                 state.time = end
                 continue
         status = _try_leap(table, cells, cell, goal, row != FREE, rules, space, sky, state, pace)

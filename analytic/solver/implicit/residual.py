@@ -38,7 +38,7 @@ def _applied(table: Operators, space: Space, law: Floats, low: int, high: int) -
     spill = space.spill
     spill.above = spill.below = spill.unkept = spill.weighted = 0.0
     for m in range(len(table.terms)):
-        if updates(table, m, low, high) > 0:
+        if space.factors[m] != 0 and updates(table, m, low, high) > 0:
             scale(space.flows[m, low:high], space.factors[m], law[low:high])
             apply(table, m, space.flows[m], space.total, low, high, spill, space.spare)
     sizes, values = space.spare[low:high], space.total[low:high]
@@ -50,7 +50,7 @@ def _applied(table: Operators, space: Space, law: Floats, low: int, high: int) -
 @inner
 def _allowance(table: Operators, space: Space, low: int, high: int) -> tuple[float, float, float]:
     """The rounding of one sample, the misfit, and what both add to the mean past the window."""
-    rates, count, ring = space.rates, len(table.terms), space.ring
+    rates, count, ring, spill = space.rates, len(table.terms), space.ring, space.spill
     law, steps = space.law[low:high], ring[STAGES, low:high]  # each state's largest increment
     for j in range(STAGES):
         row = ring[j, low:high]
@@ -80,7 +80,14 @@ def _allowance(table: Operators, space: Space, low: int, high: int) -> tuple[flo
         share += 2 * term.rounding
         rounding += size * (share * rounded + 10 * EPS * moved_flow)
         rounding += 2 * EPS * horner * (flow + moved_flow)
-        misfit += 2 * rates.error[m] * (flow + moved_flow)
+        if rates.error[m] > 0:  # a wide law is changed by far less than twice the flow
+            for n in range(low, high):
+                space.total[n] = 0.0
+            for other in range(count):
+                space.factors[other] = other == m
+            change = _applied(table, space, space.law, low, high) + spill.above + spill.below
+            misfit += rates.error[m] * (change + spill.unkept + share * rounded + 2 * moved_flow)
+            overshoot += rates.error[m] * spill.weighted
         doubt = rates.error[m] + (share + 10 * EPS) * horner
         if doubt > 0:
             overshoot += (term.level + max(term.slope, 0.0) * high) * doubt * (mass + moved)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....models.arrays import Floats, Ints
-from ....models.compiled import aligned, inner
+from ....models.compiled import aligned, inlined, inner
 from ..operators import COLLAPSE, REPLACE, SCATTER, SHIFT, Operators
 from ..vectors import filled, load, plus, store, times, times_plus
 from .collocation import DERIVATIVE, STAGES
@@ -49,7 +49,7 @@ def skyline_for(size: int, terms: int, blocks: int) -> Skyline:
     )
 
 
-@inner
+@inlined
 def _jump_count(table: Operators, m: int, n: int) -> int:
     term = table.terms[m]
     if table.outflow[m, n] == 0:
@@ -61,7 +61,7 @@ def _jump_count(table: Operators, m: int, n: int) -> int:
     return term.number - n if term.kind == REPLACE else min(term.number, n)
 
 
-@inner
+@inlined
 def _jump(table: Operators, m: int, n: int, index: int) -> tuple[int, float]:
     """The target and the weight of one of term m's jumps from n. One that is not kept has -1."""
     term = table.terms[m]
@@ -110,14 +110,14 @@ def outline(table: Operators, sky: Skyline, low: int, high: int, most: float) ->
     return count, work
 
 
-@inner(inline="always")
+@inlined
 def _place(sky: Skyline, row: int, column: int) -> int:
     if row <= column:
         return BLOCK * (sky.places[row] + column - row)
     return BLOCK * (sky.places[column] + sky.last_source[column] + row - 2 * column)
 
 
-@inner
+@inlined
 def _applied(blocks: Floats, block: int, vectors: Floats, vector: int, sign: float, to: Any) -> Any:
     """`to` plus `sign` times a block times a vector."""
     for k in range(STAGES):
@@ -125,18 +125,18 @@ def _applied(blocks: Floats, block: int, vectors: Floats, vector: int, sign: flo
     return to
 
 
-@inner
+@inlined
 def _subtract(blocks: Floats, block: int, source: Floats, vector: int, target: int) -> None:
     """Take a block times one vector of `source` from another."""
     store(source, target, _applied(blocks, block, source, vector, -1.0, load(source, target)))
 
 
-@inner
+@inlined
 def _multiply(blocks: Floats, block: int, source: Floats, vector: int) -> None:
     store(source, vector, _applied(blocks, block, source, vector, 1.0, filled(0.0)))
 
 
-@inner
+@inlined
 def _eliminate(sky: Skyline, row: int, column: int) -> None:
     """Take from a block what the higher states pass on to it."""
     out, blocks = _place(sky, row, column), sky.blocks
@@ -159,7 +159,7 @@ def _invert(blocks: Floats, block: int, unit: Floats) -> None:
         store(blocks, own, pivot)
 
 
-@inner
+@inlined
 def _add_diagonal(sky: Skyline, block: int, values: Any) -> None:
     for j in range(0, BLOCK, STAGES):
         column = load(sky.blocks, block + j)
