@@ -16,7 +16,7 @@ import numpy as np
 
 from ...models.arrays import EPS, Floats, Ints
 from ...models.chain import Chain
-from ...models.errors import LimitError
+from ...models.errors import QueueboundsError
 from ...models.patterns.weights import Weights
 from ...models.rates.pieces import Pieces
 from ...models.rounding import exp_above, log_of
@@ -93,16 +93,18 @@ class _Search:
     """Shortens the memory of each output with each norm that it is offered."""
 
     def __init__(
-        self, engine: Engine, law: Floats, begin: float, times: Floats, tolerance: float
+        self,
+        engine: Engine,
+        memory: Memory,
+        law: Floats,
+        begin: float,
+        times: Floats,
+        tolerance: float,
     ) -> None:
         self.engine, self.law, self.begin, self.times = engine, law, begin, times
         self.period, self.mass = engine.course.timeline.period, float(law.sum())
         self.target = math.log(REMAINDER * tolerance)
-        count, self.ends = len(times), instants(times, self.period)
-        marks = Instants(*np.zeros((2, count)))
-        self.memory = Memory(
-            [], np.full(count, -1), times - begin, marks, np.zeros(count), np.zeros((2, count))
-        )
+        self.memory, self.ends = memory, instants(times, self.period)
 
     def _log_moments(self, norm: Norm, marks: Instants) -> tuple[Floats, Floats]:
         """Bounds on the mean of 1 + V: from the empty start in any cycle, and from the real one."""
@@ -152,7 +154,8 @@ class _Search:
             memory.marks.cycles[won], memory.marks.phases[won] = (x[done] for x in marks)
             # Cycles are solved in each other's place, and must not remember the start then.
             cap = fed if self.period or engine.course.chain.period == 0 else moment
-            memory.caps[won] = CAP * self.mass * np.exp(cap[done])
+            weighed = norm.scale != math.inf  # the plain l1 norm does not care for moments
+            memory.caps[won] = CAP * self.mass * np.exp(cap[done]) if weighed else np.inf
             memory.remainders[:, won] = exp_above(left[done] + size + factors[:, None])
             rows = rows[~done]
             spans[rows] *= _LONGER
@@ -219,14 +222,18 @@ def memory_of(
     enough: float,
 ) -> Memory:
     """The memory of each output. The search for norms ends once none is longer than `enough`."""
-    engine = _engine(chain, pieces)
-    search = _Search(engine, law, begin, times, tolerance)
-    with suppress(LimitError), np.errstate(over="ignore", invalid="ignore"):
-        for norms in _offers(engine, search.memory, times):
+    count = len(times)
+    marks, remainders = Instants(*np.zeros((2, count))), np.zeros((2, count))
+    memory = Memory([], np.full(count, -1), times - begin, marks, np.zeros(count), remainders)
+    # The norms may refuse a chain for what it does in states that the solver never comes to.
+    with suppress(QueueboundsError), np.errstate(over="ignore", invalid="ignore"):
+        engine = _engine(chain, pieces)
+        search = _Search(engine, memory, law, begin, times, tolerance)
+        for norms in _offers(engine, memory, times):
             for norm in sorted(filter(None, norms), key=lambda norm: -norm.damping.low.max()):
                 search.offer(norm)
             if chain.top is not None:
                 search.inherit(chain.top)
-            if search.memory.spans.max() <= enough:
+            if memory.spans.max() <= enough:
                 break
-    return search.memory
+    return memory

@@ -39,6 +39,7 @@ _CONSTANT_CYCLES = 32
 _SHORTEST_CYCLE = 20.0  # in events at the fastest rate; a shorter one costs more than it saves
 _SKIPPING = 0.3  # the share of the tolerance that skipping cycles may use
 _LONG_RUN = 1e5  # events at the fastest rate, from which forgetting is worth proving
+_LONG_CYCLE = 1e4
 _ROUNDING = 4e-14  # about what each such event adds to the error
 _CHEAP_WORK = 2e7  # until this is spent, more cycles cost little and keep the moments sharp
 
@@ -131,7 +132,7 @@ def _recall(plain: Integrator, law: Floats, run: Run) -> Recall | None:
     """An integrator that uses how the chain forgets, if the run is long and that can be shown."""
     times, tolerance, begin, *_ = run
     fastest, length = plain.fastest, times[-1] - begin
-    if fastest * length < _LONG_RUN or law.min() < 0 or not law.any():
+    if fastest * length < _LONG_RUN or tolerance < 10 * _ROUNDING or law.min() < 0 or not law.any():
         return None
     from .forgetting import memory_of
 
@@ -144,15 +145,16 @@ def _solvers(chain: Chain, pieces: Pieces, law: Floats, run: Run) -> Iterator[In
     """The ways to solve one count, the most promising first."""
     times, tolerance, begin, *_ = run
     plain = Integrator(chain, pieces, law, begin, times, tolerance)
-    recall, length = _recall(plain, law, run), times[-1] - begin
+    fastest, length = plain.fastest, times[-1] - begin
     cycle = pieces.period or (length / _CONSTANT_CYCLES if chain.period == 0 else math.inf)
-    rounding = _ROUNDING * plain.fastest * length
-    # A proven memory of many cycles may be far longer than skipping finds the real one to be.
-    if recall and (recall.memory.spans.max() <= 3 * cycle or rounding > tolerance):
-        yield from (recall, plain)
+    # Skipping short cycles finds the real memory, which may be far shorter than the proven one.
+    if fastest * cycle < _LONG_CYCLE and _ROUNDING * fastest * length < tolerance:
+        recall = None
     else:
-        yield plain
-        yield from filter(None, [recall or _recall(plain, law, run)])
+        recall = _recall(plain, law, run)
+    yield from filter(None, (recall, plain))
+    if recall is None and (recall := _recall(plain, law, run)):  # now the rates are better known
+        yield recall
 
 
 def _first_solved(
@@ -163,7 +165,7 @@ def _first_solved(
         try:
             return solver, *_solved(solver, run)
         except GuaranteeError as refusal:
-            refusals.append(refusal)
+            refusals.insert(0 if isinstance(solver, Recall) else 1, refusal)  # it came nearer
     raise refusals[0]
 
 

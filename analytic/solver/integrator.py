@@ -294,7 +294,11 @@ class Integrator:
             )
         if work > _WORK_BEFORE_FORECAST:
             self._check_work(work / share)
-        self.check(error, share if self.marks is NO_MARKS else 1.0)
+        self._watch(error, share)
+
+    def _watch(self, error: float, share: float) -> None:
+        """Give up as soon as the errors so far pass the tolerance."""
+        self.check(error, share)
 
     def check(self, error: float, share: float = 1.0) -> None:
         """Raise GuaranteeError if `error`, made in a `share` of the run, passes the tolerance."""

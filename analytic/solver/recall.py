@@ -4,6 +4,7 @@ Each stretch runs from a mark to an output. Where the rates repeat, it is moved 
 so that all of them lie within about one. Errors are counted from mark to mark.
 """
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class Recall(Integrator):
         np.minimum.at(caps, (self.firsts, memory.chosen[self.looking]), memory.caps[self.looking])
         after_free = self.stops.records[1:][self.stops.free[:-1]]
         caps[after_free - len(times)] /= _OPENING
-        self.marks = Marks(self._sums(), caps, float(np.sum(law, dtype=np.longdouble)))
+        self.marks = Marks(self._sums(), caps, math.fsum(law))
 
     def _folded(self, times: Floats) -> tuple[np.ndarray, np.ndarray]:
         """When each output, and the mark of each that has one, is solved: cycle + phase * 1j.
@@ -102,12 +103,11 @@ class Recall(Integrator):
 
     def _share(self, time: float) -> float:
         """By the marks passed, as these lie where the work is."""
-        passed = (
-            self.records["gain"][len(self.probabilities) :]
-            + self.records["l1_error"][len(self.probabilities) :]
-            > 0
-        )
-        return (int(passed.sum()) + 1) / (len(passed) + 1)
+        marks = self.records["states"][len(self.probabilities) :]
+        return (int(np.count_nonzero(marks)) + 1) / (len(marks) + 1)
+
+    def _watch(self, error: float, share: float) -> None:
+        """Errors do not pile up here, so only the end can tell which tolerance would do."""
 
     def errors(self) -> tuple[Floats, Floats]:
         """Fill the records, and return the l1 and mean errors at each output."""

@@ -108,11 +108,12 @@ def _try_leap(
     leaked, inside = found.above + found.below + found.unkept, found.inside + found.allowance
     step = Step(ACCEPTED, low, high, cost, inside, leaked, found.outside_mean)
     low, high = state.low, state.high
+    if proven:
+        carry(table, space.rates, step, state)
     trim(space, step, rules, leak / max(fastest * length, 1.0), state)
     state.time, state.reach, state.length = end, 0, length
     pace.margin = 3 * max(state.high - high, low - state.low) // 2
     if proven:
-        carry(table, space.rates, step, state)
         pace.credit = min(pace.credit + series * length, _SAVINGS * cost)
         pace.taken += 1
     return GOING if pace.credit > 0 else UNPAID

@@ -146,7 +146,7 @@ def test_quadratic_deaths_keep_the_mean_error_small():
     ("queue", "run", "error"),
     [
         (Multiserver(arrival=1, service=2, servers=1), {"tolerance": 1e-16}, GuaranteeError),
-        (Multiserver(arrival=1, service=2, servers=1), {"horizon": 1e12}, LimitError),
+        (Multiserver(arrival=2, service=1, servers=1), {"horizon": 1e12}, LimitError),
         (Multiserver(arrival="1 + sin(1e12*t)", service=2, servers=1), {}, LimitError),
         (Multiserver(arrival=1e12, service=1, servers=1), {}, LimitError),
         (Skipping(arrival=1, service=1, batch={"zeta": 1.1}), {}, GuaranteeError),
