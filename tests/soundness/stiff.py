@@ -6,8 +6,11 @@ The truth is a closed form, or matrix exponentials whose sums have no cancellati
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
+from unittest.mock import patch
 
 import numpy as np
+
+from queuebounds.analytic.solver import recall
 
 from . import laws, models
 from .grammar import decimal
@@ -210,4 +213,7 @@ KINDS = (waves, desks, catastrophes, skipping, groups, jumping, desks, waves, de
 
 
 def trial(seed):
-    return models.check(seed, *models.drawn(seed, KINDS), _JUDGE_ERROR)
+    """Every other round empties the queue at each fresh mark, so that all rests on forgetting."""
+    opening = recall._OPENING if seed // len(KINDS) % 2 else 1e300
+    with patch.object(recall, "_OPENING", opening):
+        return models.check(seed, *models.drawn(seed, KINDS), _JUDGE_ERROR)

@@ -7,9 +7,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from queuebounds.analytic.solver import forward
+from queuebounds.analytic.solver import forgetting, forward
 from queuebounds.models.formulas import expression, growth, taylor
-from soundness import formulas, models, several
+from soundness import formulas, models, several, stiff
 from soundness.judge import Undefined, Unsettled, worth
 from soundness.tally import Tally, attempt
 
@@ -52,6 +52,18 @@ def test_random_models_are_within_their_stated_errors():
     total = run(models.trial, range(30))
     assert not total.faults
     assert sum(count for name, count in total.counts.items() if "l1_error" in name) >= 25
+
+
+def test_random_stiff_models_are_within_their_stated_errors():
+    total = run(stiff.trial, range(5, 15))
+    assert not total.faults
+    assert sum(count for name, count in total.counts.items() if "l1_error" in name) >= 8
+
+
+def test_the_trials_catch_a_chain_that_is_said_to_forget_too_fast(monkeypatch):
+    decay = forgetting._decay
+    monkeypatch.setattr(forgetting, "_decay", lambda *x: 1e3 * decay(*x))
+    assert run(stiff.trial, range(6)).faults
 
 
 def test_random_chains_of_several_counts_are_within_their_stated_errors():
