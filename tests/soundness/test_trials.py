@@ -61,8 +61,11 @@ def test_random_stiff_models_are_within_their_stated_errors():
 
 
 def test_the_trials_catch_a_chain_that_is_said_to_forget_too_fast(monkeypatch):
-    decay = forgetting._decay
-    monkeypatch.setattr(forgetting, "_decay", lambda *x: 1e3 * decay(*x))
+    def hasty(engine, guess=forgetting._first_guess):
+        norm = guess(engine)
+        return norm and replace(norm, damping=replace(norm.damping, low=100 * norm.damping.low))
+
+    monkeypatch.setattr(forgetting, "_first_guess", hasty)
     assert run(stiff.trial, range(6)).faults
 
 
