@@ -144,10 +144,10 @@ class _Search:
         floor = self.forgetting.l1_error(Residual(noise.l1 / period, noise.mean / period))
         return FixedPoint.of(law, total, self.forgetting), change, floor
 
-    def _affordable(self, states: int, period: float) -> bool:
+    def _affordable(self, states: int, period: float, last_work: float) -> bool:
         """Whether another period on so many states is within the limits; if not, note why."""
         speed = sum(rate * pattern.outflow(states)[-1] for pattern, rate in self.rates.items())
-        if states * speed * period > self.most_work:
+        if min(states * speed * period, last_work) > self.most_work:
             self.obstacle = (
                 f"one period passes the limit of {self.most_work:.0e} updates of a state"
             )
@@ -172,7 +172,7 @@ class _Search:
                 accuracy *= max(0.3 * self.goal / floor, 1e-3)
             elif floor > self.goal and point.l1_error < 1.1 * floor:
                 return
-            if not self._affordable(len(change), period):
+            if not self._affordable(len(change), period, run.work):
                 return
             size = float(np.abs(change).sum())
             if not slow and size > _SLOW * before and count > 1:

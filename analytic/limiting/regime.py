@@ -292,13 +292,17 @@ def limiting_regime(scenario: Scenario, times: ArrayLike | None = None) -> Solut
     if regime.tail_floor() > _ALLOWED * tolerance:
         raise out_of_reach(what, regime.tail_floor(), LONG_TAIL)
     point = regime.start(_AIM * tolerance, _ALLOWED * tolerance)
+    closes = False  # whether the last time stands for one period, and so exactly for the phase 0
     if times is None:
         period = scenario.period if scenario.period and not regime.since else regime.chain.period
         times = np.linspace(0, period or 0, max(len(scenario.times), 2) if period else 1)
+        closes = period == regime.chain.period
     if (error := point.l1_error) < tolerance:
         times = np.atleast_1d(np.asarray(times, dtype=float))
         formulas = None if scenario.counts_all else scenario.quantity, scenario.reached
-        solution = regime.at(point, times, min(_AIM * tolerance, tolerance - error), *formulas)
+        asked = np.r_[times[:-1], 0.0] if closes else times
+        solution = regime.at(point, asked, min(_AIM * tolerance, tolerance - error), *formulas)
+        solution = solution.rows(np.arange(len(times)), times)
         if (error := float(solution.l1_error.max())) <= tolerance:
             return solution
     raise out_of_reach(what, error, point.obstacle)

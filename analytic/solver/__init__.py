@@ -4,7 +4,7 @@ Below it, `integrator.py` finds the memory, `march.py` chooses the steps, `serie
 `flows.py` applies a term of the generator, from the tables of `operators.py`. `bundle.py` carries
 many starts over one short stretch.
 
-For stiff queues, `implicit/` takes long steps, `forgetting.py` finds how far back each output
+For stiff queues, `implicit/` takes long steps, `lookback.py` finds how far back each output
 remembers, and `recall.py` solves only that. `slips.py` charges for output times being floats.
 
 Several counts take the same steps on another layout of states, in `counts/`; `joint.py` holds their

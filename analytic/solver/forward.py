@@ -134,10 +134,10 @@ def _recall(plain: Integrator, law: Floats, run: Run) -> Recall | None:
     fastest, length = plain.fastest, times[-1] - begin
     if fastest * length < _LONG_RUN or tolerance < 10 * _ROUNDING or law.min() < 0 or not law.any():
         return None
-    from .forgetting import memory_of
+    from .lookback import look_back
 
     given = plain.chain, plain.pieces, law, begin, times, tolerance
-    memory = memory_of(*given, min(_LONG_RUN, tolerance / (4 * _ROUNDING)) / fastest)
+    memory = look_back(*given, min(_LONG_RUN, tolerance / (4 * _ROUNDING)) / fastest)
     return Recall(*given, memory) if memory.spans.max() <= length / 2 else None
 
 
@@ -194,6 +194,7 @@ def _of_one(chain: Chain, law: Floats, run: Run) -> tuple[Solution, Integrator]:
         unlisted=records["unlisted"],
         guaranteed=chain.guaranteed,
         states=states,
+        work=solver.state.work,
     )
     return solution, solver
 

@@ -19,7 +19,7 @@ from .integrator import Integrator
 from .march import Legs, Output, carried, legs_between
 
 if TYPE_CHECKING:
-    from .forgetting import Memory
+    from .lookback import Lookback
 
 _OPENING = 25.0  # after a free leg the cap is so much lower, so that later marks need cut nothing
 
@@ -44,7 +44,7 @@ class Recall(Integrator):
         begin: float,
         times: Floats,
         tolerance: float,
-        memory: "Memory",
+        memory: "Lookback",
     ) -> None:
         self.memory = memory
         super().__init__(chain, pieces, law, begin, times, tolerance, memory.spans.max())

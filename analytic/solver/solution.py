@@ -1,5 +1,6 @@
 """What the solver returns."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -57,6 +58,7 @@ class Solution:
     final: Joint | None = None
     quantity: Quantity | None = None
     p_reached: Floats | None = None
+    work: float = math.inf  # that solving took, in updates of a state, if that is known
 
     @property
     def law_error(self) -> Floats:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from queuebounds.analytic.solver import forgetting, forward
+from queuebounds.analytic.solver import forward, lookback
 from queuebounds.models.formulas import expression, growth, taylor
 from soundness import formulas, models, several, stiff
 from soundness.judge import Undefined, Unsettled, worth
@@ -61,11 +61,11 @@ def test_random_stiff_models_are_within_their_stated_errors():
 
 
 def test_the_trials_catch_a_chain_that_is_said_to_forget_too_fast(monkeypatch):
-    def hasty(engine, guess=forgetting._first_guess):
+    def hasty(engine, guess=lookback._first_guess):
         norm = guess(engine)
         return norm and replace(norm, damping=replace(norm.damping, low=100 * norm.damping.low))
 
-    monkeypatch.setattr(forgetting, "_first_guess", hasty)
+    monkeypatch.setattr(lookback, "_first_guess", hasty)
     assert run(stiff.trial, range(6)).faults
 
 

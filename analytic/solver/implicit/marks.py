@@ -1,6 +1,6 @@
 """Marks: times from which errors are counted afresh, as the chain will forget the older ones.
 
-`forgetting.py` chooses them. Its proof needs the vector at a mark to have the right mass and a
+`lookback.py` chooses them. Its proof needs the vector at a mark to have the right mass and a
 limited moment, and nothing else.
 """
 

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.stats import poisson
 
 from queuebounds import Custom, GuaranteeError, Multiserver, Scenario
+from queuebounds.analytic.limiting.regime import limiting_regime
 from queuebounds.analytic.solver import forward
 from queuebounds.analytic.solver.forward import evolve, solve_scenario
 from queuebounds.analytic.solver.implicit import skyline
@@ -132,3 +133,12 @@ def test_a_chain_that_cannot_forget_is_solved_at_the_tolerance_that_its_refusal_
     wait = sum(2 ** (n + 1) - 1 for n in range(24)) / 100
     assert solution.p_reached[-1] == pytest.approx(-np.expm1(-1e5 / wait), abs=2e-6)
     assert solvers[-1].state.work < 1e9
+
+
+@pytest.mark.parametrize("service", [10, 1000])
+def test_a_stiff_queue_has_its_limiting_regime_at_the_default_tolerance(service):
+    arrival = f"{7 * service}*(2 + sin(2*pi*t/86400))"
+    queue = Multiserver(arrival=arrival, service=service, servers="inf")
+    regime = limiting_regime(Scenario(queue, horizon=86400, points=9))
+    means = wave_mean(7, service, 2 * np.pi / 86400, regime.times + 86400)
+    assert (np.abs(regime.mean - means) <= regime.mean_error).all() and regime.times[-1] == 86400

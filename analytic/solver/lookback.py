@@ -43,7 +43,7 @@ class Instants(NamedTuple):
 
 
 @dataclass(eq=False)
-class Memory:
+class Lookback:
     """Output i looks back for `spans[i]`, to `marks[i]`, in the norm `norms[chosen[i]]`.
 
     There the solver's vector must give 1 + V a sum of at most `caps[i]`. An output
@@ -95,7 +95,7 @@ class _Search:
     def __init__(
         self,
         engine: Engine,
-        memory: Memory,
+        memory: Lookback,
         law: Floats,
         begin: float,
         times: Floats,
@@ -199,7 +199,7 @@ def _local_norms(engine: Engine, cell: int) -> list[Norm | None]:
     return [engine.tail_norm(weights) for weights in fitted(engine, shares)]
 
 
-def _offers(engine: Engine, memory: Memory, times: Floats) -> Iterator[list[Norm | None]]:
+def _offers(engine: Engine, memory: Lookback, times: Floats) -> Iterator[list[Norm | None]]:
     """Ever more costly norms, at last for whichever output has the longest memory by then."""
     yield [_first_guess(engine)]
     yield [*_usual_norms(engine)]
@@ -212,7 +212,7 @@ def _offers(engine: Engine, memory: Memory, times: Floats) -> Iterator[list[Norm
             yield _local_norms(engine, cell)
 
 
-def memory_of(
+def look_back(
     chain: Chain,
     pieces: Pieces,
     law: Floats,
@@ -220,11 +220,11 @@ def memory_of(
     times: Floats,
     tolerance: float,
     enough: float,
-) -> Memory:
+) -> Lookback:
     """The memory of each output. The search for norms ends once none is longer than `enough`."""
     count = len(times)
     marks, remainders = Instants(*np.zeros((2, count))), np.zeros((2, count))
-    memory = Memory([], np.full(count, -1), times - begin, marks, np.zeros(count), remainders)
+    memory = Lookback([], np.full(count, -1), times - begin, marks, np.zeros(count), remainders)
     # The norms may refuse a chain for what it does in states that the solver never comes to.
     with suppress(QueueboundsError), np.errstate(over="ignore", invalid="ignore"):
         engine = _engine(chain, pieces)
