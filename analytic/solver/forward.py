@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 
 from ...models.arrays import Floats
 from ...models.chain import Chain
-from ...models.errors import GuaranteeError
+from ...models.errors import GuaranteeError, LimitError
 from ...models.formulas.expression import Expression
 from ...models.formulas.trees import count
-from ...models.patterns.drift_envelopes import Monomial
+from ...models.patterns.drift_envelopes import Monomial, above, degree
 from ...models.patterns.trends import Gauge
 from ...models.rates.pieces import Pieces
 from ...models.scenarios.scenario import Scenario
@@ -39,7 +39,7 @@ _CONSTANT_CYCLES = 32
 _SHORTEST_CYCLE = 20.0  # in events at the fastest rate; a shorter one costs more than it saves
 _SKIPPING = 0.3  # the share of the tolerance that skipping cycles may use
 _LONG_RUN = 1e5  # events at the fastest rate, from which forgetting is worth proving
-_LONG_CYCLE = 1e4
+_SHORT_CYCLE, _FEW_CYCLES = 100, 30
 _ROUNDING = 4e-14  # about what each such event adds to the error
 _CHEAP_WORK = 2e7  # until this is spent, more cycles cost little and keep the moments sharp
 
@@ -52,6 +52,7 @@ class Run(NamedTuple):
     begin: float
     horizon: float
     exact: bool
+    power: int = 1  # the highest of n whose mean needs a bound
 
 
 def _repeated(
@@ -128,50 +129,55 @@ def _solved(solver: Integrator, run: Run) -> tuple[Floats, Floats]:
     return l1, np.where(np.isnan(mean_error), np.inf, mean_error)
 
 
-def _recall(plain: Integrator, law: Floats, run: Run) -> Recall | None:
-    """An integrator that uses how the chain forgets, if the run is long and that can be shown."""
-    times, tolerance, begin, *_ = run
+def _recall(plain: Integrator, law: Floats, run: Run, effort: float) -> Recall | None:
+    """An integrator that uses how the chain forgets, if the run is long and that can be shown.
+
+    The proof may cost `effort` times as much as explicit steps over the whole run would.
+    """
+    times, tolerance, begin = run.times, run.tolerance, run.begin
     fastest, length = plain.fastest, times[-1] - begin
     if fastest * length < _LONG_RUN or tolerance < 10 * _ROUNDING or law.min() < 0 or not law.any():
         return None
-    from .lookback import look_back
+    from .lookback import Task, look_back  # it is slow to import
 
-    given = plain.chain, plain.pieces, law, begin, times, tolerance
-    memory = look_back(*given, min(_LONG_RUN, tolerance / (4 * _ROUNDING)) / fastest)
-    return Recall(*given, memory) if memory.spans.max() <= length / 2 else None
+    enough = min(tolerance / _ROUNDING, 3 * _LONG_RUN) / fastest / min(effort, 8)
+    task, budget = Task(law, begin, times, tolerance, run.power), effort * fastest * length
+    memory = look_back(plain.chain, plain.pieces, task, enough, budget)
+    if memory.spans.max() > length / 2:
+        return None
+    return Recall(plain.chain, plain.pieces, law, begin, times, tolerance, memory)
 
 
 def _solvers(chain: Chain, pieces: Pieces, law: Floats, run: Run) -> Iterator[Integrator]:
     """The ways to solve one count, the most promising first."""
-    times, tolerance, begin, *_ = run
-    plain = Integrator(chain, pieces, law, begin, times, tolerance)
-    fastest, length = plain.fastest, times[-1] - begin
+    plain = Integrator(chain, pieces, law, run.begin, run.times, run.tolerance)
+    fastest, length = plain.fastest, run.times[-1] - run.begin
     cycle = pieces.period or (length / _CONSTANT_CYCLES if chain.period == 0 else math.inf)
     # Skipping short cycles finds the real memory, which may be far shorter than the proven one.
-    if fastest * cycle < _LONG_CYCLE and _ROUNDING * fastest * length < tolerance:
-        recall = None
-    else:
-        recall = _recall(plain, law, run)
-    yield from filter(None, (recall, plain))
-    if recall is None and (recall := _recall(plain, law, run)):  # now the rates are better known
+    skips = fastest * cycle < _SHORT_CYCLE and _ROUNDING * fastest * length < run.tolerance
+    recall, tried = None if skips else _recall(plain, law, run, 1), math.inf
+    if recall and recall.longest <= _FEW_CYCLES * cycle:
+        yield recall
+        tried = recall.longest
+    yield plain
+    if (recall := _recall(plain, law, run, math.inf)) and recall.longest < 0.8 * tried:
         yield recall
 
 
 def _first_solved(
     chain: Chain, pieces: Pieces, law: Floats, run: Run
 ) -> tuple[Integrator, Floats, Floats]:
-    refusals: list[GuaranteeError] = []
+    refusals: list[Exception] = []
     for solver in _solvers(chain, pieces, law, run):
         try:
             return solver, *_solved(solver, run)
-        except GuaranteeError as refusal:
+        except (GuaranteeError, LimitError) as refusal:
             refusals.insert(0 if isinstance(solver, Recall) else 1, refusal)  # it came nearer
     raise refusals[0]
 
 
 def _of_one(chain: Chain, law: Floats, run: Run) -> tuple[Solution, Integrator]:
-    times, _, begin, horizon, _ = run
-    pieces = chain.pieces(horizon)
+    times, begin, pieces = run.times, run.begin, chain.pieces(run.horizon)
     solver, l1, mean_error = _first_solved(chain, pieces, law, run)
     records, probabilities = solver.records, solver.listed
     states = len(solver.space.law) if records["unlisted"].any() else probabilities.shape[1]
@@ -203,17 +209,21 @@ def _described(
     chain: Chain, law: Floats, run: Run, of: Expression | None, reached: Expression | None
 ) -> Solution:
     """One count with some formulas in it. A law too large to keep is solved again, in parts."""
+    power = degree(above(("abs", of.tree), (math.inf,))) if of and chain.top is None else 1
+    run = run._replace(power=int(power)) if 1 < power < math.inf else run
     solution, solver = _of_one(chain, law, run)
     rows, formulas = np.arange(len(run.times)), Formulas(chain.counts, of, reached, len(run.times))
     parts = math.ceil(2 * len(rows) * solution.states / MAX_KEPT) if solution.unlisted.any() else 1
     l1, mean_error = solution.l1_error.copy(), solution.mean_error.copy()
     part, its, size = solution, solver, len(solver.space.law)
+    forgotten = np.zeros(len(rows))  # no defect within the window accounts for this
     for own in np.array_split(rows, min(parts, len(rows))):
         if parts > 1:
             part, its = _of_one(chain, law, run._replace(times=run.times[own]))
         formulas.read(own, np.arange(part.probabilities.shape[1])[:, None], part.probabilities)
         l1[own], size = np.maximum(l1[own], part.law_error), max(size, len(its.space.law))
         mean_error[own] = np.maximum(mean_error[own], part.mean_error + part.unlisted * size)
+        forgotten[own] = its.memory.remainders[1] if isinstance(its, Recall) else 0.0
     l1 += SUM_ERROR * np.abs(law).sum() * ((l1 > 0) | (np.count_nonzero(law) > 1))
     merge, starts = merged(chain), np.flatnonzero(np.r_[1.0, law[1:]])[:, None]
     pieces = replace(chain, rates=merge.rates).pieces(run.horizon)
@@ -226,7 +236,8 @@ def _described(
     def moment(key: Monomial) -> Floats:
         if len(key) < 2:
             return mean_error + SUM_ERROR * size * (l1 > 0) if key else l1
-        return times_error(l1, moments.expected(np.full((1, 1), float(size)), cuts, key))
+        box = np.full((1, 1), float(size))
+        return times_error(l1, moments.expected(box, cuts, key)) + forgotten
 
     if of and moments.may_lack_variance(of.tree):
         formulas.doubt_variance(run.times > run.begin)
@@ -237,7 +248,7 @@ def _described(
 def _of_several(
     chain: Chain, start: Joint, run: Run, of: Expression | None, reached: Expression | None
 ) -> Solution:
-    times, tolerance, begin, horizon, _ = run
+    times, tolerance, begin, horizon, *_ = run
     counts, most = chain.counts, max(MAX_KEPT // len(times), 1)
     sums = [range(len(chain.shown)), *(range(i, i + 1) for i in range(len(counts)))]
     widths = [most, *[most // min(len(counts), 3) + 1] * len(counts)]

@@ -244,7 +244,13 @@ class Integrator:
             memory = self.space, self.marks, self.state, outputs
             leg, cramped = self.leaper.advance(route, *memory, _CALL_WORK)
         else:
+            before = leg, self.state.time
             leg, cramped = self._march(table, legs, leg, plain, rules, *outputs, work)
+            if before == (leg, self.state.time) and not (cramped or self.state.length):
+                raise LimitError(
+                    f"by t = {origin + self.state.time:.3g} the time between events is past the "
+                    "limit of what a float can tell; shorten the horizon or lower the rates"
+                )
         self.explosive = self.chain.top is None and any(
             math.isinf(level) and pattern.size_law is None
             for level, pattern in zip(table.terms["level"], self.chain.modes[0], strict=True)
@@ -297,15 +303,20 @@ class Integrator:
         self._watch(error, share)
 
     def _watch(self, error: float, share: float) -> None:
-        """Give up as soon as the errors so far pass the tolerance."""
-        self.check(error, share)
+        """Give up as soon as the errors so far pass the tolerance.
+
+        While long steps make it cheap, go on: the end tells better which tolerance would do.
+        """
+        if not (self.leaper and self.leaper.pace.taken > 10 and self.state.work < 3 * _CALL_WORK):
+            self.check(error, share)
 
     def check(self, error: float, share: float = 1.0) -> None:
         """Raise GuaranteeError if `error`, made in a `share` of the run, passes the tolerance."""
         if not error <= self.tolerance:
-            leak = self.state.leaked > error / 2
+            leak, needed = self.state.leaked > error / 2, 3 * error / share
+            remedy = f"raise it to about {needed:.0e} or " if needed < 1 else ""
             raise GuaranteeError(
                 f"a tolerance of {self.tolerance:g} is past the limit that "
                 f"{'truncation' if leak else 'rounding'} sets for these rates and this horizon; "
-                f"raise it to about {3 * error / share:.0e} or shorten the horizon"
+                f"{remedy}shorten the horizon"
             )

@@ -6,7 +6,7 @@ output. docs/theory.md ("Forgetting") has the proof.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -33,6 +33,8 @@ CAP = 100.0  # how far the solver's vector may pass the bound on a true law's mo
 _LONGER = 1.15  # from one try to the next
 _WHOLE_CHAIN = 4096  # states, up to which a finite chain is not treated as having a tail
 _LOCAL_FITS = 12
+# What each kind of offer costs for each mode, in events that could be solved meanwhile.
+_FIRST_COST, _USUAL_COST, _LOCAL_COST = 1e4, 5e4, 3e4
 
 
 class Instants(NamedTuple):
@@ -55,7 +57,7 @@ class Lookback:
     spans: Floats
     marks: Instants
     caps: Floats
-    remainders: Floats  # [l1 or mean, output]
+    remainders: Floats  # [l1 or the moment of the task's power, output]
 
 
 def instants(times: Floats, period: float | None) -> Instants:
@@ -74,37 +76,39 @@ def _decay(damping: Damping, first: Instants, last: Instants) -> Floats:
     return cycles * levels[-1] + within - rounding * (cycles + 1)
 
 
-def _log_mean_factor(norm: Norm, top: int | None) -> float:
-    """The log of a number that, times the norm of y, bounds the sum of n |y_n|."""
-    if norm.scale is not None:
-        return math.log(norm.scale)
-    weights = norm.weights
+def _log_moment_factor(norm: Norm, top: int | None, power: int) -> float:
+    """The log of a number that, times the norm of y, bounds the sum of n^power |y_n|."""
     if top is not None:
-        return math.log(2 * top)
-    if weights.ratio <= 1:
+        return norm.log_factor("l1") + power * math.log(top)
+    if norm.scale is not None:
+        return math.log(norm.scale) if power == 1 else math.inf
+    head, step = norm.weights.head, math.log(norm.weights.ratio)
+    if step <= 0:
         return math.inf
-    # That sum is at most the sum of 2 k |u_k|, and k / d_k is at most this.
-    levels = np.arange(1, len(weights.head) + 1)
-    beyond = (levels[-1] + 1 / math.log(weights.ratio)) / weights.head[-1]
-    return math.log(2 * max((levels / weights.head).max(), beyond))
+    # That sum is at most the sum of 2 k^power |u_k|, and k^power / d_k is at most this.
+    logs = power * np.log(np.arange(1, len(head) + 1)) - np.log(head)
+    beyond = power * math.log(len(head) + power / step) - math.log(head[-1])
+    return math.log(2) + max(float(logs.max()), beyond)
+
+
+class Task(NamedTuple):
+    """What is to be solved. The error of the mean of n^`power` must have a bound."""
+
+    law: Floats
+    begin: float
+    times: Floats
+    tolerance: float
+    power: int
 
 
 class _Search:
     """Shortens the memory of each output with each norm that it is offered."""
 
-    def __init__(
-        self,
-        engine: Engine,
-        memory: Lookback,
-        law: Floats,
-        begin: float,
-        times: Floats,
-        tolerance: float,
-    ) -> None:
-        self.engine, self.law, self.begin, self.times = engine, law, begin, times
-        self.period, self.mass = engine.course.timeline.period, float(law.sum())
-        self.target = math.log(REMAINDER * tolerance)
-        self.memory, self.ends = memory, instants(times, self.period)
+    def __init__(self, engine: Engine, memory: Lookback, task: Task) -> None:
+        self.engine, self.memory, self.period = engine, memory, engine.course.timeline.period
+        self.law, self.begin, self.times, tolerance, self.power = task
+        self.mass, self.target = float(task.law.sum()), math.log(REMAINDER * tolerance)
+        self.ends = instants(task.times, self.period)
 
     def _log_moments(self, norm: Norm, marks: Instants) -> tuple[Floats, Floats]:
         """Bounds on the mean of 1 + V: from the empty start in any cycle, and from the real one."""
@@ -133,7 +137,7 @@ class _Search:
             return
         engine, memory, damping = self.engine, self.memory, norm.damping
         top = engine.size if engine.finite else None
-        factors = np.array([norm.log_factor("l1"), _log_mean_factor(norm, top)])
+        factors = np.array([norm.log_factor("l1"), _log_moment_factor(norm, top, self.power)])
         if factors[1] == math.inf and engine.linear_drift is not None:
             return  # the mean would lose its bound
         # The solver's vector and the true law both count, and so does their difference in mass.
@@ -162,8 +166,8 @@ class _Search:
         if (memory.chosen == len(memory.norms)).any():
             memory.norms.append(norm)
 
-    def inherit(self, top: int) -> None:
-        """What an earlier output has forgotten stays so. The mean needs a `top` for that."""
+    def inherit(self) -> None:
+        """What an earlier output has forgotten stays so. Moments need a finite chain for that."""
         memory, rows = self.memory, np.arange(len(self.times))
         since = np.where(memory.chosen < 0, -np.inf, self.times - memory.spans)
         latest = np.maximum.accumulate(np.where(since == np.maximum.accumulate(since), rows, 0))
@@ -171,7 +175,9 @@ class _Search:
         for column in (memory.chosen, *memory.marks, memory.caps, memory.remainders[0]):
             column[heirs] = column[latest[heirs]]
         memory.spans[heirs] = self.times[heirs] - since[latest[heirs]]
-        memory.remainders[1, heirs] = top * memory.remainders[0, heirs]
+        memory.remainders[1, heirs] = (
+            float(self.engine.size) ** self.power * memory.remainders[0, heirs]
+        )
 
 
 @lru_cache(maxsize=8)
@@ -186,9 +192,17 @@ def _first_guess(engine: Engine) -> Norm | None:
     return engine.tail_norm(Weights.geometric(min(1 + 2 / engine.size, engine.largest_ratio)))
 
 
+def _rising(engine: Engine, weights: Weights) -> Norm | None:
+    """The tail norm, but with weights that go on rising, since flat ones bound no moment."""
+    flat = weights.ratio == 1 and not engine.finite
+    return engine.tail_norm(Weights(1 + 1 / engine.levels, weights.head) if flat else weights)
+
+
 @lru_cache(maxsize=8)
-def _usual_norms(engine: Engine) -> list[Norm]:
-    return best_norms(engine, engine.course.timeline.span)
+def _usual_norms(engine: Engine) -> list[Norm | None]:
+    norms = best_norms(engine, engine.course.timeline.span)
+    flat = [norm.weights for norm in norms if norm.scale is None and norm.weights.ratio == 1]
+    return [*norms, *(_rising(engine, weights) for weights in flat)]
 
 
 @lru_cache(maxsize=8 * _LOCAL_FITS)
@@ -196,44 +210,43 @@ def _local_norms(engine: Engine, cell: int) -> list[Norm | None]:
     """Norms that suit the rates of one cell of time."""
     course = engine.course
     shares = {int(course.modes[cell]): course.timeline.most[cell]}
-    return [engine.tail_norm(weights) for weights in fitted(engine, shares)]
+    return [_rising(engine, weights) for weights in fitted(engine, shares)]
 
 
-def _offers(engine: Engine, memory: Lookback, times: Floats) -> Iterator[list[Norm | None]]:
+def _offers(
+    engine: Engine, memory: Lookback, times: Floats, budget: float
+) -> Iterator[Sequence[Norm | None]]:
     """Ever more costly norms, at last for whichever output has the longest memory by then."""
     yield [_first_guess(engine)]
-    yield [*_usual_norms(engine)]
-    cells = engine.course.timeline.locate(times)[1]
-    untried = np.ones(len(times), bool)
+    if (budget := budget - _USUAL_COST) > 0:
+        yield _usual_norms(engine)
+    cells, untried = engine.course.timeline.locate(times)[1], np.ones(len(times), bool)
     for _ in range(_LOCAL_FITS):
-        if untried.any():
+        if untried.any() and (budget := budget - _LOCAL_COST) > 0:
             cell = int(cells[(memory.spans * untried).argmax()])
             untried &= cells != cell
             yield _local_norms(engine, cell)
 
 
-def look_back(
-    chain: Chain,
-    pieces: Pieces,
-    law: Floats,
-    begin: float,
-    times: Floats,
-    tolerance: float,
-    enough: float,
-) -> Lookback:
-    """The memory of each output. The search for norms ends once none is longer than `enough`."""
-    count = len(times)
+def look_back(chain: Chain, pieces: Pieces, task: Task, enough: float, budget: float) -> Lookback:
+    """The memory of each output.
+
+    The search for norms ends once none is longer than `enough`, or it has cost the `budget`.
+    """
+    count, budget = len(task.times), budget / len(chain.modes) - _FIRST_COST
     marks, remainders = Instants(*np.zeros((2, count))), np.zeros((2, count))
-    memory = Lookback([], np.full(count, -1), times - begin, marks, np.zeros(count), remainders)
+    spans = task.times - task.begin
+    memory = Lookback([], np.full(count, -1), spans, marks, np.zeros(count), remainders)
+    if budget < 0:
+        return memory
     # The norms may refuse a chain for what it does in states that the solver never comes to.
     with suppress(QueueboundsError), np.errstate(over="ignore", invalid="ignore"):
-        engine = _engine(chain, pieces)
-        search = _Search(engine, memory, law, begin, times, tolerance)
-        for norms in _offers(engine, memory, times):
+        search = _Search(engine := _engine(chain, pieces), memory, task)
+        for norms in _offers(engine, memory, task.times, budget):
             for norm in sorted(filter(None, norms), key=lambda norm: -norm.damping.low.max()):
                 search.offer(norm)
-            if chain.top is not None:
-                search.inherit(chain.top)
+            if engine.finite:
+                search.inherit()
             if memory.spans.max() <= enough:
                 break
     return memory

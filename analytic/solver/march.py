@@ -149,21 +149,37 @@ def fit_rates(
 
 
 @inner
+def drift_of(table: Operators, rates: Rates) -> tuple[float, float, float]:
+    """With the drift below a + b n: bounds on the step's integrals of a and b, and on b's peak.
+
+    The terms are summed first, so that births and deaths cancel.
+    """
+    level = slope = steepest = 0.0
+    for m in range(len(rates.degree)):
+        mean, most = mean_and_most(rates.c[m])
+        if most + rates.error[m] > 0:
+            level += table.terms[m].level * (mean + rates.error[m])
+        doubt = abs(table.terms[m].slope) * rates.error[m]
+        slope, steepest = slope + doubt, steepest + doubt
+    for k in range(DEGREE + 1):
+        total = rounding = 0.0
+        for m in range(len(rates.degree)):
+            total += table.terms[m].slope * rates.c[m, k]
+            rounding += (
+                EPS * (len(rates.degree) + DEGREE) * abs(table.terms[m].slope * rates.c[m, k])
+            )
+        slope += total / (k + 1) + rounding
+        steepest += (max(total, 0.0) if k else total) + rounding
+    return level, slope, steepest
+
+
+@inner
 def carry(table: Operators, rates: Rates, step: Step, state: State) -> None:
     """Add a step's errors to the l1 error e and the mean error f.
 
     With the drift below a + b n, f' <= b f + a e + the residual weighted by n (Gronwall).
     """
-    level = slope = steepest = 0.0
-    for m in range(len(rates.degree)):
-        mean, most = mean_and_most(rates.c[m])
-        a, b, error = table.terms[m].level, table.terms[m].slope, rates.error[m]
-        if most + error > 0:
-            level += a * (mean + error)
-            slope += b * mean + abs(b) * error
-            steepest += b * rates.c[m, 0] + abs(b) * error
-            for k in range(1, DEGREE + 1):
-                steepest += max(b * rates.c[m, k], 0.0)
+    level, slope, steepest = drift_of(table, rates)
     gain, within = math.exp(slope), math.exp(max(steepest, 0.0))
     state.l1_error = l1 = state.l1_error + (step.inside + step.leaked)
     state.leaked += step.leaked

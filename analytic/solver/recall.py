@@ -5,6 +5,7 @@ so that all of them lie within about one. Errors are counted from mark to mark.
 """
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -46,8 +47,8 @@ class Recall(Integrator):
         tolerance: float,
         memory: "Lookback",
     ) -> None:
-        self.memory = memory
-        super().__init__(chain, pieces, law, begin, times, tolerance, memory.spans.max())
+        self.memory, self.longest = memory, float(memory.spans.max())
+        super().__init__(chain, pieces, law, begin, times, tolerance, self.longest)
         self.leaper, self.length = Leaper(), pieces.period or np.inf
         self.looking = np.flatnonzero(memory.chosen >= 0)
         outputs, own_marks = self._folded(times)
@@ -102,9 +103,16 @@ class Recall(Integrator):
         self.marks = self.marks._replace(sums=self._sums())
 
     def _share(self, time: float) -> float:
-        """By the marks passed, as these lie where the work is."""
-        marks = self.records["states"][len(self.probabilities) :]
-        return (int(np.count_nonzero(marks)) + 1) / (len(marks) + 1)
+        """Of the time that is remembered."""
+        times, remembered = self._course
+        return float(np.interp(time, times, remembered) / remembered[-1]) if remembered[-1] else 1.0
+
+    @cached_property
+    def _course(self) -> tuple[Floats, Floats]:
+        """When the stops are solved, and how much remembered time has passed by each."""
+        stops = self.stops
+        times = np.r_[self.begin, stops.cycles * (self.pieces.period or 0.0) + stops.phases]
+        return times, np.cumsum(np.r_[0.0, np.diff(times) * ~stops.free])
 
     def _watch(self, error: float, share: float) -> None:
         """Errors do not pile up here, so only the end can tell which tolerance would do."""
@@ -121,7 +129,9 @@ class Recall(Integrator):
             phases, free = stops.phases[own], np.append(stops.free[own], False)
             legs = legs_between(self.pieces.edges, start, end, phases, stops.records[own])
             kept = (legs.record != -1) | ~free[np.searchsorted(phases, legs.end)]
-            self.run(Legs(*(part[kept] for part in legs)), start, 0.0)
+            self.run(
+                Legs(*(part[kept] for part in legs)), start, cycle * self.length if cycle else 0.0
+            )
             cycle, start = cycle + 1, 0.0
         count, rows = len(self.probabilities), self.looking
         l1, mean, marks = np.zeros(count), np.zeros(count), np.zeros(count, np.int64)

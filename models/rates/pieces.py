@@ -130,13 +130,14 @@ class Pieces:
         """
         reach, count = 2 * TIME_ERROR * times, len(self.edges) - 1
         phases = (times % self.period if self.period else times) + np.outer([-1, 1], reach)
-        phases = phases % self.period if self.period else phases
+        cycles, phases = np.divmod(phases, self.period) if self.period else (0, phases)
         cells, x = self.placed(phases)
         values = np.array([self.at(*side) for side in zip(cells, x.clip(-1, 1), strict=True)])
         sizes, degrees = np.abs(self.coefficients[cells]), np.arange(DEGREE + 1)
         moved = (8 * reach / np.diff(self.edges)[cells] + 4 * EPS)[..., None] * (sizes @ degrees)
         doubt = (self.error[cells] + moved + 16 * EPS * sizes.sum(axis=-1)).max(axis=0)
-        return values, np.where(((cells[1] - cells[0]) % count > 1)[:, None], np.inf, doubt)
+        apart = np.diff(cells + count * cycles, axis=0)[0] > 1
+        return values, np.where(apart[:, None], np.inf, doubt)
 
     def integral(self, times: ArrayLike) -> tuple[Floats, Floats]:
         """Each rate's integral from 0, and a bound on its error, both as [time, rate]."""

@@ -8,7 +8,19 @@ from ....models.arrays import Floats
 from ....models.compiled import Record, Table, inner, kernel
 from ..flows import updates
 from ..local_rates import value_at
-from ..march import Cells, Legs, Output, Rules, State, carry, exit_rate, fit_rates, record, trim
+from ..march import (
+    Cells,
+    Legs,
+    Output,
+    Rules,
+    State,
+    carry,
+    drift_of,
+    exit_rate,
+    fit_rates,
+    record,
+    trim,
+)
 from ..operators import Operators
 from ..series import ACCEPTED, Space, Step
 from .collocation import NODES, STAGES
@@ -77,14 +89,18 @@ def _try_leap(
         return UNPAID
     if pace.blocks * BLOCK > len(sky.blocks):
         return NEEDS_BLOCKS
+    even = cost / series if series > 0 else math.inf  # the length at which a step just pays
     if proven:
-        even = cost / series if series > 0 else math.inf  # the length at which a step just pays
         if pace.credit <= 0:
             pace.length = max(pace.length, 2 * even)
         parts = np.ceil((end - time) / pace.length)
         end = time + (end - time) / parts if parts > 1 else end
     length = end - time
     fit_rates(table, cells, cell, time, end, rules, low, high, space.rates)
+    _, slope, steepest = drift_of(table, space.rates)
+    if proven and slope < 1 and steepest > 2:  # the mean's error would swell for no good reason
+        pace.length = length / 2
+        return GOING if pace.length > 2 * even else UNPAID
     found = _solved(table, space, sky, low, high, proven)
     state.work += cost
     limit, leak = max(rules.residual * length, found.allowance / 2), rules.leak * length

@@ -57,6 +57,6 @@ def pass_mark(
         law[0], low, high, moved = marks.mass, 0, 1, moved + marks.mass
     moved *= 1 + 1e-6
     record.l1_error, record.gain, record.feed = state.l1_error + moved, state.gain, state.feed
-    record.mean_error, record.states = state.mean_error + moved * state.high, state.high
+    record.mean_error = state.mean_error + moved * state.high
     state.low, state.high = low, max(high, rules.lowest_high)
     state.l1_error, state.mean_error, state.gain, state.feed = 0.0, 0.0, 1.0, 0.0

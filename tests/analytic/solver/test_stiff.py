@@ -1,11 +1,13 @@
 """Implicit steps and forgetting, against closed forms and SciPy."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.stats import poisson
 
-from queuebounds import Custom, GuaranteeError, Multiserver, Scenario
+from queuebounds import Custom, GuaranteeError, LimitError, Multiserver, Scenario
 from queuebounds.analytic.limiting.regime import limiting_regime
 from queuebounds.analytic.solver import forward
 from queuebounds.analytic.solver.forward import evolve, solve_scenario
@@ -142,3 +144,37 @@ def test_a_stiff_queue_has_its_limiting_regime_at_the_default_tolerance(service)
     regime = limiting_regime(Scenario(queue, horizon=86400, points=9))
     means = wave_mean(7, service, 2 * np.pi / 86400, regime.times + 86400)
     assert (np.abs(regime.mean - means) <= regime.mean_error).all() and regime.times[-1] == 86400
+
+
+def test_a_square_is_not_forgotten_because_the_mean_is():
+    """Here the mean dies out, but the mean square rises to 110."""
+    queue = Custom(jumps=[{"to": "n + 1", "rate": "n"}, {"to": "0", "rate": 2}])
+    with suppress(GuaranteeError):
+        square = solve_scenario(Scenario(queue, start=10, times=[10_000], of="n^2")).described
+        assert abs(square.mean[0] - 110) <= square.mean_error[0]
+
+
+def test_a_square_has_a_small_error_where_the_tail_is_light():
+    queue = Multiserver(arrival=1000, service=2000, servers=1)
+    square = solve_scenario(Scenario(queue, times=[1e5], of="n^2")).described
+    assert abs(square.mean[0] - 3) <= square.mean_error[0]
+
+
+def test_a_pulse_within_the_rounding_of_a_late_time_counts():
+    arrival = {"steps": [[0, 2e6], [2e-10, 0]], "period": 0.3}
+    queue = Multiserver(arrival=arrival, service=1, servers=1, capacity=1)
+    with pytest.raises(GuaranteeError, match="rounding"):
+        solve_scenario(Scenario(queue, times=[3e7], tolerance=1e-5))
+
+
+def test_births_and_deaths_that_both_vary_keep_the_mean_sharp():
+    jumps = [("n + 1", "10"), ("n + 1", "8*n"), ("n - 1", "10*n")]
+    queue = Custom(jumps=[{"to": to, "rate": f"{x}*(1 + 0.9*sin(t/10))"} for to, x in jumps])
+    solution = solve_scenario(Scenario(queue, times=[60]))
+    assert abs(solution.mean[0] - 5) <= solution.mean_error[0] < 1e-6
+
+
+def test_events_closer_than_floats_can_tell_are_refused():
+    queue = Multiserver(arrival="1e11*(1 + t/1e8)", service=1e12, servers=1)
+    with pytest.raises((LimitError, GuaranteeError), match="limit"):
+        solve_scenario(Scenario(queue, horizon=1e8))
