@@ -35,7 +35,7 @@ _PYTHON_WORK = 1e5  # what a call costs, in the same unit
 _STOPPING, _LEAK, _MISFIT, _RESIDUAL = 0.01, 0.002, 0.1, 0.1
 _LIGHT_BATCHES, _HEAVY_BATCHES = 0.001, 0.5
 # In events at the fastest rate. With fewer, implicit steps are not worth compiling or trying.
-_STIFF_RUN, _STIFF_LEG = 2e4, 300.0
+_STIFF_RUN, _STIFF_CELL = 2e4, 300.0
 _CHEAP_STATES = 5_000
 _RESET_STATES = 256
 
@@ -169,12 +169,10 @@ class Integrator:
         table = self._table(next(iter(self.tables), int(self.chain.mode_at(self.begin))))
         return float((self.pieces.high.max(axis=0) @ table.outflow).max())
 
-    def _is_stiff(self, ends: Floats) -> bool:
-        """Whether implicit steps may pay on the legs with these ends."""
-        fastest = self.fastest
-        if fastest * (self.end - self.begin) < _STIFF_RUN:
-            return False
-        return bool(fastest * np.diff(ends, prepend=self.state.time).max() > _STIFF_LEG)
+    def _is_stiff(self) -> bool:
+        """Whether implicit steps may pay."""
+        fastest, cell = self.fastest, np.diff(self.pieces.edges).max()
+        return bool(fastest * (self.end - self.begin) > _STIFF_RUN and fastest * cell > _STIFF_CELL)
 
     def mistimed(self, times: Floats, exact: bool) -> tuple[Floats, Floats]:
         """The l1 and mean errors at the output times, from those being floats."""
@@ -233,7 +231,7 @@ class Integrator:
             self.state.low = 0
         rules = self.rules._replace(highest_low=self.most if sliding else 0)
         outputs, work = (self.probabilities, self.records), _CALL_WORK
-        if self.leaper is None and self._is_stiff(legs.end[leg:last]):
+        if self.leaper is None and self._is_stiff():
             self.leaper = Leaper()
         plain = last
         if self.leaper:

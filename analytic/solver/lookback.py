@@ -32,6 +32,7 @@ _MEAN_REMAINDER = 1e3  # and of the mean error, as a multiple of that
 CAP = 100.0  # how far the solver's vector may pass the bound on a true law's moment
 _LONGER = 1.15  # from one try to the next
 _WHOLE_CHAIN = 4096  # states, up to which a finite chain is not treated as having a tail
+_RISES = (2.0, 0.25)  # the first suits most queues with servers, the second those that few wait in
 _LOCAL_FITS = 12
 # What each kind of offer costs for each mode, in events that could be solved meanwhile.
 _FIRST_COST, _USUAL_COST, _LOCAL_COST = 1e4, 5e4, 3e4
@@ -104,11 +105,12 @@ class Task(NamedTuple):
 class _Search:
     """Shortens the memory of each output with each norm that it is offered."""
 
-    def __init__(self, engine: Engine, memory: Lookback, task: Task) -> None:
+    def __init__(self, engine: Engine, memory: Lookback, task: Task, enough: float) -> None:
         self.engine, self.memory, self.period = engine, memory, engine.course.timeline.period
         self.law, self.begin, self.times, tolerance, self.power = task
         self.mass, self.target = float(task.law.sum()), math.log(REMAINDER * tolerance)
-        self.ends = instants(task.times, self.period)
+        self.ends, length = instants(task.times, self.period), task.times[-1] - task.begin
+        self.spacing, self.grain = length / len(task.times), min(enough, length / 2) / 4
 
     def _log_moments(self, norm: Norm, marks: Instants) -> tuple[Floats, Floats]:
         """Bounds on the mean of 1 + V: from the empty start in any cycle, and from the real one."""
@@ -127,9 +129,13 @@ class _Search:
         return fed, np.logaddexp(fed, left + math.log(2))
 
     def _marks(self, rows: Ints, spans: Floats) -> Instants:
-        """At least so far back, at round times, which neighbouring outputs can share."""
+        """At least so far back, at round times, which neighbouring outputs can share.
+
+        Where outputs lie so close that little time is free, few marks let long steps pass them.
+        """
         cycles, phases = instants(self.times[rows] - spans, self.period)
-        unit = 2.0 ** np.floor(np.log2(spans / 8))
+        close = self.spacing < 6 * spans.max() and max(2 * self.spacing, spans.max()) < self.grain
+        unit = 2.0 ** np.floor(np.log2(np.maximum(spans / 8, self.grain * close)))
         return Instants(cycles, np.floor(phases / unit) * unit)
 
     def offer(self, norm: Norm | None) -> None:
@@ -186,10 +192,10 @@ def _engine(chain: Chain, pieces: Pieces) -> Engine:
     return Engine(Course(chain, Timeline.of(pieces)), whole)
 
 
-@lru_cache(maxsize=8)
-def _first_guess(engine: Engine) -> Norm | None:
-    """Weights that suit most queues with servers."""
-    return engine.tail_norm(Weights.geometric(min(1 + 2 / engine.size, engine.largest_ratio)))
+@lru_cache(maxsize=32)
+def _guess(engine: Engine, rise: float) -> Norm | None:
+    """Geometric weights that rise by about the factor exp(rise) over the head."""
+    return engine.tail_norm(Weights.geometric(min(1 + rise / engine.size, engine.largest_ratio)))
 
 
 def _rising(engine: Engine, weights: Weights) -> Norm | None:
@@ -217,7 +223,7 @@ def _offers(
     engine: Engine, memory: Lookback, times: Floats, budget: float
 ) -> Iterator[Sequence[Norm | None]]:
     """Ever more costly norms, at last for whichever output has the longest memory by then."""
-    yield [_first_guess(engine)]
+    yield from ([_guess(engine, rise)] for rise in _RISES)
     if (budget := budget - _USUAL_COST) > 0:
         yield _usual_norms(engine)
     cells, untried = engine.course.timeline.locate(times)[1], np.ones(len(times), bool)
@@ -241,7 +247,7 @@ def look_back(chain: Chain, pieces: Pieces, task: Task, enough: float, budget: f
         return memory
     # The norms may refuse a chain for what it does in states that the solver never comes to.
     with suppress(QueueboundsError), np.errstate(over="ignore", invalid="ignore"):
-        search = _Search(engine := _engine(chain, pieces), memory, task)
+        search = _Search(engine := _engine(chain, pieces), memory, task, enough)
         for norms in _offers(engine, memory, task.times, budget):
             for norm in sorted(filter(None, norms), key=lambda norm: -norm.damping.low.max()):
                 search.offer(norm)

@@ -214,11 +214,11 @@ KINDS = (
 )
 
 
-def _times(rng, model):
+def _times(rng, model, points):
     """What a run's keys are, and its exact times: a grid, or on, beside and between breaks."""
     if rng.random() < 0.2:
-        keys = {"horizon": written(model.horizon), "points": 4}
-        return keys, [model.horizon * k / 3 for k in range(4)]
+        keys = {"horizon": written(model.horizon), "points": points}
+        return keys, [model.horizon * k / (points - 1) for k in range(points)]
     times = [model.horizon, model.horizon * rng.randrange(1, 1000) / 1000]
     for time in rng.sample(model.breaks, min(2, len(model.breaks))):
         times.append(time * (1 + rng.choice([0, 0, 1, -1]) * Fraction(1, 10 ** rng.randint(6, 15))))
@@ -226,11 +226,11 @@ def _times(rng, model):
     return {"times": floats}, list(map(meant, floats))
 
 
-def drawn(seed, kinds=KINDS):
+def drawn(seed, kinds=KINDS, points=4):
     """The name of a kind of model, the true laws of one of them, and its scenario."""
     rng, kind = random.Random(f"model {seed}"), kinds[seed % len(kinds)]
     model, tolerance = kind(rng), rng.choice([1e-2, 1e-4, 1e-6, 1e-8, 1e-8, 1e-8, 1e-10])
-    keys, times = _times(rng, model)
+    keys, times = _times(rng, model, points)
     scenario = {"queue": model.queue, "run": keys | {"start": model.start, "tolerance": tolerance}}
     return kind.__name__.replace("_", " "), map(model.law, times), scenario
 

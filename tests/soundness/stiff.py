@@ -216,4 +216,4 @@ def trial(seed):
     """Every other round empties the queue at each fresh mark, so that all rests on forgetting."""
     opening = recall._OPENING if seed // len(KINDS) % 2 else 1e300
     with patch.object(recall, "_OPENING", opening):
-        return models.check(seed, *models.drawn(seed, KINDS), _JUDGE_ERROR)
+        return models.check(seed, *models.drawn(seed, KINDS, 40), _JUDGE_ERROR)

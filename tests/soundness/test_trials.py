@@ -61,11 +61,11 @@ def test_random_stiff_models_are_within_their_stated_errors():
 
 
 def test_the_trials_catch_a_chain_that_is_said_to_forget_too_fast(monkeypatch):
-    def hasty(engine, guess=lookback._first_guess):
-        norm = guess(engine)
+    def hasty(*given, guess=lookback._guess):
+        norm = guess(*given)
         return norm and replace(norm, damping=replace(norm.damping, low=100 * norm.damping.low))
 
-    monkeypatch.setattr(lookback, "_first_guess", hasty)
+    monkeypatch.setattr(lookback, "_guess", hasty)
     assert run(stiff.trial, range(6)).faults
 
 

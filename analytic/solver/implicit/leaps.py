@@ -25,6 +25,7 @@ from ..operators import Operators
 from ..series import ACCEPTED, Space, Step
 from .collocation import NODES, STAGES
 from .marks import FREE, Marks, pass_mark
+from .passing import furthest, record_passed
 from .residual import Residual, residual
 from .skyline import BLOCK, Skyline, outline, solve
 
@@ -64,17 +65,22 @@ def _solved(
 def _try_leap(
     table: Operators,
     cells: Cells,
-    cell: int,
+    legs: Legs,
+    leg: int,
     end: float,
-    proven: bool,
     rules: Rules,
     space: Space,
     sky: Skyline,
     state: State,
     pace: Pace,
+    probabilities: Floats,
+    records: Table[Output],
 ) -> int:
-    """Step towards `end`, or learn why that fails. A step that need not be `proven` goes all the
-    way, and is taken if it is finite."""
+    """Step towards `end`, or learn why that fails.
+
+    On a free leg nothing need be proven: the step goes all the way, and is taken if it is finite.
+    """
+    cell, proven = legs.cell[leg], legs.record[leg] != FREE
     time, size, margin = state.time, len(space.law), max(pace.margin, _LEAST_MARGIN)
     low, high = max(state.low - margin, 0), min(state.high + margin, size)
     fastest, series = exit_rate(table, cells, cell, time, end, state.low, state.high, space), 0.0
@@ -125,6 +131,19 @@ def _try_leap(
     step = Step(ACCEPTED, low, high, cost, inside, leaked, found.outside_mean)
     low, high = state.low, state.high
     if proven:
+        record_passed(
+            table,
+            legs,
+            leg,
+            end,
+            step,
+            found.allowance,
+            rules,
+            space,
+            state,
+            probabilities,
+            records,
+        )
         carry(table, space.rates, step, state)
     trim(space, step, rules, leak / max(fastest * length, 1.0), state)
     state.time, state.reach, state.length = end, 0, length
@@ -169,8 +188,9 @@ def leap(
                 pace.taken_before, pace.work_before, pace.settling = pace.taken, state.work, 0
             leg += 1
             continue
-        goal = end
-        if row == FREE:
+        if row != FREE:
+            goal = furthest(legs, leg, last, len(probabilities))
+        else:
             # A long step brings the law to where it changes slowly, so that the next may be long.
             if state.time <= cells.edges[cell]:
                 state.time, pace.settling = cells.edges[cell], _SETTLING_STEPS
@@ -179,7 +199,11 @@ def leap(
             if not (pace.taken > pace.taken_before or cheap) or goal <= state.time:
                 state.time = end
                 continue
-        status = _try_leap(table, cells, cell, goal, row != FREE, rules, space, sky, state, pace)
+        status = _try_leap(
+            table, cells, legs, leg, goal, rules, space, sky, state, pace, probabilities, records
+        )
+        while legs.end[leg] < state.time:
+            leg += 1
         if row == FREE and (status == UNPAID or state.time == goal):
             state.time, pace.settling = goal, pace.settling - 1
         elif status != GOING:

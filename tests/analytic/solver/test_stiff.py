@@ -1,7 +1,5 @@
 """Implicit steps and forgetting, against closed forms and SciPy."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -72,6 +70,17 @@ def test_times_that_are_only_floats_do_not_spoil_fast_rates(service):
     means = wave_mean(7, service, 1 / 9000, solution.times)
     assert (misses(solution, poisson.pmf(np.arange(99), means[:, None])) <= solution.l1_error).all()
     assert (np.abs(solution.mean - means) <= solution.mean_error).all()
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-8])
+def test_one_step_passes_many_outputs(tolerance, solvers):
+    queue = Multiserver(arrival="70*(2 + sin(t/900))", service=10, servers="inf")
+    solution = solve_scenario(Scenario(queue, horizon=9000, points=4001, tolerance=tolerance))
+    means = wave_mean(7, 10, 1 / 900, solution.times)
+    laws = poisson.pmf(np.arange(99), means[:, None])
+    assert (misses(solution, laws) <= solution.l1_error).all()
+    assert (np.abs(solution.mean - means) <= solution.mean_error).all()
+    assert solvers[0].leaper.pace.taken < 500
 
 
 def test_outputs_may_lie_on_the_breaks_of_fast_steps():
@@ -149,9 +158,8 @@ def test_a_stiff_queue_has_its_limiting_regime_at_the_default_tolerance(service)
 def test_a_square_is_not_forgotten_because_the_mean_is():
     """Here the mean dies out, but the mean square rises to 110."""
     queue = Custom(jumps=[{"to": "n + 1", "rate": "n"}, {"to": "0", "rate": 2}])
-    with suppress(GuaranteeError):
-        square = solve_scenario(Scenario(queue, start=10, times=[10_000], of="n^2")).described
-        assert abs(square.mean[0] - 110) <= square.mean_error[0]
+    with pytest.raises((GuaranteeError, LimitError), match="limit"):
+        solve_scenario(Scenario(queue, start=10, times=[10_000], of="n^2"))
 
 
 def test_a_square_has_a_small_error_where_the_tail_is_light():
@@ -175,6 +183,6 @@ def test_births_and_deaths_that_both_vary_keep_the_mean_sharp():
 
 
 def test_events_closer_than_floats_can_tell_are_refused():
-    queue = Multiserver(arrival="1e11*(1 + t/1e8)", service=1e12, servers=1)
-    with pytest.raises((LimitError, GuaranteeError), match="limit"):
-        solve_scenario(Scenario(queue, horizon=1e8))
+    queue = Multiserver(arrival={"steps": [[0, 1e11], [1e7, 5e11]]}, service=1e12, servers=1)
+    with pytest.raises(LimitError, match="float"):
+        solve_scenario(Scenario(queue, times=[1e7 + 1e-8, 1e8]))
