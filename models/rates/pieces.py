@@ -1,6 +1,6 @@
 """Rates as piecewise polynomials that are right to rounding, with a proven error on each cell."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -25,6 +25,8 @@ _NOISY = 1e-11  # rounding above this share of a rate calls for that
 _ACCURACY = 1e-14
 _SAMPLED_ACCURACY = 1e-11
 _BLOCK = 20_000  # cells fitted at once, which bounds the memory
+
+Judge = Callable[[Rate, Floats, Floats, float], tuple[Fit, Floats, bool]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,7 +158,8 @@ class Pieces:
         return values, error + EPS * (len(half) + 2 * DEGREE) * np.abs(reach)
 
 
-def _fit(rate: Rate, left: Floats, right: Floats, degree: int) -> Fit:
+def fit_in_blocks(rate: Rate, left: Floats, right: Floats, degree: int) -> Fit:
+    """`rate.fit`, in bounded memory."""
     blocks = [slice(start, start + _BLOCK) for start in range(0, len(left), _BLOCK)]
     return _joined([rate.fit(left[block], right[block], degree) for block in blocks])
 
@@ -173,13 +176,13 @@ def close_fit(
     That part is rounding, and shows as the error on a cell of no width. Where it is large, and the
     cells are not too many, they are fitted in ball arithmetic instead.
     """
-    fit, noise = _fit(rate, left, right, degree), np.zeros(len(left))
+    fit, noise = fit_in_blocks(rate, left, right, degree), np.zeros(len(left))
     size = np.maximum(fit.low, typical)
     unsure = np.flatnonzero(fit.error > _ACCURACY * size)
     if not isinstance(rate, Formula) or not len(unsure):
         return fit, noise
     points = (left + OFF_CENTRE * (right - left))[unsure]
-    there = _fit(rate, points, points, 1)
+    there = fit_in_blocks(rate, points, points, 1)
     noise[unsure], size[unsure] = there.error, np.maximum(there.low, size[unsure])
     # Narrow cells that fail side by side are at a tie, since a true jump spoils only one.
     failed = (fit.error > 1e-6 * size) & (right - left < 1e-7 * right)
@@ -202,11 +205,13 @@ def close_fit(
     return fit, noise
 
 
-def _excess(rate: Rate, fit: Fit, noise: Floats, typical: float) -> Floats:
-    """How many times too large the error on each cell is."""
+def _judged(rate: Rate, left: Floats, right: Floats, typical: float) -> tuple[Fit, Floats, bool]:
+    """A fit, how many times too large its error on each cell is, and if it loses its digits."""
+    fit, noise = close_fit(rate, left, right, DEGREE, typical)
     size = np.maximum(fit.low, typical)
     target = size * (_ACCURACY if rate.guaranteed else _SAMPLED_ACCURACY)
-    return fit.error / (target + np.minimum(4 * noise, 1e-6 * size) * (fit.error < 1e-6 * size))
+    excess = fit.error / (target + np.minimum(4 * noise, 1e-6 * size) * (fit.error < 1e-6 * size))
+    return fit, excess, bool(np.mean(noise > 1e-6 * size) > 0.25)
 
 
 def _too_many_cells(lost: bool) -> LimitError:
@@ -219,7 +224,9 @@ def _too_many_cells(lost: bool) -> LimitError:
     )
 
 
-def _refined(rates: Sequence[Rate], edges: Floats) -> tuple[Floats, list[Fit], Floats]:
+def _refined(
+    rates: Sequence[Rate], edges: Floats, judge: Judge
+) -> tuple[Floats, list[Fit], Floats]:
     """Split cells until each rate fits. Also returns the edges of the slivers that never do."""
     end = edges[-1]
     samples = np.linspace(0, end, 67)[1:-1]
@@ -233,10 +240,9 @@ def _refined(rates: Sequence[Rate], edges: Floats) -> tuple[Floats, list[Fit], F
             raise _too_many_cells(lost)
         fits, excess, lost = [], np.zeros(len(left)), False
         for rate, size in zip(rates, typical, strict=True):
-            fit, noise = close_fit(rate, left, right, DEGREE, size)
+            fit, own, noisy = judge(rate, left, right, size)
             fits.append(fit)
-            excess = np.maximum(excess, _excess(rate, fit, noise, size))
-            lost |= bool(np.mean(noise > 1e-6 * np.maximum(fit.low, size)) > 0.25)
+            excess, lost = np.maximum(excess, own), lost or noisy
         width = right - left
         sliver = (excess > 1) & ((excess * width <= 1e-4 * end) | (width <= 8 * np.spacing(right)))
         if not np.isfinite(excess[sliver]).all():
@@ -273,14 +279,20 @@ def piecewise(rates: Sequence[Rate], end: float, cuts: Sequence[Rate] = ()) -> P
 
     Cells also end at each break of `cuts`. No rate is evaluated past `end`.
     """
-    period = period_of_all([*rates, *cuts])
+    return cut(rates, end, cuts, period_of_all([*rates, *cuts]), _judged)
+
+
+def cut(
+    rates: Sequence[Rate], end: float, cuts: Sequence[Rate], period: float | None, judge: Judge
+) -> Pieces:
+    """The same for a given period, and a given way to fit a rate and judge the fit."""
     period = period if period and period <= end else None
     end = period or end
     edges = np.unique(np.concatenate([[0.0, end], *(r.breaks(end) for r in (*rates, *cuts))]))
-    cells, fits, slivers = _refined(rates, edges)
+    cells, fits, slivers = _refined(rates, edges, judge)
     if len(slivers):
         # The search for a jump leaves a trail of ever shorter cells; knowing its place avoids it.
-        fewer, refits, _ = _refined(rates, np.union1d(edges, slivers))
+        fewer, refits, _ = _refined(rates, np.union1d(edges, slivers), judge)
         if len(fewer) < len(cells):
             cells, fits = fewer, refits
     coefficients, error, low, high = (
