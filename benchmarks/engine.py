@@ -17,6 +17,7 @@ import numpy as np
 import rebop
 
 from queuebounds.inputs.scenarios.files import load
+from queuebounds.models.queues.custom import Custom
 from queuebounds.models.queues.network import Network
 from queuebounds.models.scenarios.scenario import Scenario
 from queuebounds.sim.runs.replicate import Run, tally
@@ -68,14 +69,15 @@ def network(routes: Routes) -> Scenario:
     return standard.replace(queue=Network(stations=stations))
 
 
-def with_rebop(routes: Routes, sparse: bool) -> Workload:
+def with_rebop(routes: Routes, sparse: bool, shares: int = 1) -> Workload:
+    """Each jump out of a station is split into so many `shares`."""
     model, names = rebop.Gillespie(), [f"n{i}" for i in range(len(routes))]
     model.add_reaction(ARRIVAL, [], names[:1])
     for name, chances in zip(names, routes, strict=True):
         ways = [*([onward] for onward in names), []]
         for way, chance in zip(ways, [*chances, 1 - sum(chances)], strict=True):
-            if chance:
-                model.add_reaction(SERVICE * chance, [name], way)
+            for _ in range(shares if chance else 0):
+                model.add_reaction(SERVICE * chance / shares, [name], way)
     visits = np.linalg.inv(np.eye(len(routes)) - routes)[0].sum()
 
     def run(size: int) -> float:
@@ -125,6 +127,27 @@ def lines(seconds: float) -> None:
         against_rebop(f"{stations} stations in a line", network(routes), routes, seconds)
 
 
+def many_jumps(seconds: float) -> None:
+    """The standard workload, with its departures shared among some equal jumps."""
+    header(
+        "Many jumps of one count", "jumps", "compiled, rates varying", "rebop, constant", "ratio"
+    )
+    standard = load("standard")
+    for count in (2, 4, 5, 8, 12, 20):
+        jumps = [{"to": "n + 1", "rate": standard.queue.arrival}]
+        jumps += [{"to": "n - 1", "rate": standard.queue.service, "weight": f"n / {count - 1}"}] * (
+            count - 1
+        )
+        peer = max(
+            speed(with_rebop(ALONE, sparse, count - 1), seconds / 2) for sparse in (False, True)
+        )
+        row(
+            str(count),
+            speed(ours(standard.replace(queue=Custom(jumps=jumps)), "compiled"), seconds),
+            peer,
+        )
+
+
 def papers(seconds: float) -> None:
     header("Against our SimPy models", "scenario", "compiled", "SimPy", "ratio")
     for name in PAPERS[::4] if seconds == QUICK else PAPERS:
@@ -154,6 +177,7 @@ CASES: dict[str, Callable[[float], None]] = {
     "standard": lambda seconds: against_rebop("standard", load("standard"), ALONE, seconds),
     "network": lambda seconds: against_rebop("three stations", network(THREE), THREE, seconds),
     "lines": lines,
+    "jumps": many_jumps,
     "papers": papers,
     "ciw": against_ciw,
     "workers": workers,
