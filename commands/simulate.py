@@ -122,7 +122,7 @@ def simulate(
     given, alpha = load(scenario, start, of=of, until=until), as_chance("alpha", alpha)
     engine = ("simpy" if records else default_engine(given)) if engine is None else engine
     run = Run.of(engine, 1 if replications is None else replications, seed, 0, workers, scheduler)
-    most = None if replications is None else len(run.paths)
+    run, most = run.resuming(checkpoint), None if replications is None else len(run.paths)
     if records and engine != "simpy":
         raise InputError("records: only the SimPy models have customers; use the engine simpy")
     model, earlier = given, None

@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ..inputs.scenarios.files import ScenarioLike, load
@@ -16,7 +17,7 @@ from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.sweep import ESTIMATED, sweep_result
-from ..sim.runs.checkpoints import Checkpoint, fingerprint, kept
+from ..sim.runs.checkpoints import Checkpoint, identity_of, kept
 from ..sim.runs.partial import Partial
 from ..sim.runs.replicate import Run, Simulator
 from ..sim.runs.workers import spread
@@ -49,12 +50,13 @@ class _Job:
     engine: str | None
     seed: int
     earlier: Mapping[int, Scenario]
+    released: bool | None
 
     def __call__(self, number: int, paths: range) -> Tally | pd.DataFrame:
         with _at(self.grid, number) as model:
             if self.engine is not None:
                 run = self.earlier.get(number, model)
-                return Simulator(run, self.engine, self.seed).tally(number, paths)
+                return Simulator(run, self.engine, self.seed, self.released).tally(number, paths)
             from ..analytic.limiting.starting import solve_from_start
 
             solution = solve_from_start(model)
@@ -98,8 +100,13 @@ def _tables(
         if "t" in arrays:
             tables[number] = pd.DataFrame(arrays)
             del partials[number]
+            mean, sd = np.nan_to_num([arrays["mean"], arrays["sd"]], posinf=0)
+            highest = (mean + 4 * sd).max()  # or about that
         else:
             partials[number] = Partial.read(job.earlier.get(number, models[number]).times, arrays)
+            highest = arrays["states"].max()
+        if store and job.released:
+            store.check_reading(models[number], int(highest))
     resumed = len(tables)
     todo = [(n, paths) for n, partial in partials.items() for paths in partial.missing(run.paths)]
     results = spread("Sweeping", job, todo, run.workers, run.scheduler, job.engine == "compiled")
@@ -173,11 +180,12 @@ def sweep(
     method: dict[str, object] = {"engine": engine}
     if engine is not None:
         method |= {"replications": len(run.paths), "seed": run.seed, "alpha": alpha}
-    identity = {"command": "sweep", "scenario": fingerprint(grid.scenario)}
-    identity |= {"grid": repr(grid.axes), "tolerance": repr(grid.scenario.tolerance)}
     with resumable(checkpoint, out) as path:
+        run = run.resuming(path)
+        identity = identity_of("sweep", grid.scenario, run.released)
+        identity |= {"grid": repr(grid.axes), "tolerance": repr(grid.scenario.tolerance)}
         with kept(path, identity | method) as store:
             earlier, notes = _run_ups(grid, models) if engine else ({}, [])
-            job = _Job(grid, engine, run.seed, earlier)
+            job = _Job(grid, engine, run.seed, earlier, run.released)
             tables, resumed = _tables(job, models, run, alpha / len(grid), store)
         return sweep_result(grid, models, tables, resumed, method, notes).saved(out)

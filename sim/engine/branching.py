@@ -18,8 +18,9 @@ from ...models.compiled import Record, Table, inlined, outer
 from .jumps import LISTED, MOVE, Layout, Rule
 from .pairs import Offer, is_certain, land
 from .rows import Cache, find_row, gap_of
-from .streams import Words, logarithm, next_word, open_stream, reduced, uniform, word_at
+from .streams import Words, next_word, open_stream, uniform, word_at
 from .timetable import Timetable, locate, phase_of, rate_at, term_at
+from .waits import exponential_wait
 
 _BLIND_COPIES, _MOST_COPIES = 8.0, 64.0
 _WAIT, _PICK, _SIZE, _SIGHT, _DRAWS = range(5)  # the draws of one candidate
@@ -256,8 +257,7 @@ def carry(
             return
         offers, bound = cache.offers[row], 1 / gap_of(cache.rows[row].link)
         pace = bound + len(offers) * stage.boost
-        s, exponent = reduced(_draw(pair, _WAIT))
-        pair.time -= logarithm(s, exponent) / pace
+        pair.time += exponential_wait(_draw(pair, _WAIT)) / pace
         end = pair.cycles * timetable.cycle + timetable.spans[pair.span].end
         ledger.effort += 8
         stage.candidates += 1

@@ -22,11 +22,12 @@ from ..tally import Tally, check_entries
 from .answers import with_answers
 from .jumps import MAX_STATE, Layout, formulas_of, layout_of
 from .lanes import Spare, Work, advance, begin
-from .machine import LANES, bound_to_types
+from .machine import bound_to_types
 from .outputs import Counter, Outputs, Stay, outputs_at, paint
 from .rows import MAX_TOTAL_RATE, RUNAWAY, UNANSWERED, UNLISTED, Cache, new_cache
 from .streams import key_of
 from .timetable import Survey, Timetable
+from .vectors import LANES
 
 MAX_STEPS = 10**9  # candidates on one path
 _JUDGED_AFTER = 2**21  # a burst at the start says little of the rest of a path
@@ -119,10 +120,10 @@ class _Lanes(Workspace):
     def advance(self, outputs: Outputs) -> None:
         """Do one slice of work."""
         work, spare, timetable = self.work, self.spare, self.engine.timetable
-        work.logged = 0
+        released, work.logged = self.engine.released or None, 0
 
         def kernel(cache: Cache, layout: Layout) -> None:
-            arguments = work, spare, cache, layout, timetable, outputs, SLICE
+            arguments = work, spare, cache, layout, timetable, outputs, released, SLICE
             self._advance = self._advance or bound_to_types(advance, arguments)
             self._advance(*arguments)
 
@@ -133,13 +134,15 @@ class _Lanes(Workspace):
 class Engine:
     """A chain laid out for the kernel. A path depends only on this, its seed and its number.
 
-    `starts` has the start of each of several counts, or of each copy of a pair.
+    `starts` has the start of each of several counts, or of each copy of a pair. If `released`, the
+    paths are those that release 1.0 drew.
     """
 
     chain: Chain = field(repr=False)
     starts: tuple[int, ...]
     layout: Layout = field(repr=False)
     timetable: Timetable = field(repr=False)
+    released: bool = False
 
     def slices(
         self, times: Floats, paths: range, seed: int, width: int = 1
@@ -238,12 +241,12 @@ def _weights(chain: Chain, states: Ints) -> Floats:
     return np.minimum(np.nan_to_num(np.transpose(table)), 1e100)
 
 
-def _build(chain: Chain, horizon: float, starts: tuple[int, ...]) -> Engine:
+def _build(chain: Chain, horizon: float, starts: tuple[int, ...], released: bool = False) -> Engine:
     """A short pilot run, the same for every seed, shows which states the spans should suit."""
-    survey, layout = Survey(chain, horizon), layout_of(chain, max(starts))
+    survey, layout = Survey(chain, horizon, released), layout_of(chain, max(starts))
     width = len(chain.counts)
     seen = np.array([starts[:width], starts[-width:]]) + np.c_[[0, 1]]
-    engine = Engine(chain, starts, layout, survey.timetable(_weights(chain, seen)))
+    engine = Engine(chain, starts, layout, survey.timetable(_weights(chain, seen)), released)
     if chain.period == 0:
         return engine
     # Times at golden-ratio steps fall on no one phase of a period.
@@ -258,19 +261,23 @@ def _build(chain: Chain, horizon: float, starts: tuple[int, ...]) -> Engine:
     # A mean of several counts need not be a state: a stage may hold more than its station.
     middles = [part[len(part) // 2] if chain.several else part.mean(axis=0) for part in groups]
     typical = _weights(chain, np.ceil(middles).astype(np.int64))
-    return Engine(chain, starts, layout, survey.timetable(typical))
+    return Engine(chain, starts, layout, survey.timetable(typical), released)
 
 
 _remembered = lru_cache(maxsize=4)(_build)
 
 
-def engine_of(chain: Chain, horizon: float, starts: tuple[int, ...]) -> Engine:
+def engine_of(
+    chain: Chain, horizon: float, starts: tuple[int, ...], released: bool = False
+) -> Engine:
     """The engine of a chain, from the starts of its counts, or of a pair."""
     # A Python function may answer differently next time, so its engine is never kept.
-    return (_remembered if chain.guaranteed else _build)(chain, horizon, starts)
+    return (_remembered if chain.guaranteed else _build)(chain, horizon, starts, released)
 
 
-def engine_for(scenario: Scenario, chain: Chain | None = None) -> Engine:
+def engine_for(scenario: Scenario, chain: Chain | None = None, released: bool = False) -> Engine:
     """The engine of a scenario's own paths. `chain` stands in for the queue's."""
     chain = chain or scenario.chain
-    return engine_of(chain, scenario.horizon, scenario.origin * (1 if chain.several else 2))
+    return engine_of(
+        chain, scenario.horizon, scenario.origin * (1 if chain.several else 2), released
+    )

@@ -1,21 +1,25 @@
 """The kernel of the compiled engine: exact thinning, for many paths at once.
 
-A path in a row meets candidates at the constant rate of the row's bound. A candidate becomes a
-jump of term m with probability rate_m(t) * weight_m / bound, and is otherwise dropped (Lewis and
-Shedler, 1979). Each round gives every lane one candidate, in four passes:
+A path in a row meets candidates at the rate of the row's bound times a hazard, which is a little
+over 1 (`waits.py`). A candidate becomes a jump of term m with probability rate_m(t) * weight_m over
+that rate, and is otherwise dropped. Each round gives every lane one candidate, in five passes:
 
-1. `_propose` draws its time and the first bits of its pick, in vector code.
-2. `_follow` settles the pick by the ranges of the rates and follows the row's link, with no branch.
+1. `propose` draws its word and its time, in vector code.
+2. `squeeze` settles its pick by the ranges of the rates, with no branch.
 3. `_cross` serves the few lanes that have passed an output time, or their span's end: there the
    candidate is void.
-4. `_settle` serves the few that are left: picks too near an edge, random sizes, missing links.
+4. `follow` takes the row's link, with no branch.
+5. `_settle` serves the few that are left: picks too near an edge, random sizes, missing links.
    Those that have crossed to another span get their rows here too.
+
+`released` is True for the draws of release 1.0, whose hazard is 1. Otherwise it is None and not
+False, so that each way is compiled alone.
 
 Invariant: the numbers that a path draws, and their use, depend only on its own stream and past.
 Neither its lane, its neighbours, the cache nor the output times have any say.
 """
 
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,14 +28,18 @@ from ...models.arrays import Floats, Ints
 from ...models.compiled import Record, inlined, outer
 from .answers import outcome
 from .jumps import MOVE, Layout, Rule, size_at
-from .machine import LANES, bits_of, lowest, not_below, ones
+from .machine import bits_of, float_of, lowest, ones
 from .outputs import Outputs
 from .pairs import Offer, is_certain, land
+from .rounds import follow, propose
 from .rows import Cache, blame, copy_state, find_row, gap_of, index_of
-from .squeeze import BLOCK, PICKS, SQUEEZED, squeeze_four, squeeze_two
-from .streams import Words, logarithm, next_word, open_stream, reduced, skip_word, uniform
+from .squeeze import PICKS, SQUEEZED, squeeze_fours, squeeze_two
+from .streams import Words, next_word, open_stream, skip_word, uniform
 from .timetable import Timetable, phase_of, term_at
+from .vectors import BLOCK, LANES
+from .waits import over_hazard
 
+Released = Literal[True] | None
 LaneFloats = Annotated[Floats, np.float64, LANES]
 LaneInts = Annotated[Ints, np.int64, LANES]
 LaneIndices = Annotated[NDArray[np.uint32], np.uint32, LANES]
@@ -41,9 +49,8 @@ class Work(Record):
     """Where each lane stands, and then what they share."""
 
     words: Annotated[Words, np.uint64, (4, LANES)]
+    word: Annotated[Words, np.uint64, LANES]  # that of the candidate
     link: Annotated[Words, np.uint64, LANES]  # that of `row`
-    wait: LaneFloats
-    spare: LaneFloats
     time: LaneFloats
     stop: LaneFloats  # the next output time, or `end` if that comes first
     end: LaneFloats  # of the span
@@ -55,10 +62,8 @@ class Work(Record):
     row: LaneIndices
     before: LaneIndices  # the row that the round began in
     cell: LaneIndices  # an offset in bytes
-    column: LaneIndices
-    offset: LaneIndices
-    zero: LaneIndices
-    pick: Annotated[NDArray[np.float32], np.float32, LANES]
+    switch: LaneIndices  # another, to the switch of `before`
+    place: LaneIndices  # of the link of the candidate's column, in words
     size: LaneInts  # of the batch of a transfer that is under way
     key: Annotated[Words, np.uint64, 4]
     first: int  # of the `count` paths to run, of which some have `begun`
@@ -85,33 +90,20 @@ class Spare(NamedTuple):
 
 
 @inlined
-def _propose(work: Work, frequency: float, cells: float, size: int, switch: int) -> None:
-    """Several short loops run faster than one long one, as the processor overlaps their turns."""
-    for lane in range(LANES):
-        work.before[lane] = work.row[lane]
-        work.offset[lane] = work.row[lane] * np.uint32(8 * switch)
-    for lane in range(LANES):
-        word = next_word(work.words, lane)
-        work.wait[lane] = uniform(word)
-        work.pick[lane] = np.int32(np.int32(word) & (PICKS - 1))
-    for lane in range(LANES):
-        work.wait[lane], work.spare[lane] = reduced(work.wait[lane])
-    for lane in range(LANES):
-        work.time[lane] -= logarithm(work.wait[lane], work.spare[lane]) * gap_of(work.link[lane])
-    for lane in range(LANES):
-        work.cell[lane] = np.int32(phase_of(work.time[lane], frequency) * cells) * np.int32(size)
+def _earlier(first: float, second: float) -> float:
+    """Times compare as their bits do. That leaves the units for floats to the vector passes."""
+    return float_of(min(bits_of(first), bits_of(second)))
 
 
 @inlined
 def _note(work: Work, lane: int, state: Ints, outputs: Outputs, reached: float) -> None:
-    """Log that a lane was in `state` at its unwritten output times up to `reached`: one or more.
-
-    Times compare as their bits do, which is quicker.
-    """
-    last = outputs.guide[np.uint64(np.int64(reached * outputs.density))]
-    while bits_of(outputs.times[np.uint64(last + 1)]) <= bits_of(reached):
-        last += 1
-    last += bits_of(outputs.times[np.uint64(last)]) <= bits_of(reached)
+    """Log that a lane was in `state` at its unwritten output times up to `reached`: one or more."""
+    last = work.point[lane] + 1
+    if bits_of(outputs.times[np.uint64(last)]) <= bits_of(reached):
+        last = outputs.guide[np.uint64(np.int64(reached * outputs.density))]
+        while bits_of(outputs.times[np.uint64(last + 1)]) <= bits_of(reached):
+            last += 1
+        last += bits_of(outputs.times[np.uint64(last)]) <= bits_of(reached)
     logged = np.uint64(work.logged)
     stay = outputs.log[logged]
     stay.path, stay.first, stay.last = work.path[lane], work.point[lane], last
@@ -128,16 +120,16 @@ def _cross(
 ) -> bool:
     """Log the outputs that a lane has passed, and say whether it moves to a new span or path.
 
-    If so its state is held. The wait for a candidate has no memory, so it may begin anew there.
+    If so its state is held. Any hazard of 1 or more will do, so the wait may begin anew there.
     """
     state, end = states[work.before[lane]], work.end[lane]
-    reached = min(work.time[lane], end)
-    if reached < end or outputs.times[np.uint64(work.point[lane])] <= end:
+    reached, inside = _earlier(work.time[lane], end), bits_of(work.time[lane]) < bits_of(end)
+    if inside or outputs.times[np.uint64(work.point[lane])] <= end:
         _note(work, lane, state, outputs, reached)
-    if reached < end:
-        work.stop[lane] = min(outputs.times[np.uint64(work.point[lane])], end)
+    if inside:
+        work.stop[lane] = _earlier(outputs.times[np.uint64(work.point[lane])], end)
         return False
-    work.link[lane], span = 0, work.span[lane] + 1
+    work.place[lane], span = 0, work.span[lane] + 1  # the candidate is void, and finds no link
     if span == len(timetable.spans):
         span = 0
         work.cycles[lane] += 1
@@ -158,33 +150,16 @@ def _cross(
 
 
 @inlined
-def _follow(work: Work, cache: Cache, ranges: NDArray[np.float32]) -> None:
-    blocks = (work.width + BLOCK - 1) // BLOCK
-    if ranges.shape[3] == 2:
-        for block in range(blocks):
-            squeeze_two(ranges, work.cell, cache.shares, work.offset, work.pick, work.column, block)
-    else:
-        for block in range(blocks):
-            squeeze_four(
-                ranges, work.cell, cache.shares, work.offset, work.pick, work.column, block
-            )
-    for lane in range(LANES):
-        work.offset[lane] = (
-            (work.offset[lane] >> 3) + np.uint32(cache.first_link) + work.column[lane]
-        )
-    for lane in range(LANES):
-        work.link[lane] = cache.links[work.offset[lane]]
+def _column(work: Work, lane: int) -> np.uint32:
+    return np.uint32(work.place[lane] - (work.switch[lane] >> 3))
 
 
 @inlined
 def _skip_words(work: Work, cache: Cache) -> None:
-    """A pick past the first four terms takes a second word, whether it needs its bits or not.
-
-    So the paths of a seed do not depend on how many terms the ranges can settle.
-    """
+    """In the released draws, a pick past the first four terms takes a second word in any case."""
     unsure, skipped = np.uint32(2 * cache.first_link + 1), 0
     for lane in range(LANES):
-        column = work.column[lane]
+        column = _column(work, lane)
         skips = (column >= SQUEEZED) & (column != unsure) & (work.time[lane] < work.end[lane])
         skip_word(work.words, lane, skips)
         skipped += skips
@@ -192,14 +167,16 @@ def _skip_words(work: Work, cache: Cache) -> None:
 
 
 @inlined
-def _term(work: Work, lane: int, cache: Cache, timetable: Timetable) -> int:
+def _term(work: Work, lane: int, cache: Cache, timetable: Timetable, released: Released) -> int:
     """The term of a lane's candidate, or -1."""
     index = work.before[lane]
-    weights, term = cache.weights[index], int(work.column[lane])
+    weights, term = cache.weights[index], int(_column(work, lane) + 0)
     if term < len(weights):
         return term
-    pick = work.pick[lane] + uniform(next_word(work.words, lane))
-    value = pick / (PICKS * gap_of(cache.rows[index].link))
+    word, scale = work.word[lane], PICKS * gap_of(cache.rows[index].link)
+    if released is None:
+        scale *= over_hazard(uniform(word))
+    value = (np.int64(word) % PICKS + uniform(next_word(work.words, lane))) / scale
     position = phase_of(work.time[lane], 1 / timetable.cycle) * timetable.cycle
     cache.ledger[0].effort += 4 * len(weights)
     return term_at(timetable.edges, timetable.curves, weights, position, value)[0]
@@ -234,7 +211,7 @@ def _move_counts(work: Work, lane: int, cache: Cache, layout: Layout, mode: int,
     else:
         blame(cache, moves, mode, term, source)
         work.owing |= 1 << lane
-        work.column[lane] = term
+        work.place[lane] = (work.switch[lane] >> 3) + term
     return moves > 0
 
 
@@ -247,6 +224,7 @@ def _settle(
     cache: Cache,
     layout: Layout,
     timetable: Timetable,
+    released: Released,
 ) -> int:
     """The row that a lane's candidate leads to, worked out in full; or that of its `held` state."""
     index = int(work.before[lane] + 0)  # widened, so that `find_row` is compiled for one type
@@ -254,9 +232,13 @@ def _settle(
     if crossed:
         copy_state(held[lane], cache.sought)
     else:
-        mode, term = timetable.spans[span].mode, _term(work, lane, cache, timetable)
+        mode, term = timetable.spans[span].mode, _term(work, lane, cache, timetable, released)
         if term < 0:
             return index
+        known = cache.links[cache.switch * index + cache.first_link + term]
+        if known:
+            work.events += 1
+            return int(index_of(known) + 0)
         rule = layout.rules[mode][term]
         if layout.several:
             moved, certain = _move_counts(work, lane, cache, layout, mode, term), rule.kind == MOVE
@@ -276,11 +258,13 @@ def _settle(
 @inlined
 def _forget(work: Work, held: Ints, cache: Cache) -> int:
     """Empty the cache. Returns the lanes that were in it, whose states are now held."""
+    inside = 0
     for lane in range(LANES):
         copy_state(cache.states[work.row[lane]], held[lane])
+        inside |= (work.row[lane] > 0) << lane
         work.before[lane] = 0
     cache.ledger[0].used = 1
-    return ~not_below(work.zero, work.row)
+    return inside
 
 
 def begin(work: Work, key: Words, paths: range, outputs: Outputs) -> None:
@@ -290,7 +274,7 @@ def begin(work: Work, key: Words, paths: range, outputs: Outputs) -> None:
     work.alive = (1 << int(work.width)) - 1 if work.width < LANES else -1
     work.time[:] = work.stop[:] = work.end[:] = outputs.horizon
     work.point[:] = len(outputs.times) - 1
-    work.row[:] = work.before[:] = work.link[:] = work.born[:] = work.size[:] = 0
+    work.row[:] = work.before[:] = work.link[:] = work.place[:] = work.born[:] = work.size[:] = 0
     work.begun = work.rounds = work.events = work.owing = 0
 
 
@@ -302,6 +286,7 @@ def advance(
     layout: Layout,
     timetable: Timetable,
     outputs: Outputs,
+    released: Released,
     effort: int,
 ) -> None:
     """Log paths until all are done, the log is full, a state is at fault or `effort` is spent.
@@ -311,6 +296,7 @@ def advance(
     Transfers that are owing are finished before the next round.
     """
     ledger, ranges = cache.ledger[0], timetable.ranges
+    frequency, cells, size = 1 / timetable.cycle, len(ranges), ranges.strides[0]
     room = len(outputs.log) - LANES
     while work.alive and not ledger.fault and ledger.effort < effort and work.logged < room:
         crossed = 0
@@ -319,28 +305,28 @@ def advance(
         elif work.owing:
             due, work.owing = work.owing, 0
         else:
-            _propose(work, 1 / timetable.cycle, float(len(ranges)), ranges.strides[0], cache.switch)
-            due = not_below(work.time, work.stop) & work.alive
-            _follow(work, cache, ranges)
-            if ranges.shape[1] > 1:
+            passed = propose(work, frequency, cells, size, 8 * cache.switch, released) & work.alive
+            if ranges.shape[3] == 2:
+                squeeze_two(work, ranges, cache.shares, released)
+            else:
+                for first in range(0, work.width, BLOCK):
+                    squeeze_fours(work, ranges, cache.shares, ranges.shape[1], first, released)
+            if released is not None and ranges.shape[1] > 1:
                 _skip_words(work, cache)
-            while due:
-                lane = lowest(due)
+            while passed:
+                lane = lowest(passed)
                 if _cross(work, lane, spare, cache.states, timetable, outputs):
                     crossed |= 1 << lane
-                due &= due - 1
-            for lane in range(LANES):
-                work.row[lane] = index_of(work.link[lane])
-            due = not_below(work.zero, work.row) & work.alive
-            stayed = not_below(work.row, work.before) & not_below(work.before, work.row)
+                passed &= passed - 1
+            due, stayed = follow(work, cache.links[cache.first_link :])
             work.events += ones(work.alive & ~(due | stayed))
+            due &= work.alive
             work.rounds += 1
             ledger.effort += work.width + 8
         while due:
             lane = lowest(due)
-            after = _settle(
-                work, lane, bool(crossed >> lane & 1), spare.held, cache, layout, timetable
-            )
+            anew = bool(crossed >> lane & 1)
+            after = _settle(work, lane, anew, spare.held, cache, layout, timetable, released)
             work.row[lane] = work.before[lane] = after
             work.link[lane] = cache.rows[after].link
             due &= due - 1

@@ -1,7 +1,4 @@
-"""Single instructions and short vector sequences that numba has no words for.
-
-All of it is portable LLVM IR with IEEE results, so every processor computes the same numbers.
-"""
+"""Single instructions that numba has no words for."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, cast
@@ -14,8 +11,6 @@ from numba.extending import intrinsic
 
 from ...models.compiled import Intrinsic
 
-LANES = 64  # paths that advance together: one bit of a word for each
-_I64 = ir.IntType(64)
 Values = Sequence[ir.Value]
 
 
@@ -46,40 +41,6 @@ def lowest(_: object, mask: types.Type) -> Intrinsic:
 def ones(_: object, mask: types.Type) -> Intrinsic:
     """The number of set bits."""
     return types.int64(types.int64), lambda c, builder, _, values: builder.ctpop(values[0])
-
-
-def address(
-    context: BaseContext,
-    builder: ir.IRBuilder,
-    kind: types.Array,
-    array: ir.Value,
-    count: int,
-    offset: ir.Value,
-) -> ir.Value:
-    """A pointer to a vector of `count` items, `offset` bytes into an array."""
-    data = context.make_array(kind)(context, builder, array).data
-    place = builder.gep(builder.bitcast(data, ir.IntType(8).as_pointer()), [offset])
-    return builder.bitcast(
-        place, ir.VectorType(context.get_data_type(kind.dtype), count).as_pointer()
-    )
-
-
-@intrinsic
-def not_below(_: object, left: types.Array, right: types.Array) -> Intrinsic:
-    """A mask of the lanes in which `left >= right`, for floats or for unsigned numbers."""
-
-    def build(
-        context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values
-    ) -> ir.Value:
-        x, y = (
-            builder.load(address(context, builder, kind, array, LANES, _I64(0)), align=4)
-            for kind, array in zip(call.args, values, strict=True)
-        )
-        real = isinstance(left.dtype, types.Float)
-        compare = builder.fcmp_ordered if real else builder.icmp_unsigned
-        return builder.bitcast(compare(">=", x, y), _I64)
-
-    return types.int64(left, right), build
 
 
 def bound_to_types(kernel: Any, arguments: Sequence[object]) -> Callable[..., None]:

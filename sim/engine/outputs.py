@@ -40,8 +40,9 @@ def outputs_at(times: Floats, width: int) -> Outputs:
     """An empty log for these times, and for so many numbers of each state."""
     density = 2 * len(times) / times[-1]
     guide = np.searchsorted((times * density).astype(np.int64), np.arange(2 * len(times) + 1))
-    log = cast(Table[Stay], np.empty(_LOGGED, Stay.DTYPE))
-    states = np.empty((_LOGGED, width), np.int64)
+    room = _LOGGED * max(4 // width, 1)
+    log = cast(Table[Stay], np.empty(room, Stay.DTYPE))
+    states = np.empty((room, width), np.int64)
     return Outputs(np.r_[np.abs(times), np.inf], float(times[-1]), density, guide, log, states)
 
 

@@ -27,7 +27,7 @@ UNSOUND, RUNAWAY, UNLISTED, UNANSWERED = 1, 2, 3, 4
 _MOST_ROWS, _MOST_OFFERS, _SLOTS = 2**18, 2**20, 2**19
 MAX_TOTAL_RATE = 1e100
 
-_INDEX = np.uint64(_MOST_ROWS - 1)
+INDEX_BITS = np.uint64(_MOST_ROWS - 1)
 
 _MARK = 2**32 - _MOST_ROWS  # the bits of a slot above the index
 _PAIR_MIXERS = 1 - 200_261, 200_261
@@ -105,13 +105,13 @@ def new_cache(layout: Layout, width: int) -> Cache:
 @inlined
 def index_of(link: np.uint64) -> np.uint32:
     """The row that a link leads to."""
-    return np.uint32(link & _INDEX)
+    return np.uint32(link & INDEX_BITS)
 
 
 @inlined
 def gap_of(link: np.uint64) -> float:
     """The gap of that row. Cutting it short only raises the bound, which stays valid."""
-    return float_of(link & ~_INDEX)
+    return float_of(link & ~INDEX_BITS)
 
 
 # Every state has two numbers. The loops over any others are kept out of the kernel's own code.
@@ -226,7 +226,7 @@ def _new_row(
         copy_state(state, cache.faulty)
     if highest >= layout.size and not ledger.fault:
         ledger.fault = UNLISTED
-    row.span, row.link = at, (bits_of(1 / bound) & ~_INDEX) | np.uint64(index)
+    row.span, row.link = at, (bits_of(1 / bound) & ~INDEX_BITS) | np.uint64(index)
     _set_switch(cache, index)
     return index
 

@@ -1,9 +1,10 @@
 """Telling which term a candidate falls in from the ranges of the rates, sixteen lanes at a time.
 
-A candidate's pick lies somewhere in [pick, pick + 1), on a scale on which the bound is PICKS. It
-is held against the running sums of rate times share, once with the low and once with the high
-rates of its cell. If it passes as many terms in both, that number is its *column*; else the column
-is unsure. Past the terms come two more columns: that of a pick which passes all, and the unsure.
+The last bits of a candidate's word put its pick somewhere in [pick, pick + 1), on a scale on which
+the bound is PICKS, and the hazard of its wait raises it by at most PICKS * EXCESS. It is held
+against the running sums of rate times share, once with the low and once with the high rates of its
+cell. If it passes as many terms in both, that number is its *column*; else the column is unsure.
+Past the terms come two more columns: that of a pick which passes all, and the unsure.
 
 The sums that matter are below 2**13, so the allowance is several times the rounding of the products
 and of four differences in single precision. Before each further four terms, what is left of the
@@ -13,26 +14,18 @@ Rates and shares come in fours. For up to two terms, one four holds both the low
 and the shares stand twice. Otherwise a cell has a low and a high four for each four terms.
 """
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Signature
-from numba.extending import intrinsic
-from numba.types import Array
 
-from ...models.compiled import Intrinsic
-from .machine import Values, address
+from .vectors import BLOCK, INDEX, LANES, SINGLE, Fields, Memory, Vector, joined, written
+from .waits import EXCESS
 
 PICKS = 4096
 SQUEEZED = 4
-BLOCK = 16
 _ALLOWANCE, _STRETCH = 1 / 64, 2.0**-21
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
-_WHOLES, _SINGLES = ir.VectorType(_I32, BLOCK), ir.VectorType(ir.FloatType(), BLOCK)
 
 
 def squeezed_terms(terms: int) -> int:
@@ -40,110 +33,93 @@ def squeezed_terms(terms: int) -> int:
     return 2 if terms <= 2 else -(-terms // SQUEEZED) * SQUEEZED
 
 
-def _shuffled(
-    builder: ir.IRBuilder, first: ir.Value, second: ir.Value, places: Iterable[int]
-) -> ir.Value:
-    mask = list(places)
-    return builder.shuffle_vector(first, second, ir.VectorType(_I32, len(mask))(mask))
+def _fours(table: Memory, offsets: Sequence[Vector]) -> list[Vector]:
+    """A block's fours from a table, as four vectors of the lanes k, k + 4, k + 8 and k + 12."""
+    return [joined([table.past(x).load(0, 4) for x in offsets[k::4]]) for k in range(4)]
 
 
-def _transposed(builder: ir.IRBuilder, vectors: Values) -> Values:
-    """Four vectors of sixteen, with each quarter transposed as a 4 by 4 matrix."""
+def _products(rates: Sequence[Vector], shares: Sequence[Vector]) -> list[Vector]:
+    """Of the lanes' fours: a vector of the first products, one of the second, and so on."""
 
-    def mixed(first: ir.Value, second: ir.Value, *places: int) -> ir.Value:
-        return _shuffled(
-            builder,
-            first,
-            second,
-            [place + quarter for quarter in range(0, BLOCK, 4) for place in places],
-        )
+    def mixed(first: Vector, second: Vector, *places: int) -> Vector:
+        return first.shuffled(second, [k + place for k in range(0, BLOCK, 4) for place in places])
 
-    columns = []
-    for pair in ((0, 16, 1, 17), (2, 18, 3, 19)):
-        early, late = mixed(vectors[0], vectors[1], *pair), mixed(vectors[2], vectors[3], *pair)
-        columns += [mixed(early, late, 0, 1, 16, 17), mixed(early, late, 2, 3, 18, 19)]
-    return columns
+    a, b, c, d = (rate * share for rate, share in zip(rates, shares, strict=True))
+    halves = [(mixed(a, b, *pair), mixed(c, d, *pair)) for pair in ((0, 16, 1, 17), (2, 18, 3, 19))]
+    return [mixed(*half, *pair) for half in halves for pair in ((0, 1, 16, 17), (2, 3, 18, 19))]
 
 
-class _Walk:
-    """Picks going through the terms: what is left of each, and how many it falls short of."""
+class _Walk(NamedTuple):
+    """Picks going through the terms: the `most` and the `least` that is left of each.
 
-    def __init__(self, builder: ir.IRBuilder, picks: ir.Value, margin: float) -> None:
-        self.builder, self.factor = builder, 1 + math.copysign(_STRETCH, margin)
-        rest = builder.fadd(picks, _SINGLES([margin] * BLOCK))
-        self.rest = cgutils.alloca_once_value(builder, rest)
-        self.short = cgutils.alloca_once_value(builder, _WHOLES([0] * BLOCK))
+    Each falls `short` of so many terms, and the top bit of `doubt` says if the two ever differed.
+    """
 
-    def through(self, terms: Values) -> None:
+    most: Vector
+    least: Vector
+    short: Vector
+    doubt: Vector
+
+    @classmethod
+    def of(cls, words: Vector, released: object) -> "_Walk":
+        picks = (words.converted(INDEX) & PICKS - 1).converted(SINGLE)
+        reach = 1 + PICKS * EXCESS * (released is None)
+        zero = picks.read_as(INDEX).like(0)
+        return cls(picks + (reach + _ALLOWANCE), picks - _ALLOWANCE, zero, zero)
+
+    def through(self, low: Sequence[Vector], high: Sequence[Vector]) -> "_Walk":
         """Go through four terms, of which absent ones count as zero."""
-        builder = self.builder
-        rest, short = builder.load(self.rest), builder.load(self.short)
-        for index in range(SQUEEZED):
-            rest = builder.fsub(rest, terms[index]) if index < len(terms) else rest
-            negative = builder.lshr(builder.bitcast(rest, _WHOLES), _WHOLES([31] * BLOCK))
-            short = builder.add(short, negative)
-        builder.store(builder.fmul(rest, _SINGLES([self.factor] * BLOCK)), self.rest)
-        builder.store(short, self.short)
+        most, least, short, doubt = self
+        for term in range(SQUEEZED):
+            if term < len(low):
+                most, least = most - low[term], least - high[term]
+                doubt |= most.read_as(INDEX) ^ least.read_as(INDEX)
+            short += most.read_as(INDEX) >> 31
+        return _Walk(most * (1 + _STRETCH), least * (1 - _STRETCH), short, doubt)
+
+    def columns(self, past: Vector | int) -> Vector:
+        """If the terms have so many places."""
+        past = self.short.like(past)
+        return (past - self.short).unless(self.doubt.test(">=", 2**31), past + 1)
 
 
-def _squeeze(terms: int) -> Callable[..., None]:
-    # The places of the arguments of `squeeze`. Each table is followed by the offsets into it.
-    ranges, shares, picked, out, block = 0, 2, 4, 5, 6
-
-    def build(context: BaseContext, builder: ir.IRBuilder, call: Signature, values: Values) -> None:
-        def vector(which: int, count: int, offset: ir.Value) -> ir.Value:
-            return address(context, builder, call.args[which], values[which], count, offset)
-
-        def fours(table: int, skip: ir.Value) -> Values:
-            """The lanes' fours from a table, as four vectors of lanes k, k + 4, k + 8, k + 12."""
-            found = []
-            for lane in range(BLOCK):
-                place = vector(table + 1, 1, builder.add(first, _I64(4 * lane)))
-                offset = builder.zext(builder.extract_element(builder.load(place), _I32(0)), _I64)
-                found.append(builder.load(vector(table, 4, builder.add(offset, skip)), align=4))
-            eights = [
-                _shuffled(builder, found[k], found[k + 4], range(8))
-                for k in (0, 1, 2, 3, 8, 9, 10, 11)
-            ]
-            return [_shuffled(builder, eights[k], eights[k + 4], range(BLOCK)) for k in range(4)]
-
-        first, count = builder.mul(values[block], _I64(4 * BLOCK)), _I64(1)
-        if terms == SQUEEZED:
-            table = context.make_array(call.args[ranges])(context, builder, values[ranges])
-            count = builder.extract_value(table.shape, 1)
-        picks = builder.load(vector(picked, BLOCK, first), align=4)
-        most, least = _Walk(builder, picks, 1 + _ALLOWANCE), _Walk(builder, picks, -_ALLOWANCE)
-        with cgutils.for_range(builder, count) as four:
-            weights = fours(shares, builder.mul(four.index, _I64(16)))
-            products: list[ir.Value] = []
-            for side in range(0, 8 * terms, 16):
-                rates = fours(ranges, builder.add(builder.mul(four.index, _I64(32)), _I64(side)))
-                products += _transposed(builder, list(map(builder.fmul, rates, weights)))
-            most.through(products[:terms])
-            least.through(products[terms:])
-        past = builder.trunc(builder.mul(count, _I64(SQUEEZED)), _I32)
-        past = builder.insert_element(_WHOLES(None), past, _I32(0))
-        short = builder.load(most.short)
-        sure = builder.icmp_unsigned("==", short, builder.load(least.short))
-        short = builder.select(sure, short, _WHOLES([-1] * BLOCK))
-        columns = builder.sub(_shuffled(builder, past, past, [0] * BLOCK), short)
-        builder.store(columns, vector(out, BLOCK, first), align=4)
-
-    @intrinsic
-    def squeeze(
-        _: object,
-        ranges: Array,
-        cells: Array,
-        shares: Array,
-        rows: Array,
-        picks: Array,
-        out: Array,
-        block: types.Integer,
-    ) -> Intrinsic:
-        """Write a block's columns to `out`. `cells` and `rows` are the lanes' offsets in bytes."""
-        return types.none(ranges, cells, shares, rows, picks, out, types.int64), build
-
-    return squeeze
+def _offsets(work: Fields, first: Vector | int) -> list[list[Vector]]:
+    """The bytes to the cell of each lane of a block, and to its switch."""
+    return [[work[name].load(first + k, 0) for k in range(BLOCK)] for name in ("cell", "switch")]
 
 
-squeeze_two, squeeze_four = _squeeze(2), _squeeze(SQUEEZED)
+def _choose(work: Fields, first: Vector | int, columns: Vector) -> None:
+    work["place"].store(first, (work["switch"].load(first) >> 3) + columns)
+
+
+@written(types.none)
+def squeeze_two(work: Fields, ranges: Memory, shares: Memory, released: object) -> None:
+    """Set the `place` of every lane."""
+    for first in range(0, LANES, BLOCK):
+        cells, rows = _offsets(work, first)
+        products = _products(_fours(ranges, cells), _fours(shares, rows))
+        walk = _Walk.of(work["word"].load(first), released).through(products[:2], products[2:])
+        _choose(work, first, walk.columns(SQUEEZED))
+
+
+@written(types.none)
+def squeeze_fours(
+    work: Fields, ranges: Memory, shares: Memory, fours: Vector, first: Vector, released: object
+) -> None:
+    """Set the `place` of the block of lanes from `first` on, for so many `fours` of terms."""
+    builder, (cells, rows) = first.builder, _offsets(work, first)
+    kept = [
+        cgutils.alloca_once_value(builder, x.value)
+        for x in _Walk.of(work["word"].load(first), released)
+    ]
+
+    def walk() -> _Walk:
+        return _Walk(*(Vector(builder, builder.load(place)) for place in kept))
+
+    with cgutils.for_range(builder, fours.value) as loop:
+        four = Vector(builder, loop.index)
+        weights = _fours(shares.past(four * 16), rows)
+        low, high = (_products(_fours(ranges.past(four * 32 + x), cells), weights) for x in (0, 16))
+        for part, place in zip(walk().through(low, high), kept, strict=True):
+            builder.store(part.value, place)
+    _choose(work, first, walk().columns((fours * SQUEEZED).converted(INDEX)))

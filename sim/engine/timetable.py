@@ -23,6 +23,7 @@ from .squeeze import SQUEEZED, squeezed_terms
 MAX_PULSE = 10**13  # here the rounding of times changes a pulse's mean count by 2e-7 of itself
 _CELLS_PER_SWING = 1024
 _MOST_CELLS = 2**17
+_FINER, _NEAR_RANGES = 4, 2**14  # finer cells pay while their ranges stay near the processor
 _CORNERS = 128
 _CROSSING = 4.7  # the cost of passing to the next span, in candidates
 # Several counts make far more rows, so there a span costs more and a row must cost less.
@@ -62,13 +63,15 @@ class Timetable(NamedTuple):
         return cycles.astype(np.int64), np.searchsorted(self.spans["end"], position, "right")
 
 
-def _cell_count(pieces: Pieces, terms: int) -> int:
+def _cell_count(pieces: Pieces, terms: int, finer: int = 1) -> int:
     """A power of two that grows with how often the rates of the first terms sweep their range."""
     low, high = pieces.low, pieces.high
     moves = (high - low).sum(axis=0) + np.abs(np.diff((low + high) / 2, axis=0)).sum(axis=0)
     swings = (moves / np.maximum(high.max(axis=0), 1e-300))[:terms].max()
     most = _MOST_CELLS * SQUEEZED / max(low.shape[1], SQUEEZED)
-    return 2 ** int(math.log2(min(max(_CELLS_PER_SWING * swings, 1), most)))
+    count = _CELLS_PER_SWING * swings
+    count = max(count, min(finer * count, _NEAR_RANGES / squeezed_terms(terms)), 1)
+    return 2 ** int(math.log2(min(count, most)))
 
 
 def _halved(values: Floats, combine: np.ufunc) -> Floats:
@@ -133,24 +136,21 @@ def _enclosed(pieces: Pieces, count: int) -> tuple[Floats, Chords, NDArray[np.fl
 class Survey:
     """A chain's rates up to a horizon, enclosed on short parts of the cycle."""
 
-    def __init__(self, chain: Chain, horizon: float) -> None:
-        pieces = self._pieces = chain.pieces(horizon)
-        self._cycle, terms = float(pieces.edges[-1]), len(chain.rates)
+    def __init__(self, chain: Chain, horizon: float, released: bool = False) -> None:
+        if released:
+            from ..released.rates import cells_of
+
+            pieces, modes = cells_of(chain, horizon)
+        else:
+            pieces = chain.pieces(horizon)
+            modes = chain.modes_between(pieces.edges)
+        self._pieces, self._cycle, terms = pieces, float(pieces.edges[-1]), len(chain.rates)
         _check_resolution(pieces, horizon)
         self._crossing = _CROSSING_OF_SEVERAL if chain.several else _CROSSING
         self._corners = max(_PRODUCTS_OF_SEVERAL // terms, 1) if chain.several else _CORNERS
-        # With one count, the paths of a seed rest on the cells that suit the first four terms.
-        # Finer cells for the others change no path.
-        cells, finer = (
-            _cell_count(pieces, terms if chain.several else SQUEEZED),
-            _cell_count(pieces, terms),
-        )
-        self._edges, chords, ranges = _enclosed(pieces, cells)
-        self._high, self._modes = chords.ranges[1], chain.modes_between(pieces.edges)[chords.piece]
-        if finer > cells:
-            leading, ranges = ranges[:, 0], _enclosed(pieces, finer)[2]
-            ranges[:, 0] = np.repeat(leading, finer // cells, axis=0)
-        self._ranges = ranges
+        cells = _cell_count(pieces, SQUEEZED) if released else _cell_count(pieces, terms, _FINER)
+        self._edges, chords, self._ranges = _enclosed(pieces, cells)
+        self._high, self._modes = chords.ranges[1], modes[chords.piece]
 
     def timetable(self, typical: Floats) -> Timetable:
         """Choose spans that suit the weights `typical[state, term]`. Any choice is exact."""

@@ -2,6 +2,8 @@
 
 A checkpoint is an SQLite file, which makes each save whole or absent. Its `user_version` is the
 format. The table `run` says what the work is for, and `pieces` holds NumPy .npz archives.
+
+A file of release 1.0 names no way of drawing. It goes on with the paths that that release drew.
 """
 
 import hashlib
@@ -12,7 +14,7 @@ import sqlite3
 import time
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +26,11 @@ from ...models.queue import plain
 from ...models.scenarios.scenario import Scenario
 
 FORMAT = 1
+_DRAWING = "way of drawing"
+_PRESENT_DRAWING = 2  # any change in the paths of a seed needs a new one
 _APPLICATION = 0x51424E44  # "QBND"
 _SECONDS_BETWEEN_SAVES = 1.0
+_NONE = json.dumps(None)
 
 Arrays = Mapping[str, Any]
 
@@ -41,6 +46,31 @@ def fingerprint(scenario: Scenario) -> str:
     facts += [{"until": scenario.reached.text}] if scenario.reached else []
     facts += [scenario.queue.timing] if scenario.queue.timing else []
     return hashlib.sha256(json.dumps(plain(facts), sort_keys=True).encode()).hexdigest()
+
+
+def is_released(path: str | os.PathLike[str] | None) -> bool:
+    """Whether this is a checkpoint that release 1.0 began. `Checkpoint` words any fault of it."""
+    if isinstance(path, str | os.PathLike) and os.path.isfile(path):
+        with suppress(sqlite3.Error), closing(sqlite3.connect(Path(path).absolute())) as database:
+            stored = dict(database.execute("SELECT key, value FROM run"))
+            return bool(stored.get(_DRAWING, _NONE) == _NONE)
+    return False
+
+
+def as_read(scenario: Scenario, released: bool | None) -> Scenario:
+    """The scenario itself, or as release 1.0 read it."""
+    if not released:
+        return scenario
+    from ..released.scenarios import rounded
+
+    return rounded(scenario)
+
+
+def identity_of(command: str, scenario: Scenario, released: bool | None) -> dict[str, object]:
+    """What every checkpoint says of its run."""
+    digest = fingerprint(as_read(scenario, released))
+    drawing = None if released else _PRESENT_DRAWING
+    return {"command": command, "scenario": digest, _DRAWING: drawing}
 
 
 def _nearest_folder(path: Path) -> Path:
@@ -98,9 +128,19 @@ class Checkpoint:
             raise self._refusal(f"its format is {version}, not {FORMAT}; upgrade queuebounds")
         stored = dict(database.execute("SELECT key, value FROM run"))
         for key, value in self._run.items():
-            if stored.get(key) != value:
+            if stored.get(key, _NONE) != value:
                 cause = f"it belongs to a run with another {key}; delete it or name another file"
                 raise self._refusal(cause)
+
+    def check_reading(self, scenario: Scenario, highest: int) -> None:
+        """Refuse work of release 1.0 if it misread the scenario, at states up to `highest`."""
+        from ..released.scenarios import misread
+
+        if text := misread(scenario, highest):
+            raise self._refusal(
+                f"it is from release 1.0, which misread {quoted(text)}, so its numbers are not "
+                "those of this scenario; delete it or name another file"
+            )
 
     def pieces(self) -> dict[int, Arrays]:
         """Everything that has been saved."""

@@ -6,7 +6,7 @@ Path i of a seed is the same whatever the workers, the chunks and the other path
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,7 @@ from ...models.scenarios.scenario import Scenario
 from ...models.scenarios.starts import MAX_START
 from ..readings import Readings
 from ..tally import Tally
-from .checkpoints import fingerprint, kept
+from .checkpoints import as_read, identity_of, is_released, kept
 from .partial import Partial
 from .pools import Chunk, Job, T
 from .workers import MAX_WORKERS, spread
@@ -39,13 +39,17 @@ _HELD_SAMPLES = 2**20
 
 @dataclass(frozen=True)
 class Run:
-    """The checked options of a simulation."""
+    """The checked options of a simulation.
+
+    It draws the paths of release 1.0 if it is `released`. With None, a checkpoint decides that.
+    """
 
     engine: str
     paths: range
     seed: int
     workers: int | None
     scheduler: str | None
+    released: bool | None = None
 
     @classmethod
     def of(
@@ -76,6 +80,10 @@ class Run:
         seed = int(seed) if isinstance(seed, Integral) else rounded
         return cls(engine, range(first, first + count), seed, workers, scheduler)
 
+    def resuming(self, checkpoint: str | os.PathLike[str] | None) -> "Run":
+        """This run with its way of drawing settled, by the checkpoint if it was open."""
+        return replace(self, released=is_released(checkpoint)) if self.released is None else self
+
     def spread(
         self, job: Job[T], todo: Iterable[range]
     ) -> AbstractContextManager[Iterator[tuple[Chunk, T]]]:
@@ -89,18 +97,23 @@ class Run:
 class Simulator:
     """One engine, ready for one scenario and seed. Its methods are jobs for `workers.spread`."""
 
-    def __init__(self, scenario: Scenario, engine: str, seed: int) -> None:
-        self._times, self._seed = scenario.times, seed
-        self._scenario, self._engine, self._readings = scenario, None, Readings(scenario)
+    def __init__(
+        self, scenario: Scenario, engine: str, seed: int, released: bool | None = None
+    ) -> None:
+        self._times, self._seed, self._released = scenario.times, seed, bool(released)
+        self._scenario = as_read(scenario, released)
+        self._engine, self._readings = None, Readings(scenario)
         if engine == "compiled":
             from ..engine.driver import engine_for
 
-            self._engine = engine_for(scenario)
+            self._engine = engine_for(self._scenario, released=self._released)
 
     def _told(self, paths: range) -> tuple[Ints, int]:
         from ..stories.kinds import run_paths
 
-        return run_paths(self._scenario, self._seed, paths.start, len(paths))
+        return run_paths(
+            self._scenario, self._seed, paths.start, len(paths), released=self._released
+        )
 
     def states(self, _: int, paths: range) -> Ints:
         """The states [shown count, path, time]."""
@@ -141,13 +154,13 @@ def gathered(job: Job[Ints], run: Run, copies: int, points: int) -> Ints:
 
 def sample_counts(scenario: Scenario, run: Run) -> Ints:
     """The states [shown count, replication, time]."""
-    job = Simulator(scenario, run.engine, run.seed).states
+    job = Simulator(scenario, run.engine, run.seed, run.released).states
     return gathered(job, run, len(scenario.chain.shown), len(scenario.times))
 
 
 def sample_paths(scenario: Scenario, run: Run) -> Ints:
     """The sum of the shown counts, as [replication, time]."""
-    job = Simulator(scenario, run.engine, run.seed).states
+    job = Simulator(scenario, run.engine, run.seed, run.released).states
     return gathered(lambda *chunk: job(*chunk).sum(axis=0), run, 1, len(scenario.times))[0]
 
 
@@ -155,17 +168,21 @@ def sample_records(scenario: Scenario, run: Run) -> "pd.DataFrame":
     """`customer_records`, made by the run's workers."""
     from ..stories.kinds import Parties, check_records, customer_records, parties_of
 
+    read, released = as_read(scenario, run.released), bool(run.released)
+
     def follow(scenario: Scenario, seed: int, paths: range) -> list[Parties]:
         found: dict[int, Parties] = {}
         visits = 0.0
-        with run.spread(lambda _, some: parties_of(scenario, seed, some), [paths]) as results:
+        with run.spread(
+            lambda _, some: parties_of(scenario, seed, some, released), [paths]
+        ) as results:
             for chunk, parties in results:
                 found.update(zip(chunk.paths, parties, strict=True))
                 visits += sum(path["size"].sum() for path in parties)
                 check_records(visits)
         return [found[path] for path in paths]
 
-    return customer_records(scenario, replications=len(run.paths), seed=run.seed, follow=follow)
+    return customer_records(read, replications=len(run.paths), seed=run.seed, follow=follow)
 
 
 def coupled_paths(
@@ -194,19 +211,22 @@ def tally(scenario: Scenario, run: Run, checkpoint: str | os.PathLike[str] | Non
     Finished work is kept in the file `checkpoint`. A later call with the same scenario, engine,
     seed and first path simulates only what is missing there, so it may also ask for more paths.
     """
-    identity: dict[str, object] = {"command": "simulate"}
-    if checkpoint is not None:
-        identity |= {"scenario": fingerprint(scenario), "engine": run.engine, "seed": run.seed}
-    with kept(checkpoint, identity | {"first path": run.paths.start}) as store:
+    run = run.resuming(checkpoint)
+    identity = {} if checkpoint is None else identity_of("simulate", scenario, run.released)
+    identity |= {"engine": run.engine, "seed": run.seed, "first path": run.paths.start}
+    with kept(checkpoint, identity) as store:
         pieces = store.pieces() if store else {}
         partial = Partial.read(scenario.times, pieces[0]) if pieces else Partial()
+        if store and run.released and partial.tally:
+            store.check_reading(scenario, partial.tally.largest)
         if partial.done and partial.done[-1].stop > run.paths.stop:
             raise InputError(
                 f"checkpoint {checkpoint}: it reaches {partial.done[-1].stop - run.paths.start:,} "
                 "replications; ask for at least as many, or name another file"
             )
         if todo := partial.missing(run.paths):
-            with run.spread(Simulator(scenario, run.engine, run.seed).tally, todo) as results:
+            job = Simulator(scenario, run.engine, run.seed, run.released).tally
+            with run.spread(job, todo) as results:
                 for (_, paths), part in results:
                     partial = partial.plus(paths, part)
                     if store:

@@ -7,7 +7,7 @@ import numpy as np
 from ...models.chain import Chain
 from ...models.scenarios.scenario import Scenario
 from ..engine.driver import engine_for, steps_needed
-from ..engine.machine import LANES
+from ..engine.vectors import LANES
 
 _TRIALS = ((LANES, 1), (1, 16))  # paths, and the slices of the engine's time that they may take
 

@@ -69,12 +69,13 @@ def run_paths(
     first: int,
     count: int,
     report: Callable[[History], None] | None = None,
+    released: bool = False,
 ) -> tuple[Ints, int]:
     """The states [count, path, time] of `count` replications from `first` on, and their events.
 
     `report`, if given, is called with the events of these paths, a few whole paths at a time.
     """
-    stage = Stage(scenario, has_story(scenario))
+    stage = Stage(scenario, has_story(scenario), released)
     states = np.empty((len(scenario.chain.shown), count, len(scenario.times)), dtype=np.int64)
     historian, events = Historian(first, scenario.horizon, tuple(stage.rates), len(states)), 0
     diary = None if report is None else historian.diary
@@ -97,9 +98,11 @@ def check_records(count: float) -> None:
         )
 
 
-def parties_of(scenario: Scenario, seed: int, paths: range) -> list[Parties]:
+def parties_of(
+    scenario: Scenario, seed: int, paths: range, released: bool = False
+) -> list[Parties]:
     """The records of each path, by customer and then by visit."""
-    stage, found, visits = Stage(scenario, has_story(scenario)), [], 0
+    stage, found, visits = Stage(scenario, has_story(scenario), released), [], 0
     states = np.empty((len(scenario.chain.shown), len(stage.times)), dtype=np.int64)
     for replication in paths:
         records: list[Record] = []

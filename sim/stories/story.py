@@ -90,14 +90,14 @@ class Stage:
     A story of its own reads the queue's rates by their keys, and any other the chain's by name.
     """
 
-    def __init__(self, scenario: Scenario, own_story: bool = True) -> None:
+    def __init__(self, scenario: Scenario, own_story: bool = True, released: bool = False) -> None:
         self.scenario = scenario
         self.times: list[float] = scenario.times.tolist()
         self.rates: dict[str, Envelope] = {}
         terms = zip(scenario.chain.names, scenario.chain.rates, strict=True)
         for name, rate in scenario.queue.rates().items() if own_story else terms:
             with located(name):
-                self.rates[name] = Envelope(name, rate, scenario.horizon)
+                self.rates[name] = Envelope(name, rate, scenario.horizon, released)
         arrivals = (rate for name, rate in self.rates.items() if name.split()[-1] == "arrival")
         self.reached = None if scenario.reached is None else witnessed(scenario.reached)
         foreseen = own_story and self.reached is None

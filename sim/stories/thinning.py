@@ -59,7 +59,7 @@ def stream(seed: int, replication: int) -> Chance:
 
 
 def _steps(
-    rate: Rate, pieces: Pieces | None, horizon: float
+    rate: Rate, pieces: Pieces | None, horizon: float, released: bool
 ) -> tuple[Floats, Floats, Floats, float | None]:
     """Edges of cells, a value below and one above the rate on each, and their period."""
     if pieces is None:
@@ -69,7 +69,7 @@ def _steps(
     if not rate.guaranteed:
         # Samples prove nothing: leave room above them, and have every candidate evaluated.
         # The fit in the sliver around a jump overshoots by thousands, so it sets no common room.
-        peak = high.max(where=np.diff(edges) > _SLIVER * edges[-1], initial=0.0)
+        peak = high.max(where=released | (np.diff(edges) > _SLIVER * edges[-1]), initial=0.0)
         return edges, 0 * low, 1.25 * high + 0.25 * peak + 1 / horizon, pieces.period
     parts = min(8, _FINE_CELLS // len(low))
     if isinstance(rate, Formula) and parts > 1:
@@ -82,12 +82,20 @@ def _steps(
 
 
 class Envelope:
-    """A rate between two step functions, up to a horizon past which it is never evaluated."""
+    """A rate between two step functions, up to a horizon past which it is never evaluated.
 
-    def __init__(self, name: str, rate: Rate, horizon: float) -> None:
+    If `released`, the steps are those of release 1.0.
+    """
+
+    def __init__(self, name: str, rate: Rate, horizon: float, released: bool = False) -> None:
         declared = isinstance(rate, Function) and rate.bound is not None
-        self._pieces = None if declared else remembered_pieces((rate,), horizon)
-        edges, low, high, period = _steps(rate, self._pieces, horizon)
+        if released:
+            from ..released.rates import as_released, pieces_of
+
+            rate, self._pieces = as_released(rate), None if declared else pieces_of([rate], horizon)
+        else:
+            self._pieces = None if declared else remembered_pieces((rate,), horizon)
+        edges, low, high, period = _steps(rate, self._pieces, horizon, released)
         self._name, self._horizon, self._period = name, horizon, period or 0.0
         self._witness = Witness(rate.expression.tree) if isinstance(rate, Formula) else None
         self._value, self._proven = rate.scalar(), rate.guaranteed

@@ -1,11 +1,10 @@
 """The parts of the engine's kernel, each against a plain version."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from numba import njit
+from numba import njit, types
 
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.models.chain import Chain
@@ -17,8 +16,10 @@ from queuebounds.models.rates.forms import constant
 from queuebounds.sim.engine import driver as engine
 from queuebounds.sim.engine import rows
 from queuebounds.sim.engine.jumps import layout_of, weigh
-from queuebounds.sim.engine.streams import logarithm, next_word, open_stream, reduced, uniform
+from queuebounds.sim.engine.streams import key_of, next_word, open_stream, uniform
 from queuebounds.sim.engine.timetable import Survey
+from queuebounds.sim.engine.vectors import written
+from queuebounds.sim.engine.waits import EXCESS, exponential_wait, over_hazard, quick_waits
 from queuebounds.sim.runs.replicate import Run, sample_paths
 
 
@@ -40,8 +41,7 @@ def test_streams_begin_at_the_outputs_of_splitmix64():
 def test_the_logarithm_of_a_uniform_number_is_right_to_rounding():
     @njit
     def both(word):
-        s, exponent = reduced(uniform(word))
-        return uniform(word), logarithm(s, exponent)
+        return uniform(word), -exponential_wait(uniform(word))
 
     random = np.random.default_rng(0)
     words = (
@@ -51,6 +51,44 @@ def test_the_logarithm_of_a_uniform_number_is_right_to_rounding():
     x, logs = np.transpose([both(word) for word in np.r_[words, np.uint64([0, 2**64 - 1])]])
     assert (x.min(), x.max()) == (2.0**-53, 1 - 2.0**-53)
     np.testing.assert_allclose(logs, np.log(x), rtol=6e-16)
+
+
+def test_a_quick_wait_has_the_hazard_that_thinning_takes_it_to_have():
+    quick = written(types.float64)(quick_waits)
+    at = np.vectorize(njit(lambda u: (quick(u), over_hazard(u))))
+    mantissas = np.linspace(0.5, 1, 8_193)
+    u = np.unique(np.outer(2.0 ** np.array([0, -1, -2, -52]), mantissas))[:-1]
+    waits, shares = at(u)
+    assert (shares > 1 / (1 + EXCESS) + 1e-6).all()
+    assert (shares < 1 - 1e-6).all()
+    # The chance of a longer wait is u, so the hazard is -d log(u) / d wait.
+    u, waits = u[u >= 1 / 8], waits[u >= 1 / 8]
+    slopes = -np.diff(waits) / np.diff(np.log(u))
+    np.testing.assert_allclose(slopes, at((u[:-1] + u[1:]) / 2)[1], rtol=1e-8)
+    assert 0 < at(1 - 2.0**-53)[0] < 2.0**-52
+
+
+def test_the_hazard_of_its_wait_decides_whether_a_candidate_is_kept():
+    # The rate is the bound, so only the hazard's excess drops a candidate. To a short horizon,
+    # hardly any path has a second one.
+    quick, count, horizon = written(types.float64)(quick_waits), 2_000_000, 0.05
+
+    @njit
+    def first_candidates(key):
+        words, found = np.zeros((4, 1), np.uint64), np.empty((count, 2))
+        for path in range(count):
+            open_stream(words, 0, key, path)
+            word = next_word(words, 0)
+            pick = (word % np.uint64(4096) + uniform(next_word(words, 0))) / 4096
+            found[path] = quick(uniform(word)), pick / over_hazard(uniform(word))
+        return found.T
+
+    waits, picks = first_candidates(key_of(0))
+    chain = Custom(jumps=[{"to": "1", "rate": 1, "weight": "n == 0"}]).chain()
+    jumped = engine.engine_of(chain, horizon, (0, 0)).paths(np.array([horizon]), range(count), 0)
+    assert np.array_equal(jumped[0, :, 0][(picks < 1)], waits[picks < 1] < horizon)
+    dropped = jumped[0, :, 0][(picks >= 1) & (waits < horizon)]
+    assert len(dropped) > 2 * dropped.sum()
 
 
 @njit
@@ -110,13 +148,11 @@ def test_neither_the_cache_nor_the_output_times_change_a_path(name, monkeypatch)
     assert np.array_equal(sample_paths(scenario, Run.of(replications=300, workers=1)), expected)
 
 
-def test_ranges_settle_later_terms_as_the_rates_themselves_would():
-    jumps = [{"to": "n + 1", "rate": 2}] * 4 + [{"to": "floor(n/2)", "rate": "3 + 3*cos(t)"}]
-    jumps += [{"to": f"n + {k}", "rate": f"1 + sin({k}*t)"} for k in range(2, 8)]
-    chain, times = Custom(jumps=jumps).chain(), np.array([1.0, 9.0])
-    fast = engine.engine_of(chain, 9.0, (0, 0))
-    vague = fast.timetable.ranges.copy()
-    assert (vague[:, 1:, 1] - vague[:, 1:, 0]).max() < 0.02
-    vague[:, 1:, 0], vague[:, 1:, 1] = 0, 1e6
-    slow = replace(fast, timetable=fast.timetable._replace(ranges=vague))
-    assert np.array_equal(fast.paths(times, range(3000), 0), slow.paths(times, range(3000), 0))
+@pytest.mark.parametrize("count", [5, 20])
+def test_ranges_settle_nearly_all_candidates_of_many_jumps(count):
+    jumps = [{"to": "n + 1", "rate": f"1 + sin({k}*t) / 2"} for k in (1, 2)]
+    jumps += [{"to": "n - 1", "rate": "1 + cos(t)", "weight": f"n / {count}"}] * (count - 2)
+    whole = engine.engine_of(Custom(jumps=jumps).chain(), 1e5, (0, 0))
+    work, *_ = next(whole.slices(np.array([1e5]), range(64), 0))
+    # A round takes 72 units of effort, and each candidate that needs the rates 4 for each term.
+    assert (engine.SLICE - 72 * work.rounds) / (4 * count) < 0.002 * count * 64 * work.rounds

@@ -1,0 +1,93 @@
+"""A checkpoint of release 1.0 goes on to the numbers of that release, or is refused.
+
+That release wrote the fixtures. The JSON file has, for each scenario, the contents of a checkpoint
+of three paths, and the results of a whole run.
+"""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pandas as pd
+import pytest
+
+from queuebounds import simulate, sweep
+from queuebounds.inputs.scenarios.files import load
+from queuebounds.models.errors import InputError
+from queuebounds.sim.runs.checkpoints import kept
+from queuebounds.sim.runs.replicate import Run, tally
+from support import ROOT
+
+CASES = json.loads((ROOT / "tests/fixtures/checkpoints-release-1.json").read_text())
+
+
+@pytest.fixture
+def begun(name, tmp_path):
+    """The scenario, the options of its whole run, and its checkpoint."""
+    case, path = CASES[name], tmp_path / "run"
+    run = {key: json.loads(value) for key, value in case["run"].items()}
+    with kept(path, run) as store:
+        store.put(0, case["piece"])
+    options = {"engine": run["engine"], "replications": case["replications"], "workers": 1}
+    return load(case["scenario"]), options, path
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "misread" not in name])
+def test_the_run_ends_as_it_would_have(name, begun):
+    scenario, options, path = begun
+    tally(scenario, Run.of(**options | {"replications": 7}), path)
+    counts = tally(scenario, Run.of(**options), path)
+    assert (counts.sums(), counts.events) == (CASES[name]["sums"], CASES[name]["events"])
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "misread" in name])
+def test_work_on_a_misread_scenario_is_refused_and_kept(begun):
+    scenario, options, path = begun
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=r"release 1.0, which misread 'floor\(0.7"):
+        tally(scenario, Run.of(**options), path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["roots"])
+def test_written_paths_and_customers_are_those_that_were_counted(name, begun, tmp_path):
+    scenario, options, path = begun
+    result = simulate(scenario, **options, checkpoint=path, paths=tmp_path / "n.csv", records=True)
+    last = CASES[name]["sums"][-1]
+    assert pd.read_csv(tmp_path / "n.csv").query("t == 10")["n"].sum() == last
+    assert result.tables["customers"]["exit"].isna().sum() == last
+
+
+@pytest.mark.parametrize("name", ["roots"])
+def test_the_files_of_later_stages_have_the_draws_of_the_first(begun, tmp_path):
+    scenario, options, path = begun
+    run = Run.of(**options).resuming(path)
+    counts = tally(scenario, run, tmp_path / "later")
+    assert counts.sums() == CASES["roots"]["sums"]
+    with pytest.raises(InputError, match="another way of drawing"):
+        tally(scenario, Run.of(**options).resuming(None), tmp_path / "later")
+
+
+def test_a_sweep_ends_as_it_would_have(tmp_path):
+    path = shutil.copy(ROOT / "tests/fixtures/sweep-release-1.sqlite", tmp_path)
+    options = {"vary": "servers=1,2,3", "engine": "simpy", "replications": 10, "workers": 1}
+    table = sweep(CASES["roots"]["scenario"], **options, checkpoint=path).table
+    assert table["mean"].tolist() == [0, 12.6, 38, 0, 11.4, 32.8, 0, 9.3, 25.1]
+
+
+def test_a_later_way_of_drawing_is_refused(tmp_path):
+    scenario, run = load(CASES["a wave"]["scenario"]), Run.of("simpy", 2)
+    tally(scenario, run, tmp_path / "run")
+    with closing(sqlite3.connect(tmp_path / "run")) as database, database:
+        database.execute("UPDATE run SET value = '3' WHERE key = 'way of drawing'")
+    with pytest.raises(InputError, match="another way of drawing"):
+        tally(scenario, run, tmp_path / "run")
+
+
+def test_the_present_way_of_drawing_keeps_its_paths():
+    # If this fails, checkpoints that users hold would go on with other paths. Keep their way of
+    # drawing as `sim/released/` keeps the first, and give the new one a new number.
+    runs = [(name, Run.of(json.loads(case["run"]["engine"]), 20)) for name, case in CASES.items()]
+    events = [tally(load(CASES[name]["scenario"]), run).events for name, run in runs[:6]]
+    assert events == [1066, 1378, 447, 7891, 1289, 902]
