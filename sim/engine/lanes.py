@@ -39,6 +39,8 @@ from .timetable import Timetable, phase_of, term_at
 from .vectors import BLOCK, LANES
 from .waits import over_hazard
 
+_FEW = 10
+
 Released = Literal[True] | None
 LaneFloats = Annotated[Floats, np.float64, LANES]
 LaneInts = Annotated[Ints, np.int64, LANES]
@@ -72,6 +74,7 @@ class Work(Record):
     alive: int  # a bit for each lane that has a path, of `width` at the outset
     width: int
     owing: int  # a bit for each lane whose transfer waits for an answer
+    crowded: int  # 1 if many lanes have passed an output time, and so often more than one
     rounds: int
     events: int
     logged: int
@@ -99,7 +102,7 @@ def _earlier(first: float, second: float) -> float:
 def _note(work: Work, lane: int, state: Ints, outputs: Outputs, reached: float) -> None:
     """Log that a lane was in `state` at its unwritten output times up to `reached`: one or more."""
     last = work.point[lane] + 1
-    if bits_of(outputs.times[np.uint64(last)]) <= bits_of(reached):
+    if work.crowded or bits_of(outputs.times[np.uint64(last)]) <= bits_of(reached):
         last = outputs.guide[np.uint64(np.int64(reached * outputs.density))]
         while bits_of(outputs.times[np.uint64(last + 1)]) <= bits_of(reached):
             last += 1
@@ -313,6 +316,7 @@ def advance(
                     squeeze_fours(work, ranges, cache.shares, ranges.shape[1], first, released)
             if released is not None and ranges.shape[1] > 1:
                 _skip_words(work, cache)
+            work.crowded = ones(passed) > _FEW
             while passed:
                 lane = lowest(passed)
                 if _cross(work, lane, spare, cache.states, timetable, outputs):
