@@ -70,11 +70,11 @@ class _Walk(NamedTuple):
     def through(self, low: Sequence[Vector], high: Sequence[Vector]) -> "_Walk":
         """Go through four terms, of which absent ones count as zero."""
         most, least, short, doubt = self
-        for term in range(SQUEEZED):
-            if term < len(low):
-                most, least = most - low[term], least - high[term]
-                doubt |= most.read_as(INDEX) ^ least.read_as(INDEX)
-            short += most.read_as(INDEX) >> 31
+        for term in range(len(low)):
+            most, least = most - low[term], least - high[term]
+            doubt |= most.read_as(INDEX) ^ least.read_as(INDEX)
+            places = 1 if term + 1 < len(low) else SQUEEZED - term
+            short = short.unless(most.read_as(INDEX).test(">=", 2**31), short + places)
         return _Walk(most * (1 + _STRETCH), least * (1 - _STRETCH), short, doubt)
 
     def columns(self, past: Vector | int) -> Vector:
