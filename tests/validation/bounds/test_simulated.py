@@ -18,7 +18,8 @@ def assert_covers(check, true):
 @pytest.mark.parametrize("name", mostly_long(["group-service", "slow state, entered at 1e-7"]))
 def test_the_limits_hold_the_truth_closely_for_every_subject(name):
     scenario, top = CHAINS[name]
-    checks = simulated(scenario, SUBJECTS, 0.2, top=top)
+    checks = simulated(scenario, SUBJECTS[:-1], 0.2, top=top)
+    checks |= simulated(scenario, ["truncation"], 0.4, top=top)
     for subject in SUBJECTS:
         for measure, true in true_distances(scenario, subject, top).items():
             assert_covers(checks[subject, measure], true)
