@@ -24,6 +24,7 @@ MAX_PRECISE_CELLS = 2_000  # that are fitted in ball arithmetic at once
 _NOISY = 1e-11  # rounding above this share of a rate calls for that
 _ACCURACY = 1e-14
 _SAMPLED_ACCURACY = 1e-11
+_FEW_CELLS = 64  # which are cheaper to split than to look at twice
 _BLOCK = 20_000  # cells fitted at once, which bounds the memory
 
 Judge = Callable[[Rate, Floats, Floats, float], tuple[Fit, Floats, bool]]
@@ -211,6 +212,12 @@ def _judged(rate: Rate, left: Floats, right: Floats, typical: float) -> tuple[Fi
     size = np.maximum(fit.low, typical)
     target = size * (_ACCURACY if rate.guaranteed else _SAMPLED_ACCURACY)
     excess = fit.error / (target + np.minimum(4 * noise, 1e-6 * size) * (fit.error < 1e-6 * size))
+    # At a crest, a cell of no width shows less rounding than any real one has.
+    near = np.flatnonzero((excess > 1) & (fit.error < _NOISY * size))
+    if rate.guaranteed and len(left) > _FEW_CELLS and len(near):
+        begins, ends = left[near], left[near] + OFF_CENTRE * (right - left)[near]
+        unchanged = fit_in_blocks(rate, begins, ends, DEGREE).error > 0.8 * fit.error[near]
+        excess[near[unchanged]] = 1.0
     return fit, excess, bool(np.mean(noise > 1e-6 * size) > 0.25)
 
 

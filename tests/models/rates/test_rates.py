@@ -168,3 +168,11 @@ def test_a_year_of_pulses_needs_few_exact_values(monkeypatch):
     monkeypatch.setattr(Expression, "_few", lambda self, x: counts.append(len(x)) or few(self, x))
     check_rate(as_rate("(1 + t/1e4) * (1 - abs(t % 24 - 12) / 12)"), 8760.0)
     assert sum(counts) < 20 * 365
+
+
+def test_late_crests_of_a_wave_take_no_more_cells_than_its_slopes():
+    pieces = piecewise([as_rate("2 + sin(t) + t/1e4", {})], 3000.0)
+    middles = (pieces.edges[1:] + pieces.edges[:-1]) / 2
+    assert len(middles) < 6000
+    misses = np.abs(pieces.coefficients[:, 0, 0] - (2 + np.sin(middles) + middles / 1e4))
+    assert (misses <= pieces.error[:, 0]).all() and pieces.error.max() < 1e-12
