@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..arrays import EPS, Floats, Ints
-from ..compiled import Record, Table, fused, inlined, part
+from ..compiled import Record, Table, inlined, part, remainder
 from .exact import error_of, exact_of
 from .rewriting import tamed
 from .trees import Tree, place_of
@@ -84,7 +84,7 @@ def _power(x: float, dx: float, y: float, dy: float) -> tuple[float, float]:
 
 @inlined
 def _of_two(code: int, x: float, dx: float, y: float, dy: float) -> tuple[float, float]:
-    """The roundings of + - * / are found exactly, by Knuth's two-sum and by fused products."""
+    """The roundings of + - * / are found exactly, by Knuth's two-sum and by `remainder`."""
     if code <= _SUBTRACT:
         y = y if code == _ADD else -y
         value = x + y
@@ -94,12 +94,12 @@ def _of_two(code: int, x: float, dx: float, y: float, dy: float) -> tuple[float,
         value = x * y
         zero = (x == 0 and dx == 0) or (y == 0 and dy == 0)
         lost = 0.0 if zero or (dx + dy == 0 and abs(value) > _NORMAL) else _UNDERFLOW
-        return value, abs(x) * dy + (abs(y) + dy) * dx + abs(fused(x, y, -value)) + lost
+        return value, abs(x) * dy + (abs(y) + dy) * dx + abs(remainder(x, y, value)) + lost
     if code == _DIVIDE:
         value = x / y
         clean = (x == 0 and dx == 0) or (dx + dy == 0 and min(abs(x), abs(value)) > _NORMAL)
         lost = 0.0 if clean else _UNDERFLOW
-        rest = dx + abs(value) * dy + abs(fused(value, y, -x)) + lost
+        rest = dx + abs(value) * dy + abs(remainder(value, y, x)) + lost
         return value, rest / (abs(y) - dy) + lost if dy < abs(y) else math.inf
     if code == _POWER:
         return _power(x, dx, y, dy)
@@ -125,7 +125,7 @@ def _of_one(code: int, x: float, dx: float) -> tuple[float, float]:
         if x <= dx + _NORMAL:
             return 0.0, 0.0 if x == 0 and dx == 0 else math.inf
         value = math.sqrt(x)
-        return value, (dx + abs(fused(value, value, -x))) / value + (_UNDERFLOW if dx else 0.0)
+        return value, (dx + abs(remainder(value, value, x))) / value + (_UNDERFLOW if dx else 0.0)
     if code == _ABS:
         return abs(x), dx
     return np.floor(x), 0.0 if dx == 0 or dx < abs(x - np.rint(x)) else math.inf

@@ -1,0 +1,67 @@
+"""The decorators that make kernels, which Python calls, and the parts that kernels call."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from .cache import KernelCache, checksum
+from .pipeline import QuickCompiler
+
+# The pipeline and the cache reach into numba. Any later version compiles and caches in its own way.
+_KNOWN = numba.version_info.short <= (0, 68)
+_USUAL = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class CachedKernel(CPUDispatcher):
+    """A kernel that one process compiles for all."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
+        options = {"nopython": True, **_USUAL, **options}
+        super().__init__(function, targetoptions=options, pipeline_class=QuickCompiler)
+        self._cache = KernelCache(function)
+
+    def compile(self, signature: object) -> Any:
+        if known := self.overloads.get(signature):
+            return known.entry_point
+        with global_compiler_lock, self._cache.turn():
+            return super().compile(signature)
+
+
+def _compile(function: Callable[..., Any], **options: object) -> Any:
+    pipeline = {"pipeline_class": QuickCompiler} if _KNOWN else {}
+    return numba.njit(function, **{**_USUAL, **pipeline, **options})
+
+
+def kernel(function: Callable[..., Any] | None = None, **options: object) -> Any:
+    """Compile with numba, bare or with njit's options, and cache the result where possible.
+
+    numba renews a cached kernel only when its own file changes, though it holds code from others.
+    So the name under which it is cached carries a checksum of them all.
+    """
+    if function is None:
+        return lambda later: kernel(later, **options)
+    with suppress(OSError, RuntimeError):  # no source, or no folder that numba may write to
+        function.__qualname__ += f"_{checksum(function.__module__):08x}"
+        if _KNOWN:
+            return CachedKernel(function, options)
+        return _compile(function, cache=True, **options)
+    return _compile(function, **options)
+
+
+def inner(function: Callable[..., Any] | None = None, **options: object) -> Any:
+    """A kernel that only other kernels call. It compiles sooner, but Python must not call it."""
+    if function is None:
+        return lambda later: inner(later, **options)
+    return _compile(function, no_cpython_wrapper=True, **options)
+
+
+# Kernels and their parts that allocate nothing, so that numba's counting of references is off.
+# A part would inherit its caller's choice of inlining if it made none.
+_F = TypeVar("_F")
+outer: Callable[[_F], _F] = kernel(_nrt=False)
+part: Callable[[_F], _F] = inner(_nrt=False, forceinline=False)
+inlined: Callable[[_F], _F] = inner(_nrt=False, forceinline=True)
