@@ -35,7 +35,7 @@ class Payoff(NamedTuple):
     cost: float = 0.0
 
 
-@inner(inline="always")
+@inner
 def _local(
     agenda: Agenda, cell: int, end: float, length: float, weights: Floats, c: Floats, norms: Floats
 ) -> tuple[int, float]:
@@ -65,7 +65,7 @@ def _add_flow(new: Floats, old: Floats, service: float, patience: float, gone: f
         out[j] += (service + patience * j) * (ahead[j] - here[j]) + patience * (gone - here[j])
 
 
-@inner(inline="always")
+@inner
 def _step(
     u: Floats, payoff: Payoff, servers: float, length: float, c: Floats, norms: Floats, degree: int
 ) -> float:

@@ -233,7 +233,7 @@ def record(law: Floats, state: State, rules: Rules, probabilities: Floats, outpu
     output.mean_error = state.mean_error + (0.0 if exact else 2 * EPS * size)
 
 
-@inner(inline="always")
+@inner
 def _try_step(
     table: Operators, cells: Cells, cell: int, end: float, rules: Rules, space: Space, state: State
 ) -> int:

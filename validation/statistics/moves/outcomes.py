@@ -32,7 +32,7 @@ class Index(NamedTuple):
     states: Ints
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def place(values: Ints, begin: int, end: int, value: int) -> int:
     """The last place from `begin` up to `end` whose value is at most `value`, or begin - 1."""
     if begin == end or value < values[begin]:
@@ -46,7 +46,7 @@ def place(values: Ints, begin: int, end: int, value: int) -> int:
     return begin
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _outcome(index: Index, interval: int, source: int, target: int) -> int:
     law = place(index.first, index.begin[interval], index.end[interval], source)
     if law < index.begin[interval] or source > index.last[law] or interval < index.since[law]:
