@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...models.arrays import EPS, Floats, Ints
-from ...models.compiled import aligned, fused, inner
+from ...models.compiled import aligned, inner, multiply_add
 from ...models.rates.pieces import DEGREE
 from .flows import Spill, additions, apply, folded_sum, updates
 from .operators import BLOCKS, END, Operators
@@ -121,8 +121,9 @@ def mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int)
         c5, c6, c7 = c[j + 4], c[j + 5], c[j + 6]
         if j == 1:
             for n in range(len(out)):
-                near = fused(c3, u3[n], fused(c2, u2[n], fused(c1, u1[n], c0 * u0[n])))
-                out[n] = near + fused(c7, u7[n], fused(c6, u6[n], fused(c5, u5[n], c4 * u4[n])))
+                near = multiply_add(c2, u2[n], multiply_add(c1, u1[n], c0 * u0[n]))
+                far = multiply_add(c6, u6[n], multiply_add(c5, u5[n], c4 * u4[n]))
+                out[n] = multiply_add(c3, u3[n], near) + multiply_add(c7, u7[n], far)
         else:
             for n in range(len(out)):
                 out[n] += c1 * u1[n] + c2 * u2[n] + c3 * u3[n] + c4 * u4[n] + c5 * u5[n]
@@ -290,7 +291,7 @@ def _unfinished(gains: Floats, norms: Floats, reach: Floats, k: int) -> float:
     return error
 
 
-@inner(inline="always")
+@inner
 def take_step(
     table: Operators, theta: float, space: Space, low: int, high: int, stop: float, leak: float
 ) -> Step:

@@ -1,6 +1,6 @@
 """`LANES` floats as one value of a kernel, which the compiler keeps in vector registers.
 
-Each lane is rounded as a lone float would be, so results are the same on every machine.
+Each lane is rounded as a lone float would be, so results do not depend on the width of registers.
 Nothing is checked: a place counts through the whole of a contiguous array.
 """
 
@@ -9,10 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, models, register_model
 
-from ...models.compiled import Intrinsic
+from ...models.compiled import Intrinsic, write_multiply_add
 
 LANES = 8
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(64), LANES)
@@ -67,15 +66,8 @@ def filled(_: object, value: types.Type) -> Intrinsic:
 
 @intrinsic
 def times_plus(_: object, x: types.Type, y: types.Type, z: types.Type) -> Intrinsic:
-    """x * y + z, rounded once."""
-
-    def write(context: Any, builder: Any, _: object, given: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
-        return builder.call(
-            get_or_insert_function(builder.module, kind, f"llvm.fma.v{LANES}f64"), given
-        )
-
-    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), write
+    """x * y + z, rounded once where the processor can, and else twice."""
+    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), write_multiply_add
 
 
 def _of_two(write: Callable[[Any, Any, Any], Any]) -> Any:
