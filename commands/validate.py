@@ -1,9 +1,11 @@
 """`validate`: whether simulation, equations and bounds agree."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from ..analytic.limiting.floquet import asymptotic_rate
 from ..inputs.scenarios.files import ScenarioLike, load
+from ..models.compiled.ahead import compiling_ahead
 from ..models.errors import GuaranteeError, InputError
 from ..models.progress import progress
 from ..models.queues.multiserver import Multiserver
@@ -11,6 +13,7 @@ from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.validate import labels_of, trial_report, validate_result
+from ..sim.runs.cores import cores
 from ..sim.runs.replicate import Run
 from ..validation.bounds.checks import perturbation_of
 from ..validation.statistics.levels import as_chance
@@ -49,16 +52,18 @@ def validate(
     named, labels = None if perturbed is None else load(perturbed), labels_of(scenarios)
     changed = [perturbation_of(model, named) for model in scenarios]
     parts = []
-    for done, (model, label) in enumerate(zip(scenarios, labels, strict=True)):
-        progress("Validating", done, len(scenarios))
-        try:
-            trial = run_trial(model, changed[done], run, paths, alpha / len(scenarios))
-        except (GuaranteeError, InputError) as error:
-            raise type(error)(f"{label}: {error}") from None
-        planned = isinstance(model.queue, Multiserver) and model.unit is not None
-        more = [typical_section(model)] if planned and trial.solution else []
-        rate = asymptotic_rate(model) if trial.solution else None
-        parts.append(trial_report(label, trial, alpha, rate, more))
+    alone = min(run.workers or 2, cores()) == 1
+    with nullcontext() if alone else compiling_ahead(f"{__package__}.rehearsal"):
+        for done, (model, label) in enumerate(zip(scenarios, labels, strict=True)):
+            progress("Validating", done, len(scenarios))
+            try:
+                trial = run_trial(model, changed[done], run, paths, alpha / len(scenarios))
+            except (GuaranteeError, InputError) as error:
+                raise type(error)(f"{label}: {error}") from None
+            planned = isinstance(model.queue, Multiserver) and model.unit is not None
+            more = [typical_section(model)] if planned and trial.solution else []
+            rate = asymptotic_rate(model) if trial.solution else None
+            parts.append(trial_report(label, trial, alpha, rate, more))
     progress("Validating", 1, 1)
     options = {"engine": engine, "replications": paths, "seed": run.seed, "alpha": alpha}
     return validate_result(parts, options | {"perturbed": named}).saved(out)
