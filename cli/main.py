@@ -99,7 +99,9 @@ def run(arguments: Sequence[str]) -> int:
 def as_process() -> int:
     """Run the process's own command line, with settings that a guest in another must not touch."""
     # The libraries load a great many objects that never die, and searching them is slow.
-    gc.set_threshold(50_000)
+    # A small command ends before the first search.
+    gc.set_threshold(500_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(50_000))
     if (count := cores()) < (os.cpu_count() or 1):  # BLAS knows nothing of a container's quota
         os.environ.setdefault("OMP_NUM_THREADS", str(count))
     status = run(sys.argv[1:])

@@ -55,3 +55,11 @@ def titles_of(scenario: Scenario) -> dict[str, tuple[str, str]]:
         return {column: (title, AXES[column]) for column, title in QUANTITIES.items()}
     text = scenario.quantity.text
     return {"mean": (f"Mean of {text}", "mean"), "p0": (f"Chance that {text} is 0", AXES["p0"])}
+
+
+def has_stations(scenario: Scenario) -> bool:
+    return bool(scenario.queue.stations)
+
+
+def each_heading(scenario: Scenario) -> str:
+    return "Each station" if has_stations(scenario) else "Each count"

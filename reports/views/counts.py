@@ -11,17 +11,9 @@ from ...models.scenarios.scenario import Scenario
 from ...validation.statistics.finding import rounded
 from ...validation.statistics.laws.margins import TOTAL
 from ..content import Chart, Line, Section
-from .common import AXES, QUANTITIES, confidence, time_chart
+from .common import AXES, QUANTITIES, confidence, each_heading, has_stations, time_chart
 
 _BAND = "Each estimate has a band that holds at all times together."
-
-
-def has_stations(scenario: Scenario) -> bool:
-    return bool(scenario.queue.stations)
-
-
-def each_heading(scenario: Scenario) -> str:
-    return "Each station" if has_stations(scenario) else "Each count"
 
 
 def mean_labels(scenario: Scenario, name: str) -> tuple[str, str]:

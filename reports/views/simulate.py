@@ -14,8 +14,7 @@ from ...validation.statistics.finding import rounded
 from ...validation.statistics.wording import paths as in_words
 from ..content import Chart, Line, Section, Settings
 from ..result import Result
-from .common import AXES, confidence, time_chart
-from .counts import each_heading, has_stations
+from .common import AXES, confidence, each_heading, has_stations, time_chart
 from .model import opening
 
 

@@ -12,8 +12,16 @@ from ...models.scenarios.scenario import Scenario
 from ..content import Drawing, Heatmap, Line, Section
 from ..formats.tables import readable_bound
 from ..result import Result
-from .common import AXES, INFINITE_MEAN, stacked, time_chart, time_label, titles_of
-from .counts import each_heading, has_stations
+from .common import (
+    AXES,
+    INFINITE_MEAN,
+    each_heading,
+    has_stations,
+    stacked,
+    time_chart,
+    time_label,
+    titles_of,
+)
 from .model import opening
 
 _BAND = (0.05, 0.95)

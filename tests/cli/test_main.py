@@ -174,6 +174,19 @@ def test_help_and_version_import_no_heavy_library():
     assert "validate" in out and "\nqueuebounds " in out and err == "set()\n"
 
 
+def test_a_small_solve_imports_nothing_heavy_that_it_does_not_need(command):
+    heavy = {"jinja2", "loky", "matplotlib", "mpmath", "simpy", "numba.np.arraymath"}
+    heavy |= {f"scipy.{name}" for name in ("linalg", "optimize", "sparse", "special", "stats")}
+    heavy |= {f"queuebounds.{name}" for name in ("analytic.limiting", "sim.engine", "validation")}
+    command("solve", "catastrophe-1")  # compiling needs more
+    script = (
+        "import sys; from queuebounds.cli.main import run; run(['solve', 'catastrophe-1']);"
+        f"sys.exit(str({heavy} & set(sys.modules)))"
+    )
+    out, err = python("-c", script).communicate()
+    assert "guaranteed" in out and err == "set()\n"
+
+
 def test_it_runs_beside_the_users_modules_and_into_a_closed_pipe(tmp_path):
     for name in ("sim", "models", "validation", "inputs", "reports", "cli"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the user module was imported')")
