@@ -1,12 +1,13 @@
 """The decorators that make kernels, which Python calls, and the parts that kernels call."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.types import IntegerLiteral
 
 from .cache import KernelCache, checksum
 from .pipeline import QuickCompiler
@@ -16,12 +17,23 @@ _KNOWN = numba.version_info.short <= (0, 68)
 _USUAL = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class CachedKernel(CPUDispatcher):
-    """A kernel that one process compiles for all."""
-
+class _Compiled(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
         options = {"nopython": True, **_USUAL, **options}
         super().__init__(function, targetoptions=options, pipeline_class=QuickCompiler)
+
+    def get_call_template(self, arguments: Sequence[object], keywords: object) -> Any:
+        """numba would compile anew for each whole number that a caller spells out."""
+        if not self.targetoptions.get("forceinline"):
+            arguments = [x.literal_type if isinstance(x, IntegerLiteral) else x for x in arguments]
+        return super().get_call_template(arguments, keywords)
+
+
+class CachedKernel(_Compiled):
+    """A kernel that one process compiles for all."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
+        super().__init__(function, options)
         self._cache = KernelCache(function)
 
     def compile(self, signature: object) -> Any:
@@ -32,8 +44,7 @@ class CachedKernel(CPUDispatcher):
 
 
 def _compile(function: Callable[..., Any], **options: object) -> Any:
-    pipeline = {"pipeline_class": QuickCompiler} if _KNOWN else {}
-    return numba.njit(function, **{**_USUAL, **pipeline, **options})
+    return _Compiled(function, options) if _KNOWN else numba.njit(function, **_USUAL | options)
 
 
 def kernel(function: Callable[..., Any] | None = None, **options: object) -> Any:

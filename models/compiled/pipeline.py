@@ -54,7 +54,13 @@ class _Library(codegen.JITCodeLibrary):
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: binding.ModuleRef) -> None:
+        """Only the passes that shrink the code most, before callers copy it."""
         module.data_layout = self._codegen._data_layout
+        if hasattr(self._codegen, "_pass_builder"):  # from numba 0.62
+            passes = binding.create_new_module_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_instruction_combine_pass()
+            passes.run(module, self._codegen._pass_builder())
 
     def finalize(self) -> None:
         callees = list(dict.fromkeys(self._linking_libraries))
