@@ -1,13 +1,20 @@
-"""No command: a tiny `validate`, which a first real one runs beside itself to compile kernels.
+"""No command: tiny pieces of `validate`, which a first one runs beside itself for their kernels.
 
-The real one begins with the solver's kernel, so this begins with those that take longest after it.
+That one begins with the solver's kernel, so these are the slowest of the rest, in order of need.
 """
+
+from importlib import import_module
+
+import numpy as np
 
 from ..models.queues.multiserver import Multiserver
 from ..models.scenarios.scenario import Scenario
 from ..sim.runs.replicate import Run, tally
 from ..sim.runs.splitting import split_all
 from ..sim.splitting.squad import Contrast
+from ..validation.statistics.customers.waits import compare_customers
+from ..validation.statistics.moves.outcomes import Index, look_up
+from ..validation.statistics.moves.scores import tilted_log_mgf
 
 
 def rehearse() -> None:
@@ -17,11 +24,12 @@ def rehearse() -> None:
     )
     run = Run.of(replications=100, workers=1)
     tally(scenario, run)
+    zero = np.zeros(1, np.int64)
+    tilted_log_mgf(np.arange(2), np.ones(1), np.zeros(1), np.zeros((1, 1)))
+    look_up(Index(*[zero] * len(Index._fields)), zero[None], 0, zero)
     split_all([Contrast(scenario.chain, 1, other.chain, 0)], scenario.times, run, effort=0.01)
-
-    from .validate import validate  # slow to import
-
-    validate(scenario, replications=len(run.paths), workers=1)
+    compare_customers(scenario, replications=2, seed=0, alpha=0.01)
+    import_module("matplotlib.font_manager")  # which lists the fonts, once
 
 
 if __name__ == "__main__":
