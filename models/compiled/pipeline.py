@@ -8,6 +8,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from zlib import crc32
 
 from llvmlite import binding, ir
 from numba.core import codegen, compiler, types
@@ -81,9 +82,15 @@ class _Library(codegen.JITCodeLibrary):
         self._finalize_final_module()
 
     def _optimize_final_module(self) -> None:
+        """LLVM may change how a part is called, say by dropping unused arguments.
+
+        So the kernel's copy gets a name of its own: the loader binds later code to any earlier
+        function of the same name, even an internal one.
+        """
+        own = crc32(" ".join(self.defined).encode())
         for function in self._final_module.functions:
             if not function.is_declaration and function.name not in self.defined:
-                function.linkage = "internal"  # so that unused arguments are not passed
+                function.name, function.linkage = f"{function.name}.{own:08x}", "internal"
         super()._optimize_final_module()
         _link(self._final_module, self.kernels)
 

@@ -126,3 +126,15 @@ def test_kernels_may_use_all_of_numba_and_leave_it_as_it_was():
         total(-1)
     assert gc.isenabled() and types.Function.get_call_type is typing
     assert njit(lambda count: max(total(count), 20) + total(count))(4) == 34
+
+
+def test_a_hosts_function_is_not_bound_to_the_copy_of_a_part_that_a_kernel_has_changed():
+    @inner
+    def long(unused, x, y):
+        for _ in range(2):
+            x[1:], y[1:] = x[:-1], y[:-1]
+        return x[-1] + 10 * y[-1]
+
+    for options in ({"pipeline_class": QuickCompiler}, {}):
+        caller = njit(lambda unused, x, y: long(unused, x, y), **options)
+        assert caller(np.full(3, 7.0), np.arange(1.0, 4), np.arange(2.0, 5)) == 21
