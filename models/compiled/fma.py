@@ -32,9 +32,16 @@ _LEAST, _MOST = 1e-280, 1e280  # between these, no partial product underflows or
 @cache
 def has_fma(triple: str, processor: str, features: str) -> bool:
     """Whether LLVM, left to choose, writes the same for this target as when it must fuse."""
+    if not triple.startswith("x86"):  # the other 64-bit processors all have it
+        return True
     machine = binding.Target.from_triple(triple).create_target_machine(processor, features)
-    free, forced = (binding.parse_assembly(_PROBE.format(name)) for name in ("fmuladd", "fma"))
-    return machine.emit_assembly(free) == machine.emit_assembly(forced)
+
+    def assembly(name: str) -> str:
+        module = binding.parse_assembly(_PROBE.format(name))
+        module.triple, module.data_layout = triple, str(machine.target_data)
+        return str(machine.emit_assembly(module))
+
+    return assembly("fmuladd") == assembly("fma")
 
 
 def write_multiply_add(

@@ -14,13 +14,12 @@ from .pipeline import QuickCompiler
 
 # The pipeline and the cache reach into numba. Any later version compiles and caches in its own way.
 _KNOWN = numba.version_info.short <= (0, 68)
-_USUAL = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_USUAL = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _Compiled(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
-        options = {"nopython": True, **_USUAL, **options}
-        super().__init__(function, targetoptions=options, pipeline_class=QuickCompiler)
+    def __init__(self, *given: object, **named: object) -> None:
+        super().__init__(*given, **named, pipeline_class=QuickCompiler)
 
     def get_call_template(self, arguments: Sequence[object], keywords: object) -> Any:
         """numba would compile anew for each whole number that a caller spells out."""
@@ -32,22 +31,26 @@ class _Compiled(CPUDispatcher):
 class CachedKernel(_Compiled):
     """A kernel that one process compiles for all."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, object]) -> None:
-        super().__init__(function, options)
-        self._cache = KernelCache(function)
+    def enable_caching(self) -> None:
+        self._cache = KernelCache(self.py_func)
 
     def compile(self, signature: object) -> Any:
-        if known := self.overloads.get(signature):
-            return known.entry_point
+        if signature in self.overloads or not isinstance(self._cache, KernelCache):
+            return super().compile(signature)
         with global_compiler_lock, self._cache.turn():
             return super().compile(signature)
 
 
-def _compile(function: Callable[..., Any], **options: object) -> Any:
-    return _Compiled(function, options) if _KNOWN else numba.njit(function, **_USUAL | options)
+def _compile(function: Callable[..., Any], cache: bool = False, **options: object) -> Any:
+    if not _KNOWN:
+        return numba.jit(function, cache=cache, **_USUAL | options)
+    compiled = (CachedKernel if cache else _Compiled)(function, targetoptions=_USUAL | options)
+    if cache:
+        compiled.enable_caching()
+    return compiled
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: object) -> Any:
+def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile with numba, bare or with njit's options, and cache the result where possible.
 
     numba renews a cached kernel only when its own file changes, though it holds code from others.
@@ -57,13 +60,11 @@ def kernel(function: Callable[..., Any] | None = None, **options: object) -> Any
         return lambda later: kernel(later, **options)
     with suppress(OSError, RuntimeError):  # no source, or no folder that numba may write to
         function.__qualname__ += f"_{checksum(function.__module__):08x}"
-        if _KNOWN:
-            return CachedKernel(function, options)
         return _compile(function, cache=True, **options)
     return _compile(function, **options)
 
 
-def inner(function: Callable[..., Any] | None = None, **options: object) -> Any:
+def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """A kernel that only other kernels call. It compiles sooner, but Python must not call it."""
     if function is None:
         return lambda later: inner(later, **options)
