@@ -17,7 +17,7 @@ import sys
 _, module, *sys.path[:] = sys.argv
 import gc, os, runpy, threading
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
-gc.disable()
+gc.set_threshold(50_000)
 runpy.run_module(module, run_name="__main__")
 os._exit(0)
 """
