@@ -5,7 +5,6 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ..inputs.scenarios.files import ScenarioLike, load
@@ -17,7 +16,7 @@ from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.sweep import ESTIMATED, sweep_result
-from ..sim.runs.checkpoints import Checkpoint, identity_of, kept
+from ..sim.runs.checkpoints import Checkpoint, grid_text, identity_of, kept
 from ..sim.runs.partial import Partial
 from ..sim.runs.replicate import Run, Simulator
 from ..sim.runs.workers import spread
@@ -100,13 +99,10 @@ def _tables(
         if "t" in arrays:
             tables[number] = pd.DataFrame(arrays)
             del partials[number]
-            mean, sd = np.nan_to_num([arrays["mean"], arrays["sd"]], posinf=0)
-            highest = (mean + 4 * sd).max()  # or about that
         else:
             partials[number] = Partial.read(job.earlier.get(number, models[number]).times, arrays)
-            highest = arrays["states"].max()
         if store and job.released:
-            store.check_reading(models[number], int(highest))
+            store.check_reading(models[number], int(max(arrays.get("states", [0]))))
     resumed = len(tables)
     todo = [(n, paths) for n, partial in partials.items() for paths in partial.missing(run.paths)]
     results = spread("Sweeping", job, todo, run.workers, run.scheduler, job.engine == "compiled")
@@ -183,7 +179,10 @@ def sweep(
     with resumable(checkpoint, out) as path:
         run = run.resuming(path)
         identity = identity_of("sweep", grid.scenario, run.released)
-        identity |= {"grid": repr(grid.axes), "tolerance": repr(grid.scenario.tolerance)}
+        identity |= {
+            "grid": grid_text(grid.axes, run.released),
+            "tolerance": repr(grid.scenario.tolerance),
+        }
         with kept(path, identity | method) as store:
             earlier, notes = _run_ups(grid, models) if engine else ({}, [])
             job = _Job(grid, engine, run.seed, earlier, run.released)

@@ -11,6 +11,7 @@ import io
 import json
 import os
 import sqlite3
+import sys
 import time
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,7 @@ _DRAWING = "way of drawing"
 _PRESENT_DRAWING = 2  # any change in the paths of a seed needs a new one
 _APPLICATION = 0x51424E44  # "QBND"
 _SECONDS_BETWEEN_SAVES = 1.0
+_TRIAL_PATHS, _TRIAL_TIMES = 128, 4001
 _NONE = json.dumps(None)
 
 Arrays = Mapping[str, Any]
@@ -71,6 +73,31 @@ def identity_of(command: str, scenario: Scenario, released: bool | None) -> dict
     digest = fingerprint(as_read(scenario, released))
     drawing = None if released else _PRESENT_DRAWING
     return {"command": command, "scenario": digest, _DRAWING: drawing}
+
+
+def grid_text(axes: Mapping[str, tuple[float, ...]], released: bool | None) -> str:
+    """What a checkpoint says of a sweep's grid. Release 1.0 rounded each operation of a value."""
+    if not released:
+        return repr(axes)
+    from ..released.rates import in_floats
+
+    def rounded(value: float) -> float:
+        near = in_floats(value)
+        return int(near) if near % 1 == 0 and abs(near) < 2**53 else near
+
+    return repr({name: tuple(map(rounded, values)) for name, values in axes.items()})
+
+
+def _reach(scenario: Scenario) -> int:
+    """A state well above those that the jumps of a custom chain pass, between output times too."""
+    if scenario.queue.kind != "custom":
+        return 0
+    from ..engine.driver import engine_for
+
+    edges = scenario.chain.pieces(scenario.horizon).edges[:_TRIAL_TIMES]
+    times = np.union1d(edges, np.linspace(0, scenario.horizon, _TRIAL_TIMES))
+    highest = int(engine_for(scenario).paths(times, range(_TRIAL_PATHS), 0).max())
+    return min(2 * highest + 10, scenario.chain.top or sys.maxsize)
 
 
 def _nearest_folder(path: Path) -> Path:
@@ -132,11 +159,11 @@ class Checkpoint:
                 cause = f"it belongs to a run with another {key}; delete it or name another file"
                 raise self._refusal(cause)
 
-    def check_reading(self, scenario: Scenario, highest: int) -> None:
-        """Refuse work of release 1.0 if it misread the scenario, at states up to `highest`."""
+    def check_reading(self, scenario: Scenario, seen: int = 0) -> None:
+        """Refuse work of release 1.0, which has `seen` that state, if it misread the scenario."""
         from ..released.scenarios import misread
 
-        if text := misread(scenario, highest):
+        if text := misread(scenario, max(seen, _reach(scenario))):
             raise self._refusal(
                 f"it is from release 1.0, which misread {quoted(text)}, so its numbers are not "
                 "those of this scenario; delete it or name another file"

@@ -5,6 +5,7 @@ of three paths, and the results of a whole run.
 """
 
 import json
+import math
 import shutil
 import sqlite3
 from contextlib import closing
@@ -12,10 +13,11 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from queuebounds import simulate, sweep
+from queuebounds import Custom, Scenario, simulate, sweep
 from queuebounds.inputs.scenarios.files import load
+from queuebounds.inputs.scenarios.grids import Grid
 from queuebounds.models.errors import InputError
-from queuebounds.sim.runs.checkpoints import kept
+from queuebounds.sim.runs.checkpoints import Checkpoint, grid_text, kept
 from queuebounds.sim.runs.replicate import Run, tally
 from support import ROOT
 
@@ -91,3 +93,17 @@ def test_the_present_way_of_drawing_keeps_its_paths():
     runs = [(name, Run.of(json.loads(case["run"]["engine"]), 20)) for name, case in CASES.items()]
     events = [tally(load(CASES[name]["scenario"]), run).events for name, run in runs[:6]]
     assert events == [1066, 1378, 447, 7891, 1289, 902]
+
+
+def test_a_jump_that_was_misread_only_between_the_output_times_is_refused(tmp_path):
+    jumps = [{"to": "n - 1", "rate": "n"}, {"to": "0", "weight": "floor(0.7*n)", "rate": 1e-9}]
+    scenario = Scenario(Custom(jumps=jumps), start=100, times=[1, 2])
+    store = Checkpoint(tmp_path / "run", {})
+    store.check_reading(scenario.replace(start=30))
+    with pytest.raises(InputError, match="misread 'floor"):
+        store.check_reading(scenario)
+
+
+def test_a_grid_of_formulas_is_named_as_the_release_named_it():
+    grid = Grid.read(load("ordinary"), "arrival=0.1*3,2*pi/3,1")
+    assert grid_text(grid.axes, True) == repr({"arrival": (0.1 * 3, 2 * math.pi / 3, 1)})
