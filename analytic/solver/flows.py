@@ -11,7 +11,9 @@ import math
 from ...models.arrays import Floats
 from ...models.compiled import Record, Table, inner
 from .operators import BLOCKS, COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Jump, Operators, Term
+from .vectors import LANES, filled, load, minus, plus, store, times
 
+_RUN = 8  # vectors that are summed one after another
 _LARGEST_DIRECT_GROUP = 256  # over 2 NODES, so that `_far_groups` has room in a row of states
 
 
@@ -45,11 +47,22 @@ def folded_sum(values: Floats) -> float:
 
 
 @inner
-def _withdraw(new: Floats, weights: Floats, flow: Floats, moved: Floats) -> None:
-    for n in range(len(new)):
-        amount = weights[n] * flow[n]
-        moved[n] = amount
-        new[n] -= amount
+def _withdraw(new: Floats, weights: Floats, flow: Floats, spare: Floats) -> float:
+    """Take the outflow from each state, and return its sum: by short runs, and then by folding."""
+    runs = len(new) // (_RUN * LANES)
+    for run in range(runs):
+        moved = filled(0.0)
+        for n in range(run * _RUN * LANES, (run + 1) * _RUN * LANES, LANES):
+            amounts = times(load(weights, n), load(flow, n))
+            store(new, n, minus(load(new, n), amounts))
+            moved = plus(moved, amounts)
+        store(spare, run * LANES, moved)
+    done, count = runs * _RUN * LANES, runs * LANES
+    rest, out = spare[count : count + len(new) - done], new[done:]
+    for n in range(len(rest)):
+        rest[n] = weights[done + n] * flow[done + n]
+        out[n] -= rest[n]
+    return folded_sum(spare[: count + len(rest)])
 
 
 @inner
@@ -152,9 +165,8 @@ def apply(
         return
     for n in range(high if term.masked else 0):
         flow[n] = flow[n] if weights[n] > 0 else 0.0
-    _withdraw(new[first:last], weights[first:last], flow[first:last], moved[first:last])
+    total = _withdraw(new[first:last], weights[first:last], flow[first:last], moved)
     if kind == COLLAPSE:
-        total = folded_sum(moved[first:last])
         if number < high:
             new[number] += total
         else:
@@ -203,7 +215,7 @@ def additions(term: Term, width: int, heaviest: float) -> float:
     if kind == SCATTER:
         return 1.0 + term.number + width  # the sum of a state's outflow, and of its inflow
     if kind == COLLAPSE:
-        return 20.0 + math.log2(width)
+        return 20.0 + _RUN + math.log2(width)
     if min(term.number, width) > _LARGEST_DIRECT_GROUP:
         return NODES + 3 * width / heaviest
     return 6.0 + min(term.number, width)

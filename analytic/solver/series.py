@@ -147,15 +147,22 @@ def _fill_flows(table: Operators, space: Space, k: int, rows: int, low: int, hig
 
 
 @inner
-def _keep(new: Floats, factor: float, total: Floats, sizes: Floats) -> float:
+def _keep(new: Floats, factor: float, total: Floats, spare: Floats) -> float:
     """Scale the new term, add it to the total, and return its l1 norm."""
-    for n in range(len(new)):
+    whole, sizes = len(new) // LANES * LANES, filled(0.0)
+    for n in range(0, whole, LANES):
+        values = zero_below(times(filled(factor), load(new, n)), filled(NEGLIGIBLE))
+        store(new, n, values)
+        store(total, n, plus(load(total, n), values))
+        sizes = plus_size(sizes, values)
+    store(spare, 0, sizes)
+    norm = folded_sum(spare[:LANES])
+    for n in range(whole, len(new)):
         value = factor * new[n]
-        value = 0.0 if abs(value) < NEGLIGIBLE else value
-        new[n] = value
+        new[n] = value = 0.0 if abs(value) < NEGLIGIBLE else value
         total[n] += value
-        sizes[n] = abs(value)
-    return folded_sum(sizes)
+        norm += abs(value)
+    return norm
 
 
 @inner
@@ -307,7 +314,7 @@ def take_step(
     _fill_reach(reach, theta, most + DEGREE)
     _clear(space, rows, low, high)
     scale(space.ring[0, low:high], math.exp(-theta), space.law[low:high])
-    norms[0] = _keep(space.ring[0, low:high], 1.0, space.total[low:high], space.spare[low:high])
+    norms[0] = _keep(space.ring[0, low:high], 1.0, space.total[low:high], space.spare)
     misfit = _bound_gains(table, space, theta, low, high)
     leaked = leaked_mean = work = uncounted = 0.0
     k, growth, widened, blocked = np.int64(0), 0, False, table.terms[0].kind == BLOCKS
@@ -350,7 +357,7 @@ def take_step(
         leaked_mean += reach[k] * spill.weighted
         k, growth = k + 1, 0
         if not blocked:
-            norms[k] = _keep(new[low:high], 1 / k, space.total[low:high], space.spare[low:high])
+            norms[k] = _keep(new[low:high], 1 / k, space.total[low:high], space.spare)
     mass = summed = rounding = 0.0
     for i in range(k + 1):
         mass += norms[i] * reach[i]

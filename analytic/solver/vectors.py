@@ -78,6 +78,7 @@ def _of_two(write: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 plus = _of_two(lambda builder, x, y: builder.fadd(x, y))
+minus = _of_two(lambda builder, x, y: builder.fsub(x, y))
 times = _of_two(lambda builder, x, y: builder.fmul(x, y))
 plus_size = _of_two(lambda builder, x, y: builder.fadd(x, _size(builder, y)))  # x + |y|
 zero_below = _of_two(  # x, or 0 where its size is below y

@@ -35,6 +35,14 @@ def _floats(ends: Range) -> tuple[float, float]:
     )
 
 
+def _exactly(x: Any, y: Any) -> Range:
+    """Two numbers as fractions. Beside an infinite one, only a number's sign counts."""
+    if math.isinf(x) or math.isinf(y):
+        first, second = (z if math.isinf(z) else float((z > 0) - (z < 0)) for z in (x, y))
+        return first, second
+    return Fraction(x), Fraction(y)
+
+
 @lru_cache(maxsize=4096)
 def _interval(name: str, *operands: Range) -> Range:
     if name in _NEUTRAL and _NEUTRAL[name] in operands:
@@ -44,6 +52,12 @@ def _interval(name: str, *operands: Range) -> Range:
             value = _RATIONAL[name](*(Fraction(low) for low, _ in operands))
             if max(map(abs, value.as_integer_ratio())).bit_length() < _MOST_BITS:
                 return value, value
+    if name in _NEUTRAL:  # on single numbers, this is many times faster than NumPy
+        with suppress(OverflowError, ValueError):
+            pairs = zip(*operands, strict=True) if name == "+" else product(*operands)
+            ends = [_RATIONAL[name](*_exactly(x, y)) for x, y in pairs]
+            if all(end == end for end in ends):
+                return _floats((min(ends), max(ends)))
     with np.errstate(all="ignore"):
         low, high = ON_INTERVALS[name](*map(_floats, operands))
     return float(low), float(high)
