@@ -75,17 +75,30 @@ def _spill(spill: Spill, amount: float, target: float, high: int) -> None:
 
 
 @inner
-def _shift(
-    new: Floats, weights: Floats, flow: Floats, term: Term, low: int, high: int, spill: Spill
+def shift(
+    new: Floats,
+    weights: Floats,
+    flow: Floats,
+    step: int,
+    first: int,
+    last: int,
+    low: int,
+    high: int,
+    spill: Spill,
 ) -> None:
-    """The states from a to b both send and receive, which takes one pass; the ends follow."""
-    step, first, last = term.number, max(low, term.first), min(high, term.last)
+    """Move by `step` from the sources `first` <= n < `last`.
+
+    The states from a to b both send and receive, which takes one pass; the ends follow.
+    """
     a = min(max(first, first + step), last)
     b = max(min(last, last + step), a)
-    out, sent, sending = new[a:b], flow[a:b], weights[a:b]
-    received, receiving = flow[a - step : b - step], weights[a - step : b - step]
-    for n in range(len(out)):
-        out[n] += receiving[n] * received[n] - sending[n] * sent[n]
+    whole = a + (b - a) // LANES * LANES
+    for n in range(a, whole, LANES):
+        received = times(load(weights, n - step), load(flow, n - step))
+        change = minus(received, times(load(weights, n), load(flow, n)))
+        store(new, n, plus(load(new, n), change))
+    for n in range(whole, b):
+        new[n] += weights[n - step] * flow[n - step] - weights[n] * flow[n]
     for index in range(last - first - (b - a)):
         n = first + index + (b - a if first + index >= a else 0)
         new[n] -= weights[n] * flow[n]
@@ -161,7 +174,7 @@ def apply(
     term, weights = table.terms[m], table.outflow[m]
     kind, number, first, last = term.kind, term.number, max(low, term.first), min(high, term.last)
     if kind == SHIFT:
-        _shift(new, weights, flow, term, low, high, spill)
+        shift(new, weights, flow, number, first, last, low, high, spill)
         return
     for n in range(high if term.masked else 0):
         flow[n] = flow[n] if weights[n] > 0 else 0.0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...models.arrays import Floats, difference, padded
+from ...models.arrays import Floats, difference
 from ...models.chain import Chain
 from ...models.compiled import Table
 from ...models.errors import GuaranteeError, LimitError
@@ -153,7 +153,9 @@ class Integrator:
         old = self.probabilities
         columns = min(max(size, 2 * old.shape[1]), max(1, MAX_KEPT // len(old)))
         if old.shape[1] < min(size, columns):
-            self.probabilities = padded(old, columns)
+            rows, listed = np.flatnonzero(self.records["states"]), self.listed
+            self.probabilities = np.zeros((len(old), columns))
+            self.probabilities[rows, : listed.shape[1]] = listed[rows]
 
     def _table(self, mode: int) -> Operators:
         if mode not in self.tables:

@@ -18,8 +18,8 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import aligned, inner, multiply_add
 from ...models.rates.pieces import DEGREE
-from .flows import Spill, additions, apply, folded_sum, updates
-from .operators import BLOCKS, END, Operators
+from .flows import Spill, additions, apply, folded_sum, shift, updates
+from .operators import BLOCKS, END, SHIFT, Operators
 from .vectors import LANES, filled, load, plus, plus_size, store, times, times_plus, zero_below
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
@@ -130,8 +130,13 @@ def mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int)
 
 
 @inner
-def _fill_flows(table: Operators, space: Space, k: int, rows: int, low: int, high: int) -> None:
-    """Each term's flow for equation k, block by block so that the ring stays in the fast cache."""
+def _fill_flows(
+    table: Operators, space: Space, k: int, rows: int, low: int, high: int, new: Floats
+) -> None:
+    """Each term's flow for equation k, block by block so that the ring stays in the fast cache.
+
+    While a shift's flow is there too, it is applied to `new`.
+    """
     rates, order, newest = space.rates, space.order, k % rows
     for j in range(len(order)):
         order[j] = newest if j >= rows - 1 else newest - j + (rows if j > newest else 0)
@@ -141,9 +146,12 @@ def _fill_flows(table: Operators, space: Space, k: int, rows: int, low: int, hig
             first, last = max(block, term.first), min(block + _BLOCK, high, term.last)
             if first < last and (term.kind != BLOCKS or rates.degree[m] > 0):
                 # Whole, aligned vectors are faster; what they compute past the ends is never read.
-                first, last = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
-                flow = space.flows[m, first:last]
-                mix(flow, space.ring, order, rates.c[m], rates.degree[m], first)
+                begin, end = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
+                flow, first = space.flows[m], max(first, low)
+                mix(flow[begin:end], space.ring, order, rates.c[m], rates.degree[m], begin)
+                if term.kind == SHIFT and first < last:
+                    weights = table.outflow[m]
+                    shift(new, weights, flow, term.number, first, last, low, high, space.spill)
 
 
 @inner
@@ -327,20 +335,22 @@ def take_step(
         if k == most or not norms[k] * reach[k] < 1e6 * norms[0] * reach[0] + 1e-300:
             return Step(TOO_LONG, low, high, work, 0.0, 0.0, 0.0)
         new = space.ring[(k + 1) % rows]
-        _fill_flows(table, space, k, rows, low, high)
         spill.above = spill.below = spill.unkept = spill.weighted = 0.0
+        if not blocked:
+            scale(new[low:high], theta, space.ring[k % rows, low:high])
+        _fill_flows(table, space, k, rows, low, high, new)
         if blocked:
             counted = k % 2 == 1 and (k > theta or norms[k] * theta > 1e-6 * stop)
             norms[k + 1] = _next_by_blocks(table, space, theta, k, new, counted)
             uncounted += norms[k] + norms[k + 1] if k % 2 == 1 and not counted else 0.0
             work += 2 * len(table.blocks) + len(table.jumps) + 200 + (rows - 2) * size // 4
         else:
-            scale(new[low:high], theta, space.ring[k % rows, low:high])
             for m in range(len(rates.degree)):
                 count = updates(table, m, low, high)
                 if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
-                    apply(table, m, space.flows[m], new, low, high, spill, space.spare)
                     work += count + 200
+                    if table.terms[m].kind != SHIFT:
+                        apply(table, m, space.flows[m], new, low, high, spill, space.spare)
         allowed = leak / (most * reach[k])
         if max(spill.above, spill.below) > allowed:
             growth, widened = max(2 * growth, 4 + (high - low) // 64), True
