@@ -47,7 +47,7 @@ def folded_sum(values: Floats) -> float:
 
 
 @inner
-def _withdraw(new: Floats, weights: Floats, flow: Floats, spare: Floats) -> float:
+def withdraw(new: Floats, weights: Floats, flow: Floats, spare: Floats) -> float:
     """Take the outflow from each state, and return its sum: by short runs, and then by folding."""
     runs = len(new) // (_RUN * LANES)
     for run in range(runs):
@@ -81,32 +81,44 @@ def shift(
     flow: Floats,
     step: int,
     first: int,
-    last: int,
     low: int,
     high: int,
     spill: Spill,
 ) -> None:
-    """Move by `step` from the sources `first` <= n < `last`.
+    """Move by `step` from the sources that `weights` and `flow` hold, which begin at `first`.
 
-    The states from a to b both send and receive, which takes one pass; the ends follow.
+    The sources from a to b both send and receive, which takes one pass; the ends follow.
     """
-    a = min(max(first, first + step), last)
-    b = max(min(last, last + step), a)
-    whole = a + (b - a) // LANES * LANES
-    for n in range(a, whole, LANES):
+    count, out = len(flow), new[first:]
+    a = min(max(step, 0), count)
+    b = max(min(count, count + step), a)
+    aligned = min(a + -(first + a) % LANES, b)  # a vector that straddles two cache lines is slow
+    whole = aligned + (b - aligned) // LANES * LANES
+    for n in range(aligned, whole, LANES):
         received = times(load(weights, n - step), load(flow, n - step))
         change = minus(received, times(load(weights, n), load(flow, n)))
-        store(new, n, plus(load(new, n), change))
-    for n in range(whole, b):
-        new[n] += weights[n - step] * flow[n - step] - weights[n] * flow[n]
-    for index in range(last - first - (b - a)):
-        n = first + index + (b - a if first + index >= a else 0)
-        new[n] -= weights[n] * flow[n]
-        source = last - 1 - (n - first)  # the ends that only receive mirror those that only send
-        if low <= source + step < high:
-            new[source + step] += weights[source] * flow[source]
+        store(out, n, plus(load(out, n), change))
+    for index in range(b - a - (whole - aligned)):
+        n = a + index + (whole - aligned if a + index >= aligned else 0)
+        out[n] += weights[n - step] * flow[n - step] - weights[n] * flow[n]
+    for index in range(count - (b - a)):
+        n = index + (b - a if index >= a else 0)
+        out[n] -= weights[n] * flow[n]
+        source = count - 1 - n  # the ends that only receive mirror those that only send
+        target, amount = first + source + step, weights[source] * flow[source]
+        if low <= target < high:
+            new[target] += amount
         else:
-            _spill(spill, weights[source] * flow[source], float(source + step), high)
+            _spill(spill, amount, float(target), high)
+
+
+@inner
+def land(new: Floats, amount: float, target: int, high: int, spill: Spill) -> None:
+    """Add what a COLLAPSE has withdrawn to its target."""
+    if target < high:
+        new[target] += amount
+    else:
+        _spill(spill, amount, float(target), high)
 
 
 @inner
@@ -174,16 +186,13 @@ def apply(
     term, weights = table.terms[m], table.outflow[m]
     kind, number, first, last = term.kind, term.number, max(low, term.first), min(high, term.last)
     if kind == SHIFT:
-        shift(new, weights, flow, number, first, last, low, high, spill)
+        shift(new, weights[first:last], flow[first:last], number, first, low, high, spill)
         return
     for n in range(high if term.masked else 0):
         flow[n] = flow[n] if weights[n] > 0 else 0.0
-    total = _withdraw(new[first:last], weights[first:last], flow[first:last], moved)
+    total = withdraw(new[first:last], weights[first:last], flow[first:last], moved)
     if kind == COLLAPSE:
-        if number < high:
-            new[number] += total
-        else:
-            _spill(spill, total, float(number), high)
+        land(new, total, number, high, spill)
     elif kind == SCATTER:
         jumps = table.jumps[term.offset : term.offset + int(table.detail[m, last - 1])]
         _scatter(new, flow, jumps, spill, moved[:high])
@@ -228,7 +237,7 @@ def additions(term: Term, width: int, heaviest: float) -> float:
     if kind == SCATTER:
         return 1.0 + term.number + width  # the sum of a state's outflow, and of its inflow
     if kind == COLLAPSE:
-        return 20.0 + _RUN + math.log2(width)
+        return 20.0 + _RUN + min(width / 256, 16.0) + math.log2(width)  # with a sum over blocks
     if min(term.number, width) > _LARGEST_DIRECT_GROUP:
         return NODES + 3 * width / heaviest
     return 6.0 + min(term.number, width)

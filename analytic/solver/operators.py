@@ -15,7 +15,7 @@ from ...models.patterns.pattern import Masked
 from ...models.rates.forms import RELATIVE_ERROR
 from .vectors import LANES
 
-SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP, BLOCKS = range(6)
+SHIFT, COLLAPSE, SCATTER, REPLACE, GROUP, BLOCKS = range(6)  # the first two can go block by block
 NODES = 88
 END = 0  # as the weights of a Block
 _REMEMBERED_SIZE, _REMEMBERED_JUMPS = 4096, 100_000

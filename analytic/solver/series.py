@@ -11,15 +11,16 @@ integral of y^k exp(theta (1 - y)). That covers stopping, truncation and roundin
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...models.arrays import EPS, Floats, Ints
-from ...models.compiled import aligned, inner, multiply_add
+from ...models.compiled import aligned, inlined, inner, multiply_add
 from ...models.rates.pieces import DEGREE
-from .flows import Spill, additions, apply, folded_sum, shift, updates
-from .operators import BLOCKS, END, SHIFT, Operators
+from .flows import Spill, additions, apply, folded_sum, land, shift, updates, withdraw
+from .operators import BLOCKS, COLLAPSE, END, SHIFT, Operators
 from .vectors import LANES, filled, load, plus, plus_size, store, times, times_plus, zero_below
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
@@ -27,7 +28,7 @@ ROWS = DEGREE + 2
 LARGEST_THETA, LARGEST_BLOCKS_THETA = 250.0, 520.0
 _MOST_TERMS = 860
 _PADDED = 15  # coefficients, in whole passes of `mix`
-_BLOCK, _VECTOR = 384, 16
+_BLOCK, _VECTOR = 800, 16
 NEGLIGIBLE = 1e-280  # smaller numbers become 0, since subnormal arithmetic can be very slow
 
 
@@ -46,6 +47,7 @@ class Space(NamedTuple):
     flows: Floats
     total: Floats
     spare: Floats
+    block: Floats  # the flows of a few terms on a few states
     ring: Floats
     rows: Floats  # a row of zeros, `ring` and `flows` in one array
     sources: Ints  # where in `rows` each term's flow begins, but for a factor
@@ -69,6 +71,7 @@ def space_for(size: int, terms: int) -> Space:
         flows=rows[1 + ROWS :],
         total=aligned((padded,)),
         spare=aligned((max(size, LANES),)),
+        block=aligned((4, _BLOCK)),
         ring=rows[1 : 1 + ROWS],
         rows=rows,
         sources=np.zeros(terms, np.int64),
@@ -129,29 +132,82 @@ def mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int)
                 out[n] += c1 * u1[n] + c2 * u2[n] + c3 * u3[n] + c4 * u4[n] + c5 * u5[n]
 
 
+@inlined
+def _eight(x: NDArray[Any]) -> tuple[Any, ...]:
+    """As a tuple, so that they stay in registers."""
+    return x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]
+
+
+@inner
+def _mix_three(space: Space, terms: tuple[int, int, int], first: int, last: int) -> None:
+    """As `mix`, for three terms of degree 7 at most, into the rows of `block`.
+
+    They share the reading of the ring, which is most of the cost.
+    """
+    ring, rows, block, c = space.ring, _eight(space.order), space.block, space.rates.c
+    xs, ys, zs = _eight(c[terms[0]]), _eight(c[terms[1]]), _eight(c[terms[2]])
+    for n in range(first, last, LANES):
+        x = y = z = filled(0.0)
+        for j in range(7, -1, -1):
+            u = load(ring, rows[j] * ring.shape[1] + n)
+            x, y = times_plus(filled(xs[j]), u, x), times_plus(filled(ys[j]), u, y)
+            z = times_plus(filled(zs[j]), u, z)
+        store(block, n - first, x)
+        store(block, n - first + _BLOCK, y)
+        store(block, n - first + 2 * _BLOCK, z)
+
+
+@inner
+def _three_terms(table: Operators, rates: Rates) -> tuple[int, int, int]:
+    """The first terms that suit `_mix_three`, and -1 for each that is lacking."""
+    first = second = third = -1
+    for m in range(len(rates.degree) - 1, -1, -1):
+        if table.terms[m].kind <= COLLAPSE and 0 < rates.degree[m] <= 7:
+            first, second, third = m, first, second
+    return first, second, third
+
+
 @inner
 def _fill_flows(
     table: Operators, space: Space, k: int, rows: int, low: int, high: int, new: Floats
 ) -> None:
-    """Each term's flow for equation k, block by block so that the ring stays in the fast cache.
+    """Each term's flow for equation k, block by block so that it stays in the fast cache.
 
-    While a shift's flow is there too, it is applied to `new`.
+    A SHIFT or a COLLAPSE is applied to `new` there and then, and its flow is not kept.
     """
     rates, order, newest = space.rates, space.order, k % rows
     for j in range(len(order)):
         order[j] = newest if j >= rows - 1 else newest - j + (rows if j > newest else 0)
-    for block in range(low // _VECTOR * _VECTOR, high, _BLOCK):
+    blocks, three = 0, _three_terms(table, rates)
+    width = _BLOCK // 2 if table.terms[0].kind == BLOCKS else _BLOCK  # these each read the ring
+    for block in range(low // _VECTOR * _VECTOR, high, width):
+        if three[1] >= 0:
+            _mix_three(space, three, block, min(block + width, high))
         for m in range(len(rates.degree)):
-            term = table.terms[m]
-            first, last = max(block, term.first), min(block + _BLOCK, high, term.last)
-            if first < last and (term.kind != BLOCKS or rates.degree[m] > 0):
-                # Whole, aligned vectors are faster; what they compute past the ends is never read.
-                begin, end = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
-                flow, first = space.flows[m], max(first, low)
-                mix(flow[begin:end], space.ring, order, rates.c[m], rates.degree[m], begin)
-                if term.kind == SHIFT and first < last:
-                    weights = table.outflow[m]
-                    shift(new, weights, flow, term.number, first, last, low, high, space.spill)
+            term, c, degree = table.terms[m], rates.c[m], rates.degree[m]
+            first, last = max(block, low, term.first), min(block + width, high, term.last)
+            if term.kind == COLLAPSE:
+                space.flows[m, blocks] = 0.0  # what it withdraws from each block
+            if first >= last or (term.kind == BLOCKS and degree == 0):
+                continue
+            # Whole, aligned vectors are faster; what they compute past the ends is never read.
+            begin, end = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
+            if term.kind > COLLAPSE:
+                mix(space.flows[m, begin:end], space.ring, order, c, degree, begin)
+                continue
+            row = 0 if m == three[0] else 1 if m == three[1] else 2 if m == three[2] else 3
+            flow = space.block[row]
+            if row == 3 or three[1] < 0:
+                mix(flow[begin - block : end - block], space.ring, order, c, degree, begin)
+            weights, flow = table.outflow[m, first:last], flow[first - block : last - block]
+            if term.kind == SHIFT:
+                shift(new, weights, flow, term.number, first, low, high, space.spill)
+            else:
+                space.flows[m, blocks] = withdraw(new[first:last], weights, flow, space.spare)
+        blocks += 1
+    for m in range(len(rates.degree)):
+        if table.terms[m].kind == COLLAPSE:
+            land(new, folded_sum(space.flows[m, :blocks]), table.terms[m].number, high, space.spill)
 
 
 @inner
@@ -248,10 +304,14 @@ def _fill_reach(reach: Floats, theta: float, count: int) -> None:
 
 @inner
 def largest(values: Floats) -> float:
-    most = 0.0
-    for value in values:
-        most = max(most, value)
-    return most
+    """Or 0 if that is more. Four at a time, as each comparison must wait for the last."""
+    a = b = c = d = 0.0
+    for n in range(len(values) // 4):
+        a, b = max(a, values[4 * n]), max(b, values[4 * n + 1])
+        c, d = max(c, values[4 * n + 2]), max(d, values[4 * n + 3])
+    for value in values[len(values) // 4 * 4 :]:
+        a = max(a, value)
+    return max(a, b, c, d)
 
 
 @inner
@@ -349,7 +409,7 @@ def take_step(
                 count = updates(table, m, low, high)
                 if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
                     work += count + 200
-                    if table.terms[m].kind != SHIFT:
+                    if table.terms[m].kind > COLLAPSE:
                         apply(table, m, space.flows[m], new, low, high, spill, space.spare)
         allowed = leak / (most * reach[k])
         if max(spill.above, spill.below) > allowed:
