@@ -16,7 +16,8 @@ from ...models.rates.pieces import TIME_ERROR
 from .integrator import Integrator
 from .march import Cells, Legs, Output, Rules, State, legs_between, march
 from .operators import GROUP, REPLACE, SCATTER, SHIFT, Operators, operators
-from .series import LARGEST_THETA, Space
+from .series import LARGEST_THETA
+from .space import Space
 
 _MOST_CYCLES = 64
 _MOST_WORK = 1e8  # on one start; `evolve` is better at anything longer, as it can skip cycles

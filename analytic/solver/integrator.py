@@ -19,8 +19,9 @@ from .implicit.leaper import Leaper
 from .implicit.marks import NO_MARKS
 from .march import Cells, Errors, Legs, Output, Rules, State, march
 from .operators import SHIFT, Operators, cut_law, operators
-from .series import LARGEST_THETA, ROWS, space_for
+from .series import LARGEST_THETA
 from .slips import Slips
+from .space import ROWS, space_for
 
 MAX_STATES = 4_000_000
 MAX_KEPT = 30_000_000  # times by states

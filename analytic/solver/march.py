@@ -11,7 +11,8 @@ from ...models.rates.pieces import DEGREE
 from .flows import updates
 from .local_rates import mean_and_most, restrict, value_at
 from .operators import Operators
-from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Rates, Space, Step, largest, take_step
+from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Step, largest, take_step
+from .space import Rates, Space
 
 
 class Errors(Record):

@@ -11,79 +11,22 @@ integral of y^k exp(theta (1 - y)). That covers stopping, truncation and roundin
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...models.arrays import EPS, Floats, Ints
-from ...models.compiled import aligned, inlined, inner, multiply_add
+from ...models.arrays import EPS, Floats
+from ...models.compiled import inner
 from ...models.rates.pieces import DEGREE
-from .flows import Spill, additions, apply, folded_sum, land, shift, updates, withdraw
-from .operators import BLOCKS, COLLAPSE, END, SHIFT, Operators
+from .flows import additions, apply, folded_sum, updates
+from .mixing import fill_flows, scale
+from .operators import BLOCKS, COLLAPSE, END, Operators
+from .space import MOST_TERMS, ROWS, Space
 from .vectors import LANES, filled, load, plus, plus_size, store, times, times_plus, zero_below
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
-ROWS = DEGREE + 2
 LARGEST_THETA, LARGEST_BLOCKS_THETA = 250.0, 520.0
-_MOST_TERMS = 860
-_PADDED = 15  # coefficients, in whole passes of `mix`
-_BLOCK, _VECTOR = 800, 16
 NEGLIGIBLE = 1e-280  # smaller numbers become 0, since subnormal arithmetic can be very slow
-
-
-class Rates(NamedTuple):
-    """The rates on one step: c[m, j], their degrees, and their errors times the step's length."""
-
-    c: Floats
-    degree: Ints
-    error: Floats
-
-
-class Space(NamedTuple):
-    """Working memory, so that no kernel allocates. `ring` holds the latest u[k]."""
-
-    law: Floats
-    flows: Floats
-    total: Floats
-    spare: Floats
-    block: Floats  # the flows of a few terms on a few states
-    ring: Floats
-    rows: Floats  # a row of zeros, `ring` and `flows` in one array
-    sources: Ints  # where in `rows` each term's flow begins, but for a factor
-    factors: Floats
-    reach: Floats
-    norms: Floats  # of each u[k]
-    gains: Floats  # by degree j, a bound on the norm of what multiplies u[k - j]
-    roundings: Floats  # and on the rounding of that product, for a u[k - j] of norm 1
-    spill: Spill
-    order: Ints
-    rates: Rates
-
-
-def space_for(size: int, terms: int) -> Space:
-    """Working memory for `size` states and a generator of so many `terms`."""
-    # Rows begin at a line of the cache, and not a power of two apart, where they would compete.
-    padded = size // 8 * 8 + 24
-    rows = aligned((1 + ROWS + terms, padded))
-    return Space(
-        law=np.zeros(size),
-        flows=rows[1 + ROWS :],
-        total=aligned((padded,)),
-        spare=aligned((max(size, LANES),)),
-        block=aligned((4, _BLOCK)),
-        ring=rows[1 : 1 + ROWS],
-        rows=rows,
-        sources=np.zeros(terms, np.int64),
-        factors=np.zeros(terms),
-        reach=np.zeros(_MOST_TERMS + DEGREE + 1),
-        norms=np.zeros(_MOST_TERMS + 1),
-        gains=np.zeros(DEGREE + 1),
-        roundings=np.zeros(DEGREE + 1),
-        spill=Spill.zeros(1)[0],
-        order=np.zeros(_PADDED, np.int64),
-        rates=Rates(np.zeros((terms, _PADDED)), np.zeros(terms, np.int64), np.zeros(terms)),
-    )
 
 
 class Step(NamedTuple):
@@ -96,118 +39,6 @@ class Step(NamedTuple):
     inside: float  # the l1 error within the window
     leaked: float  # the l1 error from flow that left it
     leaked_mean: float  # the same, weighted by the state where it landed
-
-
-@inner
-def scale(out: Floats, factor: float, values: Floats) -> None:
-    for n in range(len(out)):
-        out[n] = factor * values[n]
-
-
-@inner
-def mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int) -> None:
-    """out = the sum of c[j] u[k - j] for j up to `top`, from state `first` on.
-
-    u[k - j] is row `order[j]` of the ring. Memory traffic is what costs, so seven degrees share a
-    pass; c is zero past the degree, and so are the rows of a negative k - j.
-    """
-    last = first + len(out)
-    if top == 0:
-        scale(out, c[0], ring[order[0], first:last])
-    for j in range(1, top + 1, 7):
-        u0, c0 = ring[order[0], first:last], c[0]
-        u1, u2 = ring[order[j], first:last], ring[order[j + 1], first:last]
-        u3, u4 = ring[order[j + 2], first:last], ring[order[j + 3], first:last]
-        u5, u6 = ring[order[j + 4], first:last], ring[order[j + 5], first:last]
-        u7 = ring[order[j + 6], first:last]
-        c1, c2, c3, c4 = c[j], c[j + 1], c[j + 2], c[j + 3]
-        c5, c6, c7 = c[j + 4], c[j + 5], c[j + 6]
-        if j == 1:
-            for n in range(len(out)):
-                near = multiply_add(c2, u2[n], multiply_add(c1, u1[n], c0 * u0[n]))
-                far = multiply_add(c6, u6[n], multiply_add(c5, u5[n], c4 * u4[n]))
-                out[n] = multiply_add(c3, u3[n], near) + multiply_add(c7, u7[n], far)
-        else:
-            for n in range(len(out)):
-                out[n] += c1 * u1[n] + c2 * u2[n] + c3 * u3[n] + c4 * u4[n] + c5 * u5[n]
-
-
-@inlined
-def _eight(x: NDArray[Any]) -> tuple[Any, ...]:
-    """As a tuple, so that they stay in registers."""
-    return x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]
-
-
-@inner
-def _mix_three(space: Space, terms: tuple[int, int, int], first: int, last: int) -> None:
-    """As `mix`, for three terms of degree 7 at most, into the rows of `block`.
-
-    They share the reading of the ring, which is most of the cost.
-    """
-    ring, rows, block, c = space.ring, _eight(space.order), space.block, space.rates.c
-    xs, ys, zs = _eight(c[terms[0]]), _eight(c[terms[1]]), _eight(c[terms[2]])
-    for n in range(first, last, LANES):
-        x = y = z = filled(0.0)
-        for j in range(7, -1, -1):
-            u = load(ring, rows[j] * ring.shape[1] + n)
-            x, y = times_plus(filled(xs[j]), u, x), times_plus(filled(ys[j]), u, y)
-            z = times_plus(filled(zs[j]), u, z)
-        store(block, n - first, x)
-        store(block, n - first + _BLOCK, y)
-        store(block, n - first + 2 * _BLOCK, z)
-
-
-@inner
-def _three_terms(table: Operators, rates: Rates) -> tuple[int, int, int]:
-    """The first terms that suit `_mix_three`, and -1 for each that is lacking."""
-    first = second = third = -1
-    for m in range(len(rates.degree) - 1, -1, -1):
-        if table.terms[m].kind <= COLLAPSE and 0 < rates.degree[m] <= 7:
-            first, second, third = m, first, second
-    return first, second, third
-
-
-@inner
-def _fill_flows(
-    table: Operators, space: Space, k: int, rows: int, low: int, high: int, new: Floats
-) -> None:
-    """Each term's flow for equation k, block by block so that it stays in the fast cache.
-
-    A SHIFT or a COLLAPSE is applied to `new` there and then, and its flow is not kept.
-    """
-    rates, order, newest = space.rates, space.order, k % rows
-    for j in range(len(order)):
-        order[j] = newest if j >= rows - 1 else newest - j + (rows if j > newest else 0)
-    blocks, three = 0, _three_terms(table, rates)
-    width = _BLOCK // 2 if table.terms[0].kind == BLOCKS else _BLOCK  # these each read the ring
-    for block in range(low // _VECTOR * _VECTOR, high, width):
-        if three[1] >= 0:
-            _mix_three(space, three, block, min(block + width, high))
-        for m in range(len(rates.degree)):
-            term, c, degree = table.terms[m], rates.c[m], rates.degree[m]
-            first, last = max(block, low, term.first), min(block + width, high, term.last)
-            if term.kind == COLLAPSE:
-                space.flows[m, blocks] = 0.0  # what it withdraws from each block
-            if first >= last or (term.kind == BLOCKS and degree == 0):
-                continue
-            # Whole, aligned vectors are faster; what they compute past the ends is never read.
-            begin, end = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
-            if term.kind > COLLAPSE:
-                mix(space.flows[m, begin:end], space.ring, order, c, degree, begin)
-                continue
-            row = 0 if m == three[0] else 1 if m == three[1] else 2 if m == three[2] else 3
-            flow = space.block[row]
-            if row == 3 or three[1] < 0:
-                mix(flow[begin - block : end - block], space.ring, order, c, degree, begin)
-            weights, flow = table.outflow[m, first:last], flow[first - block : last - block]
-            if term.kind == SHIFT:
-                shift(new, weights, flow, term.number, first, low, high, space.spill)
-            else:
-                space.flows[m, blocks] = withdraw(new[first:last], weights, flow, space.spare)
-        blocks += 1
-    for m in range(len(rates.degree)):
-        if table.terms[m].kind == COLLAPSE:
-            land(new, folded_sum(space.flows[m, :blocks]), table.terms[m].number, high, space.spill)
 
 
 @inner
@@ -378,7 +209,7 @@ def take_step(
     gains, spill, size, rows = space.gains, space.spill, len(space.law), np.int64(2)
     for degree in rates.degree:
         rows = max(rows, degree + 2)
-    most = min(int(theta + 12 * math.sqrt(theta)) + 60, _MOST_TERMS)
+    most = min(int(theta + 12 * math.sqrt(theta)) + 60, MOST_TERMS)
     _fill_reach(reach, theta, most + DEGREE)
     _clear(space, rows, low, high)
     scale(space.ring[0, low:high], math.exp(-theta), space.law[low:high])
@@ -398,7 +229,7 @@ def take_step(
         spill.above = spill.below = spill.unkept = spill.weighted = 0.0
         if not blocked:
             scale(new[low:high], theta, space.ring[k % rows, low:high])
-        _fill_flows(table, space, k, rows, low, high, new)
+        fill_flows(table, space, k, rows, low, high, new)
         if blocked:
             counted = k % 2 == 1 and (k > theta or norms[k] * theta > 1e-6 * stop)
             norms[k + 1] = _next_by_blocks(table, space, theta, k, new, counted)

@@ -9,7 +9,7 @@ from ...models.chain import Chain
 from ...models.rates.pieces import TIME_ERROR, Pieces
 from .implicit.residual import speeds
 from .operators import Operators
-from .series import Space
+from .space import Space
 
 
 class Slips:

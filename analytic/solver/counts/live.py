@@ -26,7 +26,8 @@ from ..integrator import MAX_KEPT, MAX_WORK, Integrator, largest_batch
 from ..joint import Joint
 from ..march import Legs, Output
 from ..operators import Operators
-from ..series import LARGEST_BLOCKS_THETA, ROWS, space_for
+from ..series import LARGEST_BLOCKS_THETA
+from ..space import ROWS, space_for
 from .blocks import block_operators, in_order, merged
 from .forecast import Forecast, too_large
 from .matrices import reachable

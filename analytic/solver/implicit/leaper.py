@@ -6,7 +6,7 @@ from ....models.arrays import Floats
 from ....models.compiled import Table
 from ..march import Cells, Legs, Output, Rules, State
 from ..operators import Operators
-from ..series import Space
+from ..space import Space
 from .leaps import MOST_BLOCKS, NEEDS_BLOCKS, NEEDS_STATES, UNPAID, Pace, leap
 from .marks import FREE, Marks
 from .skyline import skyline_for

@@ -22,7 +22,8 @@ from ..march import (
     trim,
 )
 from ..operators import Operators
-from ..series import ACCEPTED, Space, Step
+from ..series import ACCEPTED, Step
+from ..space import Space
 from .collocation import NODES, STAGES
 from .marks import FREE, Marks, pass_mark
 from .passing import furthest, record_passed

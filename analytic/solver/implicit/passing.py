@@ -5,8 +5,10 @@ import math
 from ....models.arrays import Floats
 from ....models.compiled import Table, inner
 from ..march import Legs, Output, Rules, State, drift_of, record
+from ..mixing import mix
 from ..operators import Operators
-from ..series import Space, Step, mix
+from ..series import Step
+from ..space import Space
 from .collocation import NODES, STAGES
 from .marks import FREE
 

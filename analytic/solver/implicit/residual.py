@@ -12,8 +12,10 @@ from ....models.compiled import inner, kernel
 from ....models.rates.pieces import DEGREE
 from ..flows import additions, apply, folded_sum, updates
 from ..local_rates import value_at
+from ..mixing import mix, scale
 from ..operators import GROUP, REPLACE, Operators
-from ..series import NEGLIGIBLE, Space, largest, mix, scale
+from ..series import NEGLIGIBLE, largest
+from ..space import Space
 from .collocation import FEW, LARGEST_SLOPE, LARGEST_VALUE, MANY, SAMPLES, SLOPES, STAGES, VALUES
 
 _SLACK = 1 + 1e-6  # for the rounding of the norms themselves, and of the points
