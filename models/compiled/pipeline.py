@@ -11,8 +11,11 @@ from typing import Any
 from zlib import crc32
 
 from llvmlite import binding, ir
-from numba.core import codegen, compiler, types
+from numba.core import codegen, compiler, config, types
 from numba.core.targetconfig import ConfigStack
+from numba.core.typed_passes import IRLegalization, NativeLowering
+
+from .lowering import ShortLowering
 
 # Passes for what kernels hardly use: `with`, closures, comprehensions, `literally`, fusing array
 # expressions, and branches that have types only for some arguments.
@@ -130,6 +133,14 @@ class QuickCompiler(compiler.CompilerBase):
         build = compiler.DefaultPassBuilder.define_nopython_pipeline
         short = build(self.state)
         short.passes = [x for x in short.passes if x[0].__name__ not in _NEEDLESS]
+        flags = self.state.flags
+        checked = flags.boundscheck or flags.debuginfo or config.BOUNDSCHECK
+        if not (flags.nrt or checked or self.state.func_id.is_generator):
+            short.passes = [
+                (ShortLowering if step is NativeLowering else step, about)
+                for step, about in short.passes
+                if step is not IRLegalization  # which adds the deletions
+            ]
         short.finalize()
         return [short, build(self.state)]
 
