@@ -1,7 +1,4 @@
-"""Many starts carried over one short stretch of time, without a call from Python for each.
-
-The steps and their errors are those of `march.py`; only the loop over the starts is new.
-"""
+"""Many starts carried over one short stretch of time, without a call from Python for each."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -10,57 +7,14 @@ import numpy as np
 
 from ...models.arrays import Floats, padded
 from ...models.chain import Chain
-from ...models.compiled import Table, kernel
 from ...models.errors import LimitError
 from ...models.rates.pieces import TIME_ERROR
 from .integrator import Integrator
-from .march import Cells, Legs, Output, Rules, State, legs_between, march
-from .operators import GROUP, REPLACE, SCATTER, SHIFT, Operators, operators
-from .series import LARGEST_THETA
-from .space import Space
+from .march import ANEW, Cells, Legs, Output, legs_between, march
+from .operators import GROUP, REPLACE, SCATTER, SHIFT, operators
 
 _MOST_CYCLES = 64
 _MOST_WORK = 1e8  # on one start; `evolve` is better at anything longer, as it can skip cycles
-
-
-@kernel(_nrt=False)
-def _march_each(
-    table: Operators,
-    cells: Cells,
-    legs: Legs,
-    rules: Rules,
-    space: Space,
-    state: State,
-    records: Table[Output],
-    phase: float,
-    laws: Floats,
-    errors: Floats,
-    first: int,
-) -> tuple[int, bool]:
-    """Carry the rows of `laws` from `first` on through all the legs, and add to their `errors`.
-
-    Returns the first row that is left as it was, and whether that is for want of states.
-    """
-    for row in range(first, len(laws)):
-        law, low, high = laws[row], 0, laws.shape[1]
-        while high > max(rules.lowest_high, 1) and law[high - 1] == 0:
-            high -= 1
-        while low < min(high - 1, rules.highest_low) and law[low] == 0:
-            low += 1
-        for n in range(len(law)):
-            space.law[n] = law[n]
-        state.time, state.low, state.high, state.reach = phase, low, high, 0
-        state.theta, state.work, state.l1_error = LARGEST_THETA, 0.0, 0.0
-        count, leg = len(legs.end), np.int64(0)
-        leg, cramped = march(
-            table, cells, legs, leg, count, rules, space, state, laws, records, _MOST_WORK
-        )
-        if leg < count:
-            return row, cramped
-        for n in range(len(law)):
-            law[n] = space.law[n] if state.low <= n < state.high else 0.0
-        errors[row] += state.l1_error
-    return len(laws), False
 
 
 class _Bundle(Integrator):
@@ -83,6 +37,23 @@ class _Bundle(Integrator):
             phase = 0.0
         return stretches
 
+    def _through(self, mode: int, cells: Cells, legs: Legs, laws: Floats) -> tuple[Floats, Floats]:
+        """Carry each row of `laws` through the legs. Returns the rows, and their l1 errors."""
+        records, count = Output.zeros(len(laws)), len(legs.end)
+        leg, last = 0, count * len(laws)
+        while leg < last:
+            table, row = self._table(mode), leg // count
+            sliding = (table.terms["kind"] == SHIFT).all()
+            rules = self.rules._replace(highest_low=self.most if sliding else 0, moments=False)
+            memory = self.space, self.state, laws, records
+            leg, cramped = march(table, cells, legs, leg, last, rules, *memory, _MOST_WORK)
+            if cramped:
+                self._resize(self.law, len(self.space.law) + 1)
+                laws = padded(laws, len(self.space.law))
+            elif leg // count == row:
+                raise LimitError("too much work for a bundle")
+        return laws, records["l1_error"]
+
     def carry(self, starts: Floats, factors: Floats) -> tuple[Floats, Floats]:
         """The vectors [variant, start, state] at the end, and their l1 errors [variant, start]."""
         laws = np.repeat(padded(starts, len(self.space.law))[None], len(factors), axis=0)
@@ -91,22 +62,15 @@ class _Bundle(Integrator):
             mode, used = int(self.modes[legs.cell[0]]), slice(legs.cell[0], legs.cell[-1] + 2)
             modes.add(mode)
             edges, *parts = (column[used] for column in self.cells)
-            own = legs._replace(cell=legs.cell - legs.cell[0])
+            ends, places = np.append(phase, legs.end), np.append(ANEW, legs.cell - legs.cell[0])
+            own = Legs(ends, places, np.concatenate([[0], legs.record[:-1], [0]]))
             for variant, scale in enumerate(factors):
                 cells = Cells(edges, parts[0] * scale[:, None], *(x * scale for x in parts[1:]))
-                row = 0
-                while row < len(starts):
-                    table = self._table(mode)
-                    sliding = (table.terms["kind"] == SHIFT).all()
-                    rules = self.rules._replace(highest_low=self.most if sliding else 0)
-                    memory = self.space, self.state, self.records
-                    rows = laws[variant], errors[variant], row
-                    row, cramped = _march_each(table, cells, own, rules, *memory, phase, *rows)
-                    if cramped:
-                        self._resize(np.zeros(0), len(self.space.law) + 1)
-                        laws = padded(laws, len(self.space.law))
-                    elif row < len(starts):
-                        raise LimitError("too much work for a bundle")
+                rows, made = self._through(mode, cells, own, laws[variant])
+                if rows.shape[1] > laws.shape[2]:
+                    laws = padded(laws, rows.shape[1])
+                    laws[variant] = rows
+                errors[variant] += made
         # As in `mistimed`, with the most that each rate and weight ever is.
         around = self.chain.mode_at(self.end * np.array([1 - 4 * TIME_ERROR, 1])).tolist()
         outflow = np.max([self._table(mode).outflow for mode in modes.union(around)], axis=0)

@@ -14,6 +14,8 @@ from .operators import Operators
 from .series import ACCEPTED, LARGEST_THETA, NEEDS_ROOM, Step, largest, take_step
 from .space import Rates, Space
 
+ANEW = -1  # as the cell of a leg
+
 
 class Errors(Record):
     """Since the latest reset, an l1 error e and a mean error f have become these.
@@ -58,7 +60,10 @@ class Cells(NamedTuple):
 
 
 class Legs(NamedTuple):
-    """Stretches of time, each within one cell. At its end, row `record` is filled, unless -1."""
+    """Stretches of time, each within one cell. At its end, row `record` is filled, unless -1.
+
+    A leg in the cell ANEW takes no step: it takes the law at its end out of that row.
+    """
 
     end: Floats
     cell: Ints
@@ -235,6 +240,20 @@ def record(law: Floats, state: State, rules: Rules, probabilities: Floats, outpu
 
 
 @inner
+def _take_out(row: Floats, time: float, rules: Rules, law: Floats, state: State) -> None:
+    """Begin anew from the vector in `row`, which is left empty."""
+    low, high = 0, len(row)
+    while high > max(rules.lowest_high, 1) and row[high - 1] == 0:
+        high -= 1
+    while low < min(high - 1, rules.highest_low) and row[low] == 0:
+        low += 1
+    for n in range(len(row)):
+        law[n], row[n] = row[n], 0.0
+    state.time, state.low, state.high, state.reach = time, low, high, 0
+    state.theta, state.l1_error = LARGEST_THETA, 0.0
+
+
+@inner
 def _try_step(
     table: Operators, cells: Cells, cell: int, end: float, rules: Rules, space: Space, state: State
 ) -> int:
@@ -279,17 +298,20 @@ def march(
 ) -> tuple[int, bool]:
     """Go through the legs before `last` until `work` is spent.
 
-    Returns the first unfinished leg, and whether more states are needed to go on.
+    Past their end the legs repeat, each time a row further down. Returns the first unfinished
+    leg, and whether more states are needed to go on.
     """
     work += state.work
     while leg < last and state.work < work:
-        if state.time < legs.end[leg]:
-            status = _try_step(table, cells, legs.cell[leg], legs.end[leg], rules, space, state)
-            if status == NEEDS_ROOM:
+        own, row = leg % len(legs.end), leg // len(legs.end)
+        cell, end, row = legs.cell[own], legs.end[own], row + legs.record[own]
+        if cell == ANEW:
+            _take_out(probabilities[row], end, rules, space.law, state)
+        elif state.time < end:
+            if _try_step(table, cells, cell, end, rules, space, state) == NEEDS_ROOM:
                 return leg, True
             continue
-        row = legs.record[leg]
-        if row >= 0:
+        elif legs.record[own] >= 0:
             record(space.law, state, rules, probabilities[row], records[row])
         leg += 1
     return leg, False
