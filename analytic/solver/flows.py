@@ -13,7 +13,7 @@ from ...models.compiled import Record, Table, inner
 from .operators import BLOCKS, COLLAPSE, NODES, REPLACE, SCATTER, SHIFT, Jump, Operators, Term
 from .vectors import LANES, filled, load, minus, plus, store, times
 
-_RUN = 8  # vectors that are summed one after another
+RUN = 8  # vectors that are summed one after another
 _LARGEST_DIRECT_GROUP = 256  # over 2 NODES, so that `_far_groups` has room in a row of states
 
 
@@ -49,15 +49,15 @@ def folded_sum(values: Floats) -> float:
 @inner
 def withdraw(new: Floats, weights: Floats, flow: Floats, spare: Floats) -> float:
     """Take the outflow from each state, and return its sum: by short runs, and then by folding."""
-    runs = len(new) // (_RUN * LANES)
+    runs = len(new) // (RUN * LANES)
     for run in range(runs):
         moved = filled(0.0)
-        for n in range(run * _RUN * LANES, (run + 1) * _RUN * LANES, LANES):
+        for n in range(run * RUN * LANES, (run + 1) * RUN * LANES, LANES):
             amounts = times(load(weights, n), load(flow, n))
             store(new, n, minus(load(new, n), amounts))
             moved = plus(moved, amounts)
         store(spare, run * LANES, moved)
-    done, count = runs * _RUN * LANES, runs * LANES
+    done, count = runs * RUN * LANES, runs * LANES
     rest, out = spare[count : count + len(new) - done], new[done:]
     for n in range(len(rest)):
         rest[n] = weights[done + n] * flow[done + n]
@@ -66,7 +66,7 @@ def withdraw(new: Floats, weights: Floats, flow: Floats, spare: Floats) -> float
 
 
 @inner
-def _spill(spill: Spill, amount: float, target: float, high: int) -> None:
+def leak(spill: Spill, amount: float, target: float, high: int) -> None:
     if target >= high:
         spill.above += abs(amount)
     else:
@@ -109,7 +109,7 @@ def shift(
         if low <= target < high:
             new[target] += amount
         else:
-            _spill(spill, amount, float(target), high)
+            leak(spill, amount, float(target), high)
 
 
 @inner
@@ -118,14 +118,15 @@ def land(new: Floats, amount: float, target: int, high: int, spill: Spill) -> No
     if target < high:
         new[target] += amount
     else:
-        _spill(spill, amount, float(target), high)
+        leak(spill, amount, float(target), high)
 
 
 @inner
-def _scatter(new: Floats, flow: Floats, jumps: Table[Jump], spill: Spill, inflow: Floats) -> None:
+def _scatter(
+    new: Floats, flow: Floats, jumps: Table[Jump], high: int, spill: Spill, inflow: Floats
+) -> None:
     """Inflows are summed apart: added singly, small ones would be lost in the rounding of `new`."""
-    high = len(inflow)
-    for n in range(high):
+    for n in range(len(inflow)):
         inflow[n] = 0.0
     for index in range(len(jumps)):
         jump = jumps[index]
@@ -133,11 +134,11 @@ def _scatter(new: Floats, flow: Floats, jumps: Table[Jump], spill: Spill, inflow
         if jump.kept and jump.target < high:
             inflow[int(jump.target)] += amount
         elif jump.kept:
-            _spill(spill, amount, jump.target, high)
+            leak(spill, amount, jump.target, high)
         elif amount != 0:  # the mean target may be inf
             spill.unkept += abs(amount)
             spill.weighted += abs(amount) * jump.target
-    add_scaled(new[:high], 1.0, inflow)
+    add_scaled(new[: len(inflow)], 1.0, inflow)
 
 
 @inner
@@ -195,7 +196,7 @@ def apply(
         land(new, total, number, high, spill)
     elif kind == SCATTER:
         jumps = table.jumps[term.offset : term.offset + int(table.detail[m, last - 1])]
-        _scatter(new, flow, jumps, spill, moved[:high])
+        _scatter(new, flow, jumps, high, spill, moved[: min(high, term.reach)])
     elif kind == REPLACE:
         _replace(new, flow, last, table.detail[m, : number + 1])
         size = 0.0
@@ -237,7 +238,7 @@ def additions(term: Term, width: int, heaviest: float) -> float:
     if kind == SCATTER:
         return 1.0 + term.number + width  # the sum of a state's outflow, and of its inflow
     if kind == COLLAPSE:
-        return 20.0 + _RUN + min(width / 256, 16.0) + math.log2(width)  # with a sum over blocks
+        return 20.0 + RUN + min(width / 256, 16.0) + math.log2(width)  # with a sum over blocks
     if min(term.number, width) > _LARGEST_DIRECT_GROUP:
         return NODES + 3 * width / heaviest
     return 6.0 + min(term.number, width)

@@ -1,15 +1,11 @@
 """Kernels that multiply the rates' polynomials into the series, which gives each term's flow."""
 
-from typing import Any
-
-from numpy.typing import NDArray
-
 from ...models.arrays import Floats, Ints
-from ...models.compiled import inlined, inner, multiply_add
+from ...models.compiled import inner, multiply_add
 from .flows import folded_sum, land, shift, withdraw
+from .neighbours import Neighbours
 from .operators import BLOCKS, COLLAPSE, SHIFT, Operators
-from .space import BLOCK, Rates, Space
-from .vectors import LANES, filled, load, store, times_plus
+from .space import BLOCK, Space
 
 _VECTOR = 16
 
@@ -48,58 +44,20 @@ def mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int)
                 out[n] += c1 * u1[n] + c2 * u2[n] + c3 * u3[n] + c4 * u4[n] + c5 * u5[n]
 
 
-@inlined
-def _eight(x: NDArray[Any]) -> tuple[Any, ...]:
-    """As a tuple, so that they stay in registers."""
-    return x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7]
-
-
-@inner
-def _mix_three(space: Space, terms: tuple[int, int, int], first: int, last: int) -> None:
-    """As `mix`, for three terms of degree 7 at most, into the rows of `block`.
-
-    They share the reading of the ring, which is most of the cost.
-    """
-    ring, rows, block, c = space.ring, _eight(space.order), space.block, space.rates.c
-    xs, ys, zs = _eight(c[terms[0]]), _eight(c[terms[1]]), _eight(c[terms[2]])
-    for n in range(first, last, LANES):
-        x = y = z = filled(0.0)
-        for j in range(7, -1, -1):
-            u = load(ring, rows[j] * ring.shape[1] + n)
-            x, y = times_plus(filled(xs[j]), u, x), times_plus(filled(ys[j]), u, y)
-            z = times_plus(filled(zs[j]), u, z)
-        store(block, n - first, x)
-        store(block, n - first + BLOCK, y)
-        store(block, n - first + 2 * BLOCK, z)
-
-
-@inner
-def _three_terms(table: Operators, rates: Rates) -> tuple[int, int, int]:
-    """The first terms that suit `_mix_three`, and -1 for each that is lacking."""
-    first = second = third = -1
-    for m in range(len(rates.degree) - 1, -1, -1):
-        if table.terms[m].kind <= COLLAPSE and 0 < rates.degree[m] <= 7:
-            first, second, third = m, first, second
-    return first, second, third
-
-
 @inner
 def fill_flows(
-    table: Operators, space: Space, k: int, rows: int, low: int, high: int, new: Floats
+    table: Operators, space: Space, done: Neighbours, low: int, high: int, new: Floats
 ) -> None:
-    """Each term's flow for equation k, block by block so that it stays in the fast cache.
+    """The flow of each term not yet `done`, block by block so that it stays in the fast cache.
 
     A SHIFT or a COLLAPSE is applied to `new` there and then, and its flow is not kept.
     """
-    rates, order, newest = space.rates, space.order, k % rows
-    for j in range(len(order)):
-        order[j] = newest if j >= rows - 1 else newest - j + (rows if j > newest else 0)
-    blocks, three = 0, _three_terms(table, rates)
+    rates, order, blocks = space.rates, space.order, 0
     width = BLOCK // 2 if table.terms[0].kind == BLOCKS else BLOCK  # these each read the ring
     for block in range(low // _VECTOR * _VECTOR, high, width):
-        if three[1] >= 0:
-            _mix_three(space, three, block, min(block + width, high))
         for m in range(len(rates.degree)):
+            if m == done.rise or m == done.fall or m == done.third:
+                continue
             term, c, degree = table.terms[m], rates.c[m], rates.degree[m]
             first, last = max(block, low, term.first), min(block + width, high, term.last)
             if term.kind == COLLAPSE:
@@ -111,16 +69,13 @@ def fill_flows(
             if term.kind > COLLAPSE:
                 mix(space.flows[m, begin:end], space.ring, order, c, degree, begin)
                 continue
-            row = 0 if m == three[0] else 1 if m == three[1] else 2 if m == three[2] else 3
-            flow = space.block[row]
-            if row == 3 or three[1] < 0:
-                mix(flow[begin - block : end - block], space.ring, order, c, degree, begin)
-            weights, flow = table.outflow[m, first:last], flow[first - block : last - block]
+            mix(space.block[begin - block : end - block], space.ring, order, c, degree, begin)
+            weights, flow = table.outflow[m, first:last], space.block[first - block : last - block]
             if term.kind == SHIFT:
                 shift(new, weights, flow, term.number, first, low, high, space.spill)
             else:
                 space.flows[m, blocks] = withdraw(new[first:last], weights, flow, space.spare)
         blocks += 1
     for m in range(len(rates.degree)):
-        if table.terms[m].kind == COLLAPSE:
+        if table.terms[m].kind == COLLAPSE and m != done.third:
             land(new, folded_sum(space.flows[m, :blocks]), table.terms[m].number, high, space.spill)

@@ -33,6 +33,7 @@ class Term(Record):
     rounding: float  # of the weights and the rate, as a share of the heaviest outflow
     masked: int  # REPLACE and GROUP: whether the flow from states without outflow must be cleared
     offset: int  # SCATTER: where its `jumps` begin
+    reach: int  # SCATTER: within the table, its jumps land below this
     lost: float  # REPLACE: the probability and the partial mean of the batches that are not kept
     lost_mean: float
     weight: Annotated[Floats, np.float64, NODES]  # GROUP: see `exponentials`
@@ -111,6 +112,7 @@ def _listed(pattern: Pattern, term: Term, size: int, _: int) -> _Rows:
     jumps = jumps[jumps["source"].argsort(kind="stable")]
     counts = np.bincount(jumps["source"], minlength=size)
     term.kind, term.number = SCATTER, counts.max()
+    term.reach = int(min(listing.targets.max(initial=0), size)) + 1
     return listing.outflow, counts.cumsum(dtype=float), cast(Table[Jump], jumps)
 
 

@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...models.arrays import EPS, Floats
+from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import inner
 from ...models.rates.pieces import DEGREE
 from .flows import additions, apply, folded_sum, updates
 from .mixing import fill_flows, scale
+from .neighbours import MARGIN, Neighbours, copy_weights, exchange, neighbours_of
 from .operators import BLOCKS, COLLAPSE, END, Operators
 from .space import MOST_TERMS, ROWS, Space
 from .vectors import LANES, filled, load, plus, plus_size, store, times, times_plus, zero_below
@@ -117,12 +118,25 @@ def _next_by_blocks(
 
 
 @inner
-def _clear(space: Space, rows: int, first: int, last: int) -> None:
+def _open(
+    table: Operators, space: Space, own: Neighbours, rows: int, first: int, last: int
+) -> None:
+    """Make these states ready for the window or its margin."""
+    first = max(first, 0)
     for n in range(first, last):
         space.total[n] = 0.0
     for row in range(rows):
         for n in range(first, last):
             space.ring[row, n] = 0.0
+    copy_weights(table.outflow, own, space.flows, first, last)
+
+
+@inner
+def _point_back(order: Ints, k: int, rows: int) -> None:
+    """Let `order[j]` be the row of the ring that holds u[k - j]."""
+    newest = k % rows
+    for j in range(len(order)):
+        order[j] = newest if j >= rows - 1 else newest - j + (rows if j > newest else 0)
 
 
 @inner
@@ -211,7 +225,8 @@ def take_step(
         rows = max(rows, degree + 2)
     most = min(int(theta + 12 * math.sqrt(theta)) + 60, MOST_TERMS)
     _fill_reach(reach, theta, most + DEGREE)
-    _clear(space, rows, low, high)
+    own = neighbours_of(table)
+    _open(table, space, own, rows, low - MARGIN, high + MARGIN)
     scale(space.ring[0, low:high], math.exp(-theta), space.law[low:high])
     norms[0] = _keep(space.ring[0, low:high], 1.0, space.total[low:high], space.spare)
     misfit = _bound_gains(table, space, theta, low, high)
@@ -227,9 +242,12 @@ def take_step(
             return Step(TOO_LONG, low, high, work, 0.0, 0.0, 0.0)
         new = space.ring[(k + 1) % rows]
         spill.above = spill.below = spill.unkept = spill.weighted = 0.0
-        if not blocked:
+        _point_back(space.order, k, rows)
+        if own.rise >= 0:
+            exchange(table, space, own, theta, low, high, new)
+        elif not blocked:
             scale(new[low:high], theta, space.ring[k % rows, low:high])
-        fill_flows(table, space, k, rows, low, high, new)
+        fill_flows(table, space, own, low, high, new)
         if blocked:
             counted = k % 2 == 1 and (k > theta or norms[k] * theta > 1e-6 * stop)
             norms[k + 1] = _next_by_blocks(table, space, theta, k, new, counted)
@@ -246,12 +264,12 @@ def take_step(
         if max(spill.above, spill.below) > allowed:
             growth, widened = max(2 * growth, 4 + (high - low) // 64), True
             if spill.below > allowed:
-                _clear(space, rows, max(low - growth, 0), low)
+                _open(table, space, own, rows, low - growth - MARGIN, low)
                 low = max(low - growth, 0)
             elif high == size:
                 return Step(NEEDS_ROOM, low, high, work, 0.0, 0.0, 0.0)
             else:
-                _clear(space, rows, high, min(high + growth, size))
+                _open(table, space, own, rows, high, min(high + growth, size) + MARGIN)
                 high = min(high + growth, size)
             continue
         leaked += reach[k] * (spill.above + spill.below + spill.unkept)

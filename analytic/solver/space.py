@@ -31,7 +31,7 @@ class Space(NamedTuple):
     flows: Floats
     total: Floats
     spare: Floats
-    block: Floats  # the flows of a few terms on a few states
+    block: Floats  # a term's flow on a few states
     ring: Floats
     rows: Floats  # a row of zeros, `ring` and `flows` in one array
     sources: Ints  # where in `rows` each term's flow begins, but for a factor
@@ -55,7 +55,7 @@ def space_for(size: int, terms: int) -> Space:
         flows=rows[1 + ROWS :],
         total=aligned((padded,)),
         spare=aligned((max(size, LANES),)),
-        block=aligned((4, BLOCK)),
+        block=aligned((BLOCK,)),
         ring=rows[1 : 1 + ROWS],
         rows=rows,
         sources=np.zeros(terms, np.int64),

@@ -77,6 +77,14 @@ def _of_two(write: Callable[[Any, Any, Any], Any]) -> Any:
     return intrinsic(typed)
 
 
+def _joined(first: int) -> Any:
+    """`LANES` lanes of x followed by y, from that lane on."""
+    lanes = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(first, first + LANES)))
+    return _of_two(lambda builder, x, y: builder.shuffle_vector(x, y, lanes))
+
+
+raised = _joined(LANES - 1)  # y moved up by a lane, after the last of x
+lowered = _joined(1)  # x moved down by a lane, before the first of y
 plus = _of_two(lambda builder, x, y: builder.fadd(x, y))
 minus = _of_two(lambda builder, x, y: builder.fsub(x, y))
 times = _of_two(lambda builder, x, y: builder.fmul(x, y))
