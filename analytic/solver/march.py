@@ -282,7 +282,7 @@ def _try_step(
     return step.status
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, unroll=False)
 def march(
     table: Operators,
     cells: Cells,

@@ -6,13 +6,14 @@ zero for `MARGIN` states on each side of the window, and leaves it so.
 
 from typing import Any, NamedTuple
 
+from numpy.typing import NDArray
+
 from ...models.arrays import Floats
 from ...models.compiled import inlined, inner
 from .flows import RUN, folded_sum, land, leak
 from .operators import COLLAPSE, SHIFT, Operators
 from .space import Space
 from .vectors import LANES, filled, load, lowered, minus, plus, raised, store, times, times_plus
-from numpy.typing import NDArray
 
 MARGIN = LANES
 
@@ -87,9 +88,15 @@ def exchange(
             for j in range(top, 7, -1):
                 u = load(ring, order[j] * width + n)
                 sums = _added(sums, u, c[rise, j], c[fall, j], c[third, j])
+            if top > 3:  # written out, as the kernel's loops are not unrolled
+                sums = _added(sums, load(ring, back[7] * width + n), xs[7], ys[7], zs[7])
+                sums = _added(sums, load(ring, back[6] * width + n), xs[6], ys[6], zs[6])
+                sums = _added(sums, load(ring, back[5] * width + n), xs[5], ys[5], zs[5])
+                sums = _added(sums, load(ring, back[4] * width + n), xs[4], ys[4], zs[4])
             if top > 0:
-                for j in range(7, 0, -1):
-                    sums = _added(sums, load(ring, back[j] * width + n), xs[j], ys[j], zs[j])
+                sums = _added(sums, load(ring, back[3] * width + n), xs[3], ys[3], zs[3])
+                sums = _added(sums, load(ring, back[2] * width + n), xs[2], ys[2], zs[2])
+                sums = _added(sums, load(ring, back[1] * width + n), xs[1], ys[1], zs[1])
             u = load(ring, back[0] * width + n)
             x, y, z = _added(sums, u, xs[0], ys[0], zs[0])
             x, y = times(load(rows, ups + n), x), times(load(rows, downs + n), y)

@@ -10,7 +10,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.types import IntegerLiteral
 
 from .cache import KernelCache, checksum
-from .pipeline import QuickCompiler
+from .pipeline import QuickCompiler, RolledCompiler
 
 # The pipeline and the cache reach into numba. Any later version compiles and caches in its own way.
 _KNOWN = numba.version_info.short <= (0, 68)
@@ -18,9 +18,6 @@ _USUAL = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wra
 
 
 class _Compiled(CPUDispatcher):
-    def __init__(self, *given: object, **named: object) -> None:
-        super().__init__(*given, **named, pipeline_class=QuickCompiler)
-
     def get_call_template(self, arguments: Sequence[object], keywords: object) -> Any:
         """numba would compile anew for each whole number that a caller spells out."""
         if not self.targetoptions.get("forceinline"):
@@ -41,10 +38,16 @@ class CachedKernel(_Compiled):
             return super().compile(signature)
 
 
-def _compile(function: Callable[..., Any], cache: bool = False, **options: object) -> Any:
+def _compile(
+    function: Callable[..., Any], cache: bool = False, unroll: bool = True, **options: object
+) -> Any:
     if not _KNOWN:
         return numba.jit(function, cache=cache, **_USUAL | options)
-    compiled = (CachedKernel if cache else _Compiled)(function, targetoptions=_USUAL | options)
+    kind, compiler = (
+        CachedKernel if cache else _Compiled,
+        QuickCompiler if unroll else RolledCompiler,
+    )
+    compiled = kind(function, targetoptions=_USUAL | options, pipeline_class=compiler)
     if cache:
         compiled.enable_caching()
     return compiled
@@ -52,6 +55,8 @@ def _compile(function: Callable[..., Any], cache: bool = False, **options: objec
 
 def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile with numba, bare or with njit's options, and cache the result where possible.
+
+    With `unroll=False` it compiles sooner, and its loops and those of its parts stay as written.
 
     numba renews a cached kernel only when its own file changes, though it holds code from others.
     So the name under which it is cached carries a checksum of them all.

@@ -55,6 +55,9 @@ class _Library(codegen.JITCodeLibrary):
                 self.defined.append(function.name)
             if length > _LONG and "alwaysinline" not in function.attributes:
                 function.attributes.add("noinline")
+            if function.name.startswith(_WRAPPER):  # long, and run only once a call
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: binding.ModuleRef) -> None:
@@ -127,7 +130,26 @@ def _replaced(owner: object, name: str, value: object) -> Iterator[None]:
         setattr(owner, name, before)
 
 
+class _RolledLibrary(_Library):
+    """Its loops are not unrolled, which halves LLVM's time where they are many."""
+
+    def _optimize_final_module(self) -> None:
+        if not hasattr(self._codegen, "_pass_builder"):
+            return super()._optimize_final_module()
+
+        def builder(opt: int = config.OPT, loop_vectorize: bool = True, **_: object) -> Any:
+            tuning = binding.create_pipeline_tuning_options(opt)
+            tuning.loop_vectorization, tuning.slp_vectorization = loop_vectorize, False
+            tuning.loop_unrolling = tuning.loop_interleaving = False
+            return binding.create_pass_builder(self._codegen._tm, tuning)
+
+        with _replaced(self._codegen, "_pass_builder", builder):
+            return super()._optimize_final_module()
+
+
 class QuickCompiler(compiler.CompilerBase):
+    library = _Library
+
     def define_pipelines(self) -> list[object]:
         """numba goes on to the second, with all passes, if the first fails."""
         build = compiler.DefaultPassBuilder.define_nopython_pipeline
@@ -150,7 +172,7 @@ class QuickCompiler(compiler.CompilerBase):
         gc.disable()  # searching the compiler's objects takes a tenth of its time
         try:
             with (
-                _replaced(self.state.targetctx.codegen(), "_library_class", _Library),
+                _replaced(self.state.targetctx.codegen(), "_library_class", self.library),
                 _replaced(types.Function, "get_call_type", _type_call_once),
             ):
                 # numba would raise the first pipeline's error, though the second succeeded.
@@ -158,3 +180,7 @@ class QuickCompiler(compiler.CompilerBase):
         finally:
             if collecting:
                 gc.enable()
+
+
+class RolledCompiler(QuickCompiler):
+    library = _RolledLibrary

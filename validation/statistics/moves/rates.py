@@ -31,7 +31,7 @@ _SPARE_SIGMAS = 0.1  # for the error of normal theory
 
 
 @kernel
-def _moments(index: Index, start: int, chances: Floats, gains: Floats) -> tuple[float, float]:
+def summed_moments(index: Index, start: int, chances: Floats, gains: Floats) -> tuple[float, float]:
     """The mean and the variance of the sum of `gains` over the outcomes of one path.
 
     `now[law]` holds the sums of 1, of the total so far and of its square, over the paths there.
@@ -186,7 +186,7 @@ class RateBets:
         chances = table.chances * np.exp(np.clip(shifts, -30, 30))
         chances /= table.by_law(chances)[table.owners]
         if followed:
-            mean, variance = _moments(table.index, self.start, chances, gains)
+            mean, variance = summed_moments(table.index, self.start, chances, gains)
             return float(mean), float(variance)
         means, squares = table.by_law(chances * gains), table.by_law(chances * gains**2)
         visits = self.cells.visits
