@@ -6,7 +6,6 @@ That one begins with the solver's kernel, so these are the slowest of the rest, 
 from importlib import import_module
 
 import numpy as np
-from numba import typeof
 
 from ..models.queues.multiserver import Multiserver
 from ..models.scenarios.scenario import Scenario
@@ -15,7 +14,6 @@ from ..sim.runs.splitting import split_all
 from ..sim.splitting.squad import Contrast
 from ..validation.statistics.customers.waits import compare_customers
 from ..validation.statistics.moves.outcomes import Index, look_up
-from ..validation.statistics.moves.rates import summed_moments
 from ..validation.statistics.moves.scores import tilted_log_mgf
 
 
@@ -28,11 +26,9 @@ def rehearse() -> None:
     tally(scenario, run)
     zero = np.zeros(1, np.int64)
     tilted_log_mgf(np.arange(2), np.ones(1), np.zeros(1), np.zeros((1, 1)))
-    index = Index(*[zero] * len(Index._fields))
-    look_up(index, zero[None], 0, zero)
+    look_up(Index(*[zero] * len(Index._fields)), zero[None], 0, zero)
     split_all([Contrast(scenario.chain, 1, other.chain, 0)], scenario.times, run, effort=0.01)
     compare_customers(scenario, replications=2, seed=0, alpha=0.01)
-    summed_moments.compile(tuple(map(typeof, (index, 0, np.zeros(1), np.zeros(1)))))
     import_module("matplotlib.font_manager")  # which lists the fonts, once
 
 

@@ -51,7 +51,7 @@ def restrict(
     dropped = 0.0
     while degree > 0:
         top = local[degree]
-        change = 2 * abs(top) / 4.0**degree
+        change = 2 * abs(top) / (1 << 2 * degree)
         if dropped + change > max(allowed, error / 8):
             break
         for k in range(degree + 1):

@@ -30,14 +30,17 @@ _LOOKS, _WATCHED_STEPS = 200, 4_000_000
 _SPARE_SIGMAS = 0.1  # for the error of normal theory
 
 
-@kernel
-def summed_moments(index: Index, start: int, chances: Floats, gains: Floats) -> tuple[float, float]:
+@kernel(_nrt=False)
+def _moments(
+    index: Index, start: int, chances: Floats, gains: Floats, zeros: Floats
+) -> tuple[float, float]:
     """The mean and the variance of the sum of `gains` over the outcomes of one path.
 
     `now[law]` holds the sums of 1, of the total so far and of its square, over the paths there.
+    `zeros` is working memory for three such arrays.
     """
-    now, then = np.zeros((len(index.first), 3)), np.zeros((len(index.first), 3))
-    ended = np.zeros(3)  # paths that have left the table, or reached the end
+    now, then = zeros[0], zeros[1]
+    ended = zeros[2, 0]  # paths that have left the table, or reached the end
     now[place(index.first, index.begin[0], index.end[0], start), 0] = 1.0
     for interval in range(len(index.begin)):
         later = min(interval + 1, len(index.begin) - 1)
@@ -186,7 +189,8 @@ class RateBets:
         chances = table.chances * np.exp(np.clip(shifts, -30, 30))
         chances /= table.by_law(chances)[table.owners]
         if followed:
-            mean, variance = summed_moments(table.index, self.start, chances, gains)
+            zeros = np.zeros((3, len(table.index.first), 3))
+            mean, variance = _moments(table.index, self.start, chances, gains, zeros)
             return float(mean), float(variance)
         means, squares = table.by_law(chances * gains), table.by_law(chances * gains**2)
         visits = self.cells.visits

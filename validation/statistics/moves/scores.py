@@ -34,17 +34,13 @@ class StepLaw(NamedTuple):
     log_mgf: Floats
 
 
-@kernel
-def log_mgf(starts: Ints, chances: Floats, errors: Floats, payoffs: Floats, sizes: int) -> Floats:
-    """Bounds [law, column, j] on log E exp(2^j payoff), for all laws within the l1 `errors`.
-
-    The outcomes of law k are the rows from `starts[k]` up to `starts[k + 1]`.
-    """
-    columns = payoffs.shape[1]
-    bounds = np.zeros((len(errors), columns, sizes))
-    total, most, excess = np.zeros((sizes, columns)), np.zeros((sizes, columns)), np.zeros(columns)
+@kernel(_nrt=False)
+def _fill_log_mgf(
+    starts: Ints, chances: Floats, errors: Floats, payoffs: Floats, spare: Floats, bounds: Floats
+) -> None:
+    _, columns, sizes = bounds.shape
+    total, most, excess = spare[0], spare[1], spare[2, 0]
     for law in range(len(errors)):
-        total[:], most[:] = 0.0, 0.0
         for outcome in range(starts[law], starts[law + 1]):
             chance = chances[outcome]
             for k in range(columns):
@@ -57,6 +53,17 @@ def log_mgf(starts: Ints, chances: Floats, errors: Floats, payoffs: Floats, size
         for j in range(sizes):
             for k in range(columns):
                 bounds[law, k, j] = math.log1p(max(total[j, k] + errors[law] * most[j, k], 0.0))
+                total[j, k] = most[j, k] = 0.0
+
+
+def log_mgf(starts: Ints, chances: Floats, errors: Floats, payoffs: Floats, sizes: int) -> Floats:
+    """Bounds [law, column, j] on log E exp(2^j payoff), for all laws within the l1 `errors`.
+
+    The outcomes of law k are the rows from `starts[k]` up to `starts[k + 1]`.
+    """
+    columns = payoffs.shape[1]
+    bounds = np.zeros((len(errors), columns, sizes))
+    _fill_log_mgf(starts, chances, errors, payoffs, np.zeros((3, sizes, columns)), bounds)
     return bounds
 
 
