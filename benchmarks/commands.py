@@ -19,7 +19,13 @@ EXAMPLES = [
     *(f"catastrophe-{k}" for k in range(1, 9)),
     *("skipping-1", "skipping-2", "group-service", "ordinary"),
 ]
-FIRST_RUNS = ["catastrophe-1", "ordinary", "skipping-1", "catastrophe-1 --workers 1"]
+FIRST_RUNS = [
+    "catastrophe-1",
+    "ordinary",
+    "skipping-1",
+    "tandem-blocking",
+    "catastrophe-1 --workers 1",
+]
 # An instruction set: LLVM's processor, and its features without FMA and with it. FMA needs AVX.
 INSTRUCTION_SETS = {
     "AVX2": ("haswell", "-fma", "+fma"),

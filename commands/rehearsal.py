@@ -10,11 +10,6 @@ import numpy as np
 from ..models.queues.multiserver import Multiserver
 from ..models.scenarios.scenario import Scenario
 from ..sim.runs.replicate import Run, tally
-from ..sim.runs.splitting import split_all
-from ..sim.splitting.squad import Contrast
-from ..validation.statistics.customers.waits import compare_customers
-from ..validation.statistics.moves.outcomes import Index, look_up
-from ..validation.statistics.moves.scores import tilted_log_mgf
 
 
 def rehearse() -> None:
@@ -24,6 +19,13 @@ def rehearse() -> None:
     )
     run = Run.of(replications=100, workers=1)
     tally(scenario, run)
+    # These take a second to import, and the engine is needed first.
+    from ..sim.runs.splitting import split_all
+    from ..sim.splitting.squad import Contrast
+    from ..validation.statistics.customers.waits import compare_customers
+    from ..validation.statistics.moves.outcomes import Index, look_up
+    from ..validation.statistics.moves.scores import tilted_log_mgf
+
     zero = np.zeros(1, np.int64)
     tilted_log_mgf(np.arange(2), np.ones(1), np.zeros(1), np.zeros((1, 1)))
     look_up(Index(*[zero] * len(Index._fields)), zero[None], 0, zero)

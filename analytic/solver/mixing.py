@@ -1,13 +1,7 @@
-"""Kernels that multiply the rates' polynomials into the series, which gives each term's flow."""
+"""Kernels that multiply a rate's polynomial into the series, which gives its term's flow."""
 
 from ...models.arrays import Floats, Ints
 from ...models.compiled import inner, multiply_add
-from .flows import folded_sum, land, shift, withdraw
-from .neighbours import Neighbours
-from .operators import BLOCKS, COLLAPSE, SHIFT, Operators
-from .space import BLOCK, Space
-
-_VECTOR = 16
 
 
 @inner
@@ -42,40 +36,3 @@ def mix(out: Floats, ring: Floats, order: Ints, c: Floats, top: int, first: int)
         else:
             for n in range(len(out)):
                 out[n] += c1 * u1[n] + c2 * u2[n] + c3 * u3[n] + c4 * u4[n] + c5 * u5[n]
-
-
-@inner
-def fill_flows(
-    table: Operators, space: Space, done: Neighbours, low: int, high: int, new: Floats
-) -> None:
-    """The flow of each term not yet `done`, block by block so that it stays in the fast cache.
-
-    A SHIFT or a COLLAPSE is applied to `new` there and then, and its flow is not kept.
-    """
-    rates, order, blocks = space.rates, space.order, 0
-    width = BLOCK // 2 if table.terms[0].kind == BLOCKS else BLOCK  # these each read the ring
-    for block in range(low // _VECTOR * _VECTOR, high, width):
-        for m in range(len(rates.degree)):
-            if m == done.rise or m == done.fall or m == done.third:
-                continue
-            term, c, degree = table.terms[m], rates.c[m], rates.degree[m]
-            first, last = max(block, low, term.first), min(block + width, high, term.last)
-            if term.kind == COLLAPSE:
-                space.flows[m, blocks] = 0.0  # what it withdraws from each block
-            if first >= last or (term.kind == BLOCKS and degree == 0):
-                continue
-            # Whole, aligned vectors are faster; what they compute past the ends is never read.
-            begin, end = first // _VECTOR * _VECTOR, -(-last // _VECTOR) * _VECTOR
-            if term.kind > COLLAPSE:
-                mix(space.flows[m, begin:end], space.ring, order, c, degree, begin)
-                continue
-            mix(space.block[begin - block : end - block], space.ring, order, c, degree, begin)
-            weights, flow = table.outflow[m, first:last], space.block[first - block : last - block]
-            if term.kind == SHIFT:
-                shift(new, weights, flow, term.number, first, low, high, space.spill)
-            else:
-                space.flows[m, blocks] = withdraw(new[first:last], weights, flow, space.spare)
-        blocks += 1
-    for m in range(len(rates.degree)):
-        if table.terms[m].kind == COLLAPSE and m != done.third:
-            land(new, folded_sum(space.flows[m, :blocks]), table.terms[m].number, high, space.spill)

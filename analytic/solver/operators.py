@@ -83,6 +83,12 @@ class Operators(NamedTuple):
     lanes: Floats
 
 
+class BlockOperators(Operators):
+    """All of its terms are BLOCKS. As a class apart, it gets a kernel without the other kinds."""
+
+    __slots__ = ()
+
+
 def exponentials(size: int, most: int) -> tuple[Floats, Floats, Floats]:
     """Weights, z and z^(most + 1): the sum of weight z^k is 1/k to rounding for k <= size.
 

@@ -18,16 +18,16 @@ import numpy as np
 from ...models.arrays import EPS, Floats, Ints
 from ...models.compiled import inner
 from ...models.rates.pieces import DEGREE
-from .flows import additions, apply, folded_sum, updates
-from .mixing import fill_flows, scale
-from .neighbours import MARGIN, Neighbours, copy_weights, exchange, neighbours_of
-from .operators import BLOCKS, COLLAPSE, END, Operators
-from .space import MOST_TERMS, ROWS, Space
-from .vectors import LANES, filled, load, plus, plus_size, store, times, times_plus, zero_below
+from .equation import NEGLIGIBLE, next_term
+from .flows import additions, folded_sum
+from .mixing import scale
+from .neighbours import MARGIN, Neighbours, copy_weights, neighbours_of
+from .operators import BLOCKS, Operators
+from .space import MOST_TERMS, Space
+from .vectors import LANES, filled, load, plus, plus_size, store, times, zero_below
 
 ACCEPTED, TOO_LONG, NEEDS_ROOM = range(3)
 LARGEST_THETA, LARGEST_BLOCKS_THETA = 250.0, 520.0
-NEGLIGIBLE = 1e-280  # smaller numbers become 0, since subnormal arithmetic can be very slow
 
 
 class Step(NamedTuple):
@@ -58,62 +58,6 @@ def _keep(new: Floats, factor: float, total: Floats, spare: Floats) -> float:
         new[n] = value = 0.0 if abs(value) < NEGLIGIBLE else value
         total[n] += value
         norm += abs(value)
-    return norm
-
-
-@inner
-def _next_by_blocks(
-    table: Operators, space: Space, theta: float, k: int, new: Floats, counted: bool
-) -> float:
-    """For several counts: make u[k + 1], and return its norm.
-
-    These are too many states for the fast cache, so it takes a single pass. If `counted`,
-    u[k] and u[k + 1] are added to the total, which is thus left alone in every other pass.
-    """
-    rates, rows, sources, factors = space.rates, space.rows, space.sources, space.factors
-    width, size, spill = rows.shape[1], len(space.law), space.spill
-    latest = (1 + space.order[0]) * width
-    for m in range(len(sources)):
-        steady = rates.degree[m] == 0
-        sources[m] = latest if steady else (1 + ROWS + m) * width
-        factors[m] = (rates.c[m, 0] if steady else 1.0) / (k + 1)
-    own, least, sizes = filled(theta / (k + 1)), filled(NEGLIGIBLE), filled(0.0)
-    blocks, lanes, total, n = table.blocks, table.lanes, space.total, np.uint64(0)
-    for first in range(0, size, LANES):
-        before = load(rows, latest + first)
-        value = times(own, before)
-        term, more = np.uint64(0), True
-        while more:  # a counted loop would be unrolled, which costs more than it saves
-            change, source = filled(0.0), sources[term]
-            while blocks[n].weights != END:
-                flow = load(rows, source + blocks[n].source)
-                change = times_plus(load(lanes, blocks[n].weights), flow, change)
-                n += np.uint64(1)
-            value, more = times_plus(change, filled(factors[term]), value), blocks[n].source == 0
-            term, n = term + np.uint64(1), n + np.uint64(1)
-        sizes, value = plus_size(sizes, value), zero_below(value, least)
-        store(new, first, value)
-        if counted:
-            store(total, first, plus(load(total, first), plus(before, value)))
-    store(space.spare, 0, sizes)
-    norm, inflow, lost, jumps = folded_sum(space.spare[:LANES]), 0.0, 0.0, table.jumps
-    for i in range(len(jumps)):
-        jump, m = jumps[i], jumps[i].term
-        amount = jump.weight * (rows.flat[sources[m] + jump.source] * factors[m])
-        if jump.target >= size:
-            spill.above += abs(amount)
-        elif not jump.kept:
-            spill.unkept += abs(amount)
-        else:  # Kahan's sum of all that crowds into one state
-            addend = amount - lost
-            larger = inflow + addend
-            inflow, lost = larger, (larger - inflow) - addend
-            if i + 1 == len(jumps) or jumps[i + 1].target != jump.target:
-                new[int(jump.target)] += inflow
-                total[int(jump.target)] += inflow * counted
-                norm, inflow, lost = norm + abs(inflow), 0.0, 0.0
-    spill.above *= (k + 1) * (1 + 1e-9)  # with room for the rounding of these long sums
-    spill.unkept *= (k + 1) * (1 + 1e-9)
     return norm
 
 
@@ -243,23 +187,10 @@ def take_step(
         new = space.ring[(k + 1) % rows]
         spill.above = spill.below = spill.unkept = spill.weighted = 0.0
         _point_back(space.order, k, rows)
-        if own.rise >= 0:
-            exchange(table, space, own, theta, low, high, new)
-        elif not blocked:
-            scale(new[low:high], theta, space.ring[k % rows, low:high])
-        fill_flows(table, space, own, low, high, new)
-        if blocked:
-            counted = k % 2 == 1 and (k > theta or norms[k] * theta > 1e-6 * stop)
-            norms[k + 1] = _next_by_blocks(table, space, theta, k, new, counted)
-            uncounted += norms[k] + norms[k + 1] if k % 2 == 1 and not counted else 0.0
-            work += 2 * len(table.blocks) + len(table.jumps) + 200 + (rows - 2) * size // 4
-        else:
-            for m in range(len(rates.degree)):
-                count = updates(table, m, low, high)
-                if count > 0 and (rates.degree[m] > 0 or rates.c[m, 0] != 0):
-                    work += count + 200
-                    if table.terms[m].kind > COLLAPSE:
-                        apply(table, m, space.flows[m], new, low, high, spill, space.spare)
+        counted = k % 2 == 1 and (k > theta or norms[k] * theta > 1e-6 * stop)
+        work += next_term(table, space, own, theta, k, low, high, new, counted)
+        if blocked and k % 2 == 1 and not counted:
+            uncounted += norms[k] + norms[k + 1]
         allowed = leak / (most * reach[k])
         if max(spill.above, spill.below) > allowed:
             growth, widened = max(2 * growth, 4 + (high - low) // 64), True

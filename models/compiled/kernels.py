@@ -1,6 +1,6 @@
 """The decorators that make kernels, which Python calls, and the parts that kernels call."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -8,6 +8,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.types import IntegerLiteral
+from numba.extending import overload
 
 from .cache import KernelCache, checksum
 from .pipeline import QuickCompiler, RolledCompiler
@@ -74,6 +75,18 @@ def inner(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     if function is None:
         return lambda later: inner(later, **options)
     return _compile(function, no_cpython_wrapper=True, **options)
+
+
+def by_class(parts: Mapping[type, Any]) -> Any:
+    """The part for the class of the first argument, a NamedTuple. No other is compiled."""
+
+    def stand_in(*_: object) -> None:
+        raise TypeError("only a kernel can call this")
+
+    options = _USUAL | ({"pipeline_class": QuickCompiler} if _KNOWN else {})
+    chosen = overload(stand_in, jit_options=options, strict=False)
+    chosen(lambda *given: parts[given[0].instance_class].py_func)
+    return stand_in
 
 
 # Kernels and their parts that allocate nothing, so that numba's counting of references is off.

@@ -16,7 +16,7 @@ from ....models.formulas.exact import ONE, Exact, exact_of
 from ....models.formulas.trees import Tree
 from ....models.rates.forms import RELATIVE_ERROR, Formula, Rate
 from ..index import Places
-from ..operators import BLOCKS, END, Block, Jump, Operators, Term
+from ..operators import BLOCKS, END, Block, BlockOperators, Jump, Operators, Term
 from ..vectors import LANES
 from .reaching import LOST, WEIGHT_ERROR, Book
 
@@ -230,4 +230,4 @@ def block_operators(book: Book, rows: Ints, merge: Merged, rounding: float) -> O
     terms["kind"][:], terms["last"][:], terms["number"][:] = BLOCKS, size, inflows.max() + count
     singles = np.asarray(draft.jumps)[np.argsort(draft.jumps["target"][: used[2]], kind="stable")]
     tables = cast(Table[Jump], singles), _in_turn(draft.blocks[: used[0]], size, count)
-    return Operators(terms, outflow, np.zeros((count, 0)), *tables, draft.lanes[: used[1]])
+    return BlockOperators(terms, outflow, np.zeros((count, 0)), *tables, draft.lanes[: used[1]])

@@ -10,11 +10,12 @@ from typing import NamedTuple
 from ....models.arrays import EPS, Floats
 from ....models.compiled import inner, kernel
 from ....models.rates.pieces import DEGREE
+from ..equation import NEGLIGIBLE
 from ..flows import additions, apply, folded_sum, updates
 from ..local_rates import value_at
 from ..mixing import mix, scale
 from ..operators import GROUP, REPLACE, Operators
-from ..series import NEGLIGIBLE, largest
+from ..series import largest
 from ..space import Space
 from .collocation import FEW, LARGEST_SLOPE, LARGEST_VALUE, MANY, SAMPLES, SLOPES, STAGES, VALUES
 
