@@ -109,13 +109,13 @@ def _next_by_blocks(
         steady = rates.degree[m] == 0
         sources[m] = latest if steady else (1 + ROWS + m) * width
         factors[m] = (rates.c[m, 0] if steady else 1.0) / (k + 1)
-    own, least, sizes = filled(theta / (k + 1)), filled(NEGLIGIBLE), filled(0.0)
+    staying, least, sizes = filled(theta / (k + 1)), filled(NEGLIGIBLE), filled(0.0)
     blocks, lanes, total, n = table.blocks, table.lanes, space.total, np.uint64(0)
     for first in range(0, size, LANES):
         before = load(rows, latest + first)
-        value = times(own, before)
+        value = times(staying, before)
         term, more = np.uint64(0), True
-        while more:  # a counted loop would be unrolled, which costs more than it saves
+        while more:
             change, source = filled(0.0), sources[term]
             while blocks[n].weights != END:
                 flow = load(rows, source + blocks[n].source)

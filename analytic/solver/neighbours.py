@@ -102,13 +102,14 @@ def exchange(
             x, y = times(load(rows, ups + n), x), times(load(rows, downs + n), y)
             z = times(load(rows, others + n), z)
             down, moved = times_plus(falling, z, y), plus(moved, z)
+            # The first turn stores a dummy, which the next store replaces.
             store(new, max(n - LANES, begin), plus(held, lowered(fallen, down)))
             kept = minus(times(filled(theta), u), plus(x, plus(y, z)))
             held, risen, fallen = plus(kept, raised(risen, x)), x, down
         store(spare, runs * LANES, moved)
         runs += 1
     store(new, end - LANES, plus(held, lowered(fallen, filled(0.0))))
-    for n in (high, low - 1 if low else high):
+    for n in (high, low - 1 if low else high):  # nothing falls from 0
         leak(space.spill, new[n], float(n), high)
         new[n] = 0.0
     if collapses:

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import analysis, cgutils, lowering
 from numba.core.compiler_machinery import register_pass
 from numba.core.ir import Assign
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import IRLegalization, NativeLowering
 from numba.np.arrayobj import load_item, store_item
 
 _ZERO = cgutils.intp_t(0)
@@ -132,8 +132,15 @@ class _Lower(lowering.Lower):
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
-class ShortLowering(NativeLowering):
-    """For code in which no variable is deleted: without references, none need be."""
-
+class _ShortLowering(NativeLowering):
     _name = "queuebounds_lowering"
     lowering_class = _Lower
+
+
+def shortened(passes: list[tuple[type, str]]) -> list[tuple[type, str]]:
+    """numba's passes with our lowering, and without the one that deletes variables."""
+    return [
+        (_ShortLowering if step is NativeLowering else step, about)
+        for step, about in passes
+        if step is not IRLegalization
+    ]

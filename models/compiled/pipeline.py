@@ -13,9 +13,6 @@ from zlib import crc32
 from llvmlite import binding, ir
 from numba.core import codegen, compiler, config, types
 from numba.core.targetconfig import ConfigStack
-from numba.core.typed_passes import IRLegalization, NativeLowering
-
-from .lowering import ShortLowering
 
 # Passes for what kernels hardly use: `with`, closures, comprehensions, `literally`, fusing array
 # expressions, and branches that have types only for some arguments.
@@ -158,11 +155,9 @@ class QuickCompiler(compiler.CompilerBase):
         flags = self.state.flags
         checked = flags.boundscheck or flags.debuginfo or config.BOUNDSCHECK
         if not (flags.nrt or checked or self.state.func_id.is_generator):
-            short.passes = [
-                (ShortLowering if step is NativeLowering else step, about)
-                for step, about in short.passes
-                if step is not IRLegalization  # which adds the deletions
-            ]
+            from .lowering import shortened  # not before, as a later numba may lack what it uses
+
+            short.passes = shortened(short.passes)
         short.finalize()
         return [short, build(self.state)]
 
