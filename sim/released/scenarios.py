@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from ...models.arrays import Ints
 from ...models.errors import InputError
 from ...models.formulas.numbers import as_number
 from ...models.patterns import Move
@@ -16,6 +17,7 @@ from .rates import in_floats, pieces_of, values_of
 
 _ACCURACY = 1e-9
 _MOST_STATES = 100_000
+_UNSEEN_JUMPS = 4
 
 
 def rounded(scenario: Scenario) -> Scenario:
@@ -64,10 +66,39 @@ def _is_wrong(rate: Rate, horizon: float) -> bool:
     return not np.allclose(old, true, rtol=_ACCURACY, atol=_ACCURACY + error.max())
 
 
-def _wrong_jumps(scenario: Scenario, highest: int) -> Iterator[str]:
-    moves = (each for each in scenario.chain.modes[0] if isinstance(each, Move))
+def _reachable(moves: list[Move], start: int, seen: int, highest: int) -> Ints:
+    """The states that jumps lead to: up to `highest`, or within a few jumps of one up to `seen`.
+
+    A stay in the latter may be too short to be seen.
+    """
+    tables = [move.table(highest + 1) for move in moves]
+
+    def after(state: int) -> list[int]:
+        if state <= highest:
+            return [int(targets[state]) for targets, weights in tables if weights[state] > 0]
+        at = np.array([state])
+        taken = (move for move in moves if move.weight.at_states(at)[0] > 0)
+        return [round(x) for move in taken if 0 <= (x := move.to.at_states(at)[0]) < 2**53]
+
+    distance, waiting = {start: 0}, [start]
+    for state in waiting:
+        for target in after(state):
+            far = 0 if target <= seen else distance[state] + 1
+            if (target <= highest or far <= _UNSEEN_JUMPS) and far < distance.get(target, far + 1):
+                distance[target] = far
+                waiting.append(target)
+    return np.array(sorted(distance))
+
+
+def _wrong_jumps(scenario: Scenario, seen: int, highest: int) -> Iterator[str]:
+    patterns, top = scenario.chain.modes[0], scenario.chain.top
+    moves = [each for each in patterns if isinstance(each, Move)]
+    concerned = np.arange(min(highest, _MOST_STATES) + 1)
+    if scenario.queue.kind == "custom" and len(moves) == len(patterns) and highest <= _MOST_STATES:
+        concerned = _reachable(moves, scenario.start, seen, highest)
+        concerned = concerned if top is None else concerned[concerned <= top]
     for move in moves:
-        states = np.arange(min(highest, _MOST_STATES) + 1)
+        states = concerned
         for formula in (move.weight, move.to):
             values = formula.at_states(states)
             old = values_of(formula.tree, states)
@@ -76,8 +107,12 @@ def _wrong_jumps(scenario: Scenario, highest: int) -> Iterator[str]:
             states = states[values > 0]  # a target need only make sense where there is a weight
 
 
-def misread(scenario: Scenario, highest: int) -> str | None:
-    """A formula that was read wrongly, by more than rounding, at the states up to `highest`."""
+def misread(scenario: Scenario, seen: int, highest: int) -> str | None:
+    """A formula that was read wrongly, by more than rounding, at a state that paths may pass.
+
+    Paths have been `seen` up to that state, and are taken to stay long only up to `highest`.
+    """
     formulas = (rate for rate in scenario.chain.rates if isinstance(rate, Formula))
     rates = (rate.spec() for rate in formulas if _is_wrong(rate, scenario.horizon))
-    return next(chain(_wrong_constants(scenario), rates, _wrong_jumps(scenario, highest)), None)
+    jumps = _wrong_jumps(scenario, seen, highest)
+    return next(chain(_wrong_constants(scenario), rates, jumps), None)

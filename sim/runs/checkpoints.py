@@ -88,16 +88,16 @@ def grid_text(axes: Mapping[str, tuple[float, ...]], released: bool | None) -> s
     return repr({name: tuple(map(rounded, values)) for name, values in axes.items()})
 
 
-def _reach(scenario: Scenario) -> int:
-    """A state well above those that the jumps of a custom chain pass, between output times too."""
+def _reach(scenario: Scenario) -> tuple[int, int]:
+    """The highest state of a custom chain in a trial run, and one well above that."""
     if scenario.queue.kind != "custom":
-        return 0
+        return 0, 0
     from ..engine.driver import engine_for
 
     edges = scenario.chain.pieces(scenario.horizon).edges[:_TRIAL_TIMES]
     times = np.union1d(edges, np.linspace(0, scenario.horizon, _TRIAL_TIMES))
     highest = int(engine_for(scenario).paths(times, range(_TRIAL_PATHS), 0).max())
-    return min(2 * highest + 10, scenario.chain.top or sys.maxsize)
+    return highest, min(2 * highest + 10, scenario.chain.top or sys.maxsize)
 
 
 def _nearest_folder(path: Path) -> Path:
@@ -163,7 +163,8 @@ class Checkpoint:
         """Refuse work of release 1.0, which has `seen` that state, if it misread the scenario."""
         from ..released.scenarios import misread
 
-        if text := misread(scenario, max(seen, _reach(scenario))):
+        tried, above = _reach(scenario)
+        if text := misread(scenario, max(seen, tried), max(seen, above)):
             raise self._refusal(
                 f"it is from release 1.0, which misread {quoted(text)}, so its numbers are not "
                 "those of this scenario; delete it or name another file"

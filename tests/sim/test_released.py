@@ -99,9 +99,18 @@ def test_a_jump_that_was_misread_only_between_the_output_times_is_refused(tmp_pa
     jumps = [{"to": "n - 1", "rate": "n"}, {"to": "0", "weight": "floor(0.7*n)", "rate": 1e-9}]
     scenario = Scenario(Custom(jumps=jumps), start=100, times=[1, 2])
     store = Checkpoint(tmp_path / "run", {})
-    store.check_reading(scenario.replace(start=30))
+    store.check_reading(scenario.replace(start=89))  # it only falls, and 90 is the first misread
     with pytest.raises(InputError, match="misread 'floor"):
         store.check_reading(scenario)
+
+
+def test_a_jump_that_was_misread_in_a_state_too_brief_to_be_seen_is_refused(tmp_path):
+    jumps = [
+        {"to": "90", "weight": "max(1 - n, 0)", "rate": 1},
+        {"to": "floor(0.7*n) - 61", "weight": "max(n - 89, 0)", "rate": 1e9},
+    ]
+    with pytest.raises(InputError, match="misread 'floor"):
+        Checkpoint(tmp_path / "run", {}).check_reading(Scenario(Custom(jumps=jumps), times=[1, 2]))
 
 
 def test_a_grid_of_formulas_is_named_as_the_release_named_it():
