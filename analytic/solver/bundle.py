@@ -11,7 +11,7 @@ from ...models.errors import LimitError
 from ...models.rates.pieces import TIME_ERROR
 from .integrator import Integrator
 from .march import ANEW, Cells, Legs, Output, legs_between, march
-from .operators import GROUP, REPLACE, SCATTER, SHIFT, operators
+from .operators import GROUP, REPLACE, SCATTER, operators
 
 _MOST_CYCLES = 64
 _MOST_WORK = 1e8  # on one start; `evolve` is better at anything longer, as it can skip cycles
@@ -43,8 +43,7 @@ class _Bundle(Integrator):
         leg, last = 0, count * len(laws)
         while leg < last:
             table, row = self._table(mode), leg // count
-            sliding = (table.terms["kind"] == SHIFT).all()
-            rules = self.rules._replace(highest_low=self.most if sliding else 0, moments=False)
+            rules = self._rules_for(table)._replace(moments=False)
             memory = self.space, self.state, laws, records
             leg, cramped = march(table, cells, legs, leg, last, rules, *memory, _MOST_WORK)
             if cramped:

@@ -104,9 +104,9 @@ def _next_by_blocks(
             if rates.degree[m] > 0:
                 flow = space.flows[m, block:end]
                 mix(flow, space.ring, space.order, rates.c[m], rates.degree[m], block)
-    latest = (1 + space.order[0]) * width
+    latest, top = (1 + space.order[0]) * width, 0
     for m in range(len(sources)):
-        steady = rates.degree[m] == 0
+        steady, top = rates.degree[m] == 0, max(top, rates.degree[m])
         sources[m] = latest if steady else (1 + ROWS + m) * width
         factors[m] = (rates.c[m, 0] if steady else 1.0) / (k + 1)
     staying, least, sizes = filled(theta / (k + 1)), filled(NEGLIGIBLE), filled(0.0)
@@ -146,10 +146,8 @@ def _next_by_blocks(
                 norm, inflow, lost = norm + abs(inflow), 0.0, 0.0
     spill.above *= (k + 1) * (1 + 1e-9)  # with room for the rounding of these long sums
     spill.unkept *= (k + 1) * (1 + 1e-9)
-    space.norms[k + 1], top = norm, 0
-    for degree in rates.degree:
-        top = max(top, degree)
-    return 2.0 * len(blocks) + len(jumps) + 200 + top * size // 4
+    space.norms[k + 1] = norm
+    return updates(table, 0, low, high) + 200.0 + top * size // 4
 
 
 next_term = by_class({Operators: _next_by_terms, BlockOperators: _next_by_blocks})

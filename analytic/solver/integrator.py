@@ -166,6 +166,11 @@ class Integrator:
             self.tables[mode] = operators(self.chain.modes[mode], len(self.space.law), self.batch)
         return self.tables[mode]
 
+    def _rules_for(self, table: Operators) -> Rules:
+        """The window may leave the lowest states only if every term is a shift."""
+        sliding = (table.terms["kind"] == SHIFT).all()
+        return self.rules._replace(highest_low=self.most if sliding else 0)
+
     @property
     def fastest(self) -> float:
         """About the highest rate of events, on the states that have room so far."""
@@ -229,10 +234,8 @@ class Integrator:
     def _advance(self, mode: int, legs: Legs, leg: int, last: int, origin: float) -> int:
         """Do some of the legs before `last`, or make room for that. Returns the next leg."""
         table = self._table(mode)
-        sliding = (table.terms["kind"] == SHIFT).all()
-        if not sliding:
-            self.state.low = 0
-        rules = self.rules._replace(highest_low=self.most if sliding else 0)
+        rules = self._rules_for(table)
+        self.state.low = min(self.state.low, rules.highest_low)
         outputs, work = (self.probabilities, self.records), _CALL_WORK
         if self.leaper is None and self._is_stiff():
             self.leaper = Leaper()

@@ -1,7 +1,7 @@
 """Shorter input for LLVM from functions that count no references. It means the same as numba's.
 
 numba copies each variable to memory, and each array again whenever it is indexed. Writing those
-copies, and then LLVM's removing them, would take a quarter of the time to compile.
+copies, and then LLVM's removing them, would take much of the time to compile.
 """
 
 from collections import Counter
