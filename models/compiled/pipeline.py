@@ -25,15 +25,6 @@ _WRAPPER, _ENVIRONMENT = "_ZN7cpython", "_ZN08NumbaEnv"  # how numba's names for
 _LONG = 700  # instructions. LLVM's time grows faster than a function's length.
 
 
-def _is_kernel(library: Any) -> bool:
-    return any(f.name.startswith(_WRAPPER) for f in library._get_module_for_linking().functions)
-
-
-def _link(module: binding.ModuleRef, libraries: list[Any]) -> None:
-    for library in libraries:
-        module.link_in(library._get_module_for_linking(), preserve=True)
-
-
 class _Library(codegen.JITCodeLibrary):
     """The code of one function. It becomes machine code only if Python can call it."""
 
@@ -43,7 +34,6 @@ class _Library(codegen.JITCodeLibrary):
     def __init__(self, *arguments: object) -> None:
         super().__init__(*arguments)
         self.defined: list[str] = []
-        self.kernels: list[Any] = []  # those that it calls, which are optimised already
 
     def add_ir_module(self, module: ir.Module) -> None:
         for function in module.functions:
@@ -67,16 +57,14 @@ class _Library(codegen.JITCodeLibrary):
             passes.run(module, self._codegen._pass_builder())
 
     def finalize(self) -> None:
-        callees = list(dict.fromkeys(self._linking_libraries))
         if any(name.startswith(_WRAPPER) for name in self.defined):
-            self.kernels = list(filter(_is_kernel, callees))
-            self._linking_libraries = [x for x in callees if x not in self.kernels]
             super().finalize()
             return
         self._shared_module = module = self._final_module
         # numba writes to a variable of each function, so that much must be in memory.
         kept = [str(x) for x in module.global_variables if x.name.startswith(_ENVIRONMENT)]
-        _link(module, callees)
+        for library in dict.fromkeys(self._linking_libraries):
+            module.link_in(library._get_module_for_linking(), preserve=True)
         for function in map(module.get_function, self.defined):
             if function.linkage == binding.Linkage.external:
                 function.linkage = "linkonce_odr"  # a kernel may get it from several callers
@@ -95,7 +83,6 @@ class _Library(codegen.JITCodeLibrary):
             if not function.is_declaration and function.name not in self.defined:
                 function.name, function.linkage = f"{function.name}.{own:08x}", "internal"
         super()._optimize_final_module()
-        _link(self._final_module, self.kernels)
 
 
 _TYPED_CALLS: dict[object, tuple[Any, object]] = {}
