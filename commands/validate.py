@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from ..analytic.limiting.floquet import asymptotic_rate
+from ..analytic.solver.unlimited.routes import is_one_count
 from ..inputs.scenarios.files import ScenarioLike, load
 from ..models.compiled.ahead import compiling_ahead
 from ..models.errors import GuaranteeError, InputError
@@ -53,7 +54,8 @@ def validate(
     changed = [perturbation_of(model, named) for model in scenarios]
     parts = []
     alone = min(run.workers or 2, cores()) == 1
-    with nullcontext() if alone else compiling_ahead(f"{__package__}.rehearsal"):
+    needs = ["splitting"] * any(map(is_one_count, scenarios))
+    with nullcontext() if alone else compiling_ahead(f"{__package__}.rehearsal", *needs):
         for done, (model, label) in enumerate(zip(scenarios, labels, strict=True)):
             progress("Validating", done, len(scenarios))
             try:

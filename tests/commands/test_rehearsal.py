@@ -9,5 +9,7 @@ def test_the_rehearsal_runs_to_its_end_and_reaches_the_kernels_of_splitting(monk
     """Its process is silent, so a fault in it would only make first runs slower."""
     probed, probe = [], Carrier.probe
     monkeypatch.setattr(Carrier, "probe", lambda *given: probed.append(1) or probe(*given))
-    rehearse()
+    rehearse(splitting=False)
+    assert not probed
+    rehearse(splitting=True)
     assert probed

@@ -42,7 +42,7 @@ AHEAD = """
 import os, pathlib, sys, time
 from queuebounds.models.compiled.ahead import compiling_ahead
 from package.outer import outer
-with compiling_ahead("rehearsal"):
+with compiling_ahead("rehearsal", "rehearsed"):
     outer()
     while sys.argv[1] == "cold" and not pathlib.Path("rehearsed").exists():
         time.sleep(0.01)
@@ -54,10 +54,10 @@ with compiling_ahead("rehearsal"):
         print("alone")
 """
 REHEARSAL = """
-import fcntl, pathlib, time
+import fcntl, pathlib, sys, time
 held = open("held", "w")
 fcntl.flock(held, fcntl.LOCK_EX)
-pathlib.Path("rehearsed").touch()
+pathlib.Path(sys.argv[1]).touch()
 time.sleep(100)
 """
 locking = pytest.mark.skipif(not CAN_LOCK, reason="files are locked only on POSIX")
@@ -138,3 +138,8 @@ def test_a_hosts_function_is_not_bound_to_the_copy_of_a_part_that_a_kernel_has_c
     for options in ({"pipeline_class": QuickCompiler}, {}):
         caller = njit(lambda unused, x, y: long(unused, x, y), **options)
         assert caller(np.full(3, 7.0), np.arange(1.0, 4), np.arange(2.0, 5)) == 21
+
+
+def test_a_kernel_may_call_another_which_python_can_still_call():
+    caller = njit(lambda count: total(count) + 1, pipeline_class=QuickCompiler)
+    assert (caller(4), total(5)) == (15, 30)
