@@ -70,13 +70,21 @@ def small(folder: str) -> None:
 
 
 def first(folder: str) -> None:
-    """The first run finds no kernel compiled, and none of matplotlib's fonts listed."""
-    print("| `validate --out report` | first (s) | second (s) | ratio |\n" + "| --- " * 4 + "|")
-    for line in FIRST_RUNS:
+    """The first run finds no kernel compiled, and none of matplotlib's fonts listed.
+
+    Of three pairs of runs, the times are those of the middle ratio.
+    """
+
+    def pair(line: str) -> list[float]:
         empty = tempfile.mkdtemp(dir=folder)
         run = partial(seconds, f"validate {line} --out report", folder)
-        cold, warm = (run(NUMBA_CACHE_DIR=empty, MPLCONFIGDIR=empty) for _ in range(2))
-        print(f"| `{line}` | {cold:.1f} | {warm:.1f} | {cold / warm:.2f} |", flush=True)
+        return [run(NUMBA_CACHE_DIR=empty, MPLCONFIGDIR=empty) for _ in range(2)]
+
+    print("| `validate --out report` | first (s) | second (s) | ratios |\n" + "| --- " * 4 + "|")
+    for line in FIRST_RUNS:
+        pairs = sorted((pair(line) for _ in range(3)), key=lambda both: both[0] / both[1])
+        (cold, warm), ratios = pairs[1], ", ".join(f"{a / b:.2f}" for a, b in pairs)
+        print(f"| `{line}` | {cold:.1f} | {warm:.1f} | {ratios} |", flush=True)
 
 
 def kernel_seconds() -> dict[str, float]:

@@ -37,19 +37,25 @@ ALONE, THREE = [[0.0]], [[0, 0.6, 0.4], [0, 0, 0.7], [0.2, 0, 0]]
 Workload = Callable[[int], float]
 
 
-def speed(workload: Workload, seconds: float, repeats: int = 3) -> float:
-    """Changes of state per second, at a size that takes about `seconds`."""
+def _timed(workload: Workload, size: int) -> tuple[float, float]:
+    began = time.perf_counter()
+    return workload(size), time.perf_counter() - began
 
-    def timed(size: int) -> tuple[float, float]:
-        began = time.perf_counter()
-        return workload(size), time.perf_counter() - began
 
+def _size(workload: Workload, seconds: float) -> int:
+    """One that takes about so long."""
     size = 1
     workload(size)
-    while (taken := timed(size)[1]) < seconds / 4:
+    while (taken := _timed(workload, size)[1]) < seconds / 4:
         size *= 4
-    size = math.ceil(size * seconds / taken)
-    return max(events / taken for events, taken in map(timed, [size] * repeats))
+    return math.ceil(size * seconds / taken)
+
+
+def speeds(workloads: Sequence[Workload], seconds: float, rounds: int = 3) -> list[float]:
+    """The best changes of state per second of each. They take turns, as machines drift."""
+    sized = [(workload, _size(workload, seconds)) for workload in workloads]
+    runs = np.array([[_timed(*each) for each in sized] for _ in range(rounds)])
+    return (runs[..., 0] / runs[..., 1]).max(axis=0).tolist()
 
 
 def ours(scenario: Scenario, engine: str, workers: int = 1) -> Workload:
@@ -114,10 +120,17 @@ def row(name: str, first: float, second: float) -> None:
     )
 
 
+def beside_rebop(
+    name: str, scenario: Scenario, routes: Routes, seconds: float, shares: int = 1
+) -> None:
+    peers = (with_rebop(routes, sparse, shares) for sparse in (False, True))
+    own, *others = speeds([ours(scenario, "compiled"), *peers], seconds / 2, rounds=9)
+    row(name, own, max(others))
+
+
 def against_rebop(name: str, scenario: Scenario, routes: Routes, seconds: float) -> None:
     header("Against rebop", "workload", "compiled, rates varying", "rebop, constant", "ratio")
-    peer = max(speed(with_rebop(routes, sparse), seconds) for sparse in (False, True))
-    row(name, speed(ours(scenario, "compiled"), 2 * seconds), peer)
+    beside_rebop(name, scenario, routes, seconds)
 
 
 def lines(seconds: float) -> None:
@@ -138,39 +151,33 @@ def many_jumps(seconds: float) -> None:
         jumps += [{"to": "n - 1", "rate": standard.queue.service, "weight": f"n / {count - 1}"}] * (
             count - 1
         )
-        peer = max(
-            speed(with_rebop(ALONE, sparse, count - 1), seconds / 2) for sparse in (False, True)
-        )
-        row(
-            str(count),
-            speed(ours(standard.replace(queue=Custom(jumps=jumps)), "compiled"), seconds),
-            peer,
-        )
+        scenario = standard.replace(queue=Custom(jumps=jumps))
+        beside_rebop(str(count), scenario, ALONE, seconds / 2, count - 1)
 
 
 def papers(seconds: float) -> None:
     header("Against our SimPy models", "scenario", "compiled", "SimPy", "ratio")
     for name in PAPERS[::4] if seconds == QUICK else PAPERS:
-        row(name, *(speed(ours(load(name), engine), seconds) for engine in ("compiled", "simpy")))
+        row(name, *speeds([ours(load(name), engine) for engine in ("compiled", "simpy")], seconds))
 
 
 def against_ciw(seconds: float) -> None:
     header("Against Ciw", "queue", "our SimPy model", "Ciw, constant rates", "ratio")
     standard = load("standard")
     for servers in (math.inf, 12):
-        peer = speed(with_ciw(servers), seconds)
         for rates, keys in [
             ("constant", {"arrival": ARRIVAL, "service": SERVICE}),
             ("varying", {}),
         ]:
             scenario = standard.replace(queue=standard.queue.replace(servers=servers, **keys))
-            row(f"{servers} servers, ours {rates}", speed(ours(scenario, "simpy"), seconds), peer)
+            both = speeds([ours(scenario, "simpy"), with_ciw(servers)], seconds)
+            row(f"{servers} servers, ours {rates}", *both)
 
 
 def workers(seconds: float) -> None:
     header(f"Two workers, on {cores()} cores", "standard workload", "two", "one", "gain")
-    for engine, long in [("compiled", 4 * seconds), ("simpy", 20 * seconds)]:
-        row(engine, *(speed(ours(load("standard"), engine, count), long, 1) for count in (2, 1)))
+    for engine, long in [("compiled", 4 * seconds), ("simpy", 10 * seconds)]:
+        row(engine, *speeds([ours(load("standard"), engine, count) for count in (2, 1)], long, 2))
 
 
 CASES: dict[str, Callable[[float], None]] = {
