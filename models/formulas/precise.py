@@ -38,13 +38,18 @@ def _terms(series: arb_series) -> list[arb]:
     return [series[k] for k in range(ctx.cap)]
 
 
+def _quotient(top: arb_series, bottom: arb_series) -> arb_series:
+    """python-flint 0.8 raises AttributeError where the top is exactly 0."""
+    return top if len(top) == 0 < len(bottom) else top / bottom
+
+
 def _power(base: arb_series, exponent: arb_series) -> arb_series:
     whole = exponent[0].unique_fmpz() if len(exponent) <= 1 and exponent[0].is_integer() else None
     return (exponent * base.log()).exp() if whole is None else base ** int(whole)
 
 
 _ON_SERIES: dict[str, Callable[..., arb_series]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": _power},
+    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": _quotient, "^": _power},
     **{name: getattr(arb_series, name) for name in ("sin", "cos", "exp", "log", "sqrt")},
 }
 
