@@ -16,7 +16,7 @@ from ..models.scenarios.starts import StartLike
 from ..reports.result import Result
 from ..reports.storage.files import PathLike, check_folder
 from ..reports.views.sweep import ESTIMATED, sweep_result
-from ..sim.runs.checkpoints import Checkpoint, grid_text, identity_of, kept
+from ..sim.runs.checkpoints import Checkpoint, identity_of, kept, released_grid
 from ..sim.runs.partial import Partial
 from ..sim.runs.replicate import Run, Simulator
 from ..sim.runs.workers import spread
@@ -102,7 +102,7 @@ def _tables(
         else:
             partials[number] = Partial.read(job.earlier.get(number, models[number]).times, arrays)
         if store and job.released:
-            store.check_reading(models[number], int(max(arrays.get("states", [0]))))
+            store.check_reading(models[number], arrays.get("states", ()))
     resumed = len(tables)
     todo = [(n, paths) for n, partial in partials.items() for paths in partial.missing(run.paths)]
     results = spread("Sweeping", job, todo, run.workers, run.scheduler, job.engine == "compiled")
@@ -180,7 +180,7 @@ def sweep(
         run = run.resuming(path)
         identity = identity_of("sweep", grid.scenario, run.released)
         identity |= {
-            "grid": grid_text(grid.axes, run.released),
+            "grid": released_grid(grid.given) if run.released else repr(grid.axes),
             "tolerance": repr(grid.scenario.tolerance),
         }
         with kept(path, identity | method) as store:

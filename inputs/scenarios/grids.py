@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,18 @@ _FORMS = "write NAME=1,2,3 or NAME=start:stop:count"
 GridLike = Mapping[str, str | float | Iterable[float]] | Sequence[str] | str
 
 
+def _shown(number: float) -> float:
+    """An int, if it is whole."""
+    return int(number) if number % 1 == 0 and abs(number) < 2**53 else number
+
+
 def _number(given: object) -> float:
+    """A formula stays a Number even if whole, since a checkpoint of release 1.0 needs its steps."""
     if str(given).strip().lower() == "inf":
         return math.inf
     number = as_number(given)
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+    is_formula = isinstance(number, Number) and isinstance(number.source, tuple)
+    return number if is_formula else _shown(number)
 
 
 def _values(given: object, in_unit: Callable[[str], str]) -> tuple[float, ...]:
@@ -132,7 +139,7 @@ class Grid:
     """
 
     scenario: Scenario
-    axes: Mapping[str, tuple[float, ...]]
+    given: Mapping[str, tuple[float, ...]]
 
     @classmethod
     def read(cls, scenario: Scenario, given: GridLike) -> "Grid":
@@ -153,17 +160,25 @@ class Grid:
                 raise LimitError(f"the grid is past the limit of {MAX_GRID:,} points; thin it")
         return cls(scenario, axes)
 
+    @cached_property
+    def axes(self) -> Mapping[str, tuple[float, ...]]:
+        """The `given` values as tables show them."""
+        return {name: tuple(map(_shown, values)) for name, values in self.given.items()}
+
     def __len__(self) -> int:
         return math.prod(map(len, self.axes.values()))
 
+    def _given_at(self, number: int) -> dict[str, float]:
+        places = np.unravel_index(number, [len(values) for values in self.given.values()])
+        return {name: self.given[name][k] for name, k in zip(self.given, places, strict=True)}
+
     def point(self, number: int) -> dict[str, float]:
         """The values at a point."""
-        places = np.unravel_index(number, [len(values) for values in self.axes.values()])
-        return {name: self.axes[name][k] for name, k in zip(self.axes, places, strict=True)}
+        return {name: _shown(value) for name, value in self._given_at(number).items()}
 
     def scenario_at(self, number: int) -> Scenario:
         """The scenario at a point."""
-        scenario, keys = self.scenario, self.point(number)
+        scenario, keys = self.scenario, self._given_at(number)
         changes: dict[str, Any] = {"start": keys.pop("start")} if "start" in keys else {}
         starts = dict(zip(scenario.queue.shown, scenario.origin, strict=False))
         if own := {name: keys.pop(f"{name}.start") for name in starts if f"{name}.start" in keys}:

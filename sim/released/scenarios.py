@@ -1,13 +1,14 @@
 """A scenario as release 1.0 read it, and whether that reading was wrong."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import chain
 
 import numpy as np
 
-from ...models.arrays import Ints
+from ...models.arrays import Floats, Ints
 from ...models.errors import InputError
+from ...models.formulas.expression import Expression
 from ...models.formulas.numbers import as_number
 from ...models.patterns import Move
 from ...models.rates.forms import Formula, Rate
@@ -16,8 +17,8 @@ from ...models.scenarios.scenario import Scenario
 from .rates import in_floats, pieces_of, values_of
 
 _ACCURACY = 1e-9
-_MOST_STATES = 100_000
-_UNSEEN_JUMPS = 4
+_MOST_JUMPS, _UNSEEN_JUMPS = 250, 4
+_MOST_AT_ONCE, _MOST_VALUES = 10_000, 2_000_000  # states, and states times jumps in all
 
 
 def rounded(scenario: Scenario) -> Scenario:
@@ -48,12 +49,16 @@ def _texts(value: object) -> Iterator[str]:
             yield from _texts(part)
 
 
+def is_misread(number: float) -> bool:
+    """Whether a constant came out wrong by more than rounding."""
+    return not np.isclose(in_floats(number), float(number), rtol=_ACCURACY, atol=1e-15)
+
+
 def _wrong_constants(scenario: Scenario) -> Iterator[str]:
     spec = scenario.spec()
     for text in _texts([spec.get("parameters"), spec["queue"], spec["run"]]):
         with suppress(InputError):  # it is no constant
-            number = as_number(text, scenario.queue.parameters)
-            if not np.isclose(in_floats(number), float(number), rtol=_ACCURACY, atol=1e-15):
+            if is_misread(as_number(text, scenario.queue.parameters)):
                 yield text
 
 
@@ -66,53 +71,49 @@ def _is_wrong(rate: Rate, horizon: float) -> bool:
     return not np.allclose(old, true, rtol=_ACCURACY, atol=_ACCURACY + error.max())
 
 
-def _reachable(moves: list[Move], start: int, seen: int, highest: int) -> Ints:
-    """The states that jumps lead to: up to `highest`, or within a few jumps of one up to `seen`.
+def _differs(formula: Expression, states: Ints, values: Floats, allowed: float) -> bool:
+    old = values_of(formula.tree, states)
+    return not np.allclose(old, values, rtol=_ACCURACY, atol=allowed, equal_nan=True)
 
-    A stay in the latter may be too short to be seen.
+
+def _wrong_jumps(scenario: Scenario, seen: Ints, highest: float) -> Iterator[str]:
+    """Follow the jumps from the states `seen`, layer by layer. Of too many states, take a sample.
+
+    The first few jumps may lead anywhere, as a stay there may be too short to be seen.
     """
-    tables = [move.table(highest + 1) for move in moves]
-
-    def after(state: int) -> list[int]:
-        if state <= highest:
-            return [int(targets[state]) for targets, weights in tables if weights[state] > 0]
-        at = np.array([state])
-        taken = (move for move in moves if move.weight.at_states(at)[0] > 0)
-        return [round(x) for move in taken if 0 <= (x := move.to.at_states(at)[0]) < 2**53]
-
-    distance, waiting = {start: 0}, [start]
-    for state in waiting:
-        for target in after(state):
-            far = 0 if target <= seen else distance[state] + 1
-            if (target <= highest or far <= _UNSEEN_JUMPS) and far < distance.get(target, far + 1):
-                distance[target] = far
-                waiting.append(target)
-    return np.array(sorted(distance))
-
-
-def _wrong_jumps(scenario: Scenario, seen: int, highest: int) -> Iterator[str]:
-    patterns, top = scenario.chain.modes[0], scenario.chain.top
-    moves = [each for each in patterns if isinstance(each, Move)]
-    concerned = np.arange(min(highest, _MOST_STATES) + 1)
-    if scenario.queue.kind == "custom" and len(moves) == len(patterns) and highest <= _MOST_STATES:
-        concerned = _reachable(moves, scenario.start, seen, highest)
-        concerned = concerned if top is None else concerned[concerned <= top]
-    for move in moves:
-        states = concerned
-        for formula in (move.weight, move.to):
-            values = formula.at_states(states)
-            old = values_of(formula.tree, states)
-            if not np.allclose(old, values, rtol=_ACCURACY, atol=1e-12, equal_nan=True):
-                yield formula.text
-            states = states[values > 0]  # a target need only make sense where there is a weight
+    chain, horizon = scenario.chain, scenario.horizon
+    totals = chain.pieces(horizon).integral(horizon)[0][0]
+    terms = zip(chain.modes[0], totals, strict=True)
+    moves = [(move, total) for move, total in terms if isinstance(move, Move) and total > 0]
+    known = layer = seen
+    top, work, random = min(chain.top or 2**53, 2**53), 0, np.random.default_rng(0)
+    for jumps in range(_MOST_JUMPS):
+        if len(layer) > _MOST_AT_ONCE:
+            layer = random.choice(layer, _MOST_AT_ONCE, replace=False)
+        found = [np.zeros(0)]
+        for move, total in moves:
+            weights = move.weight.at_states(layer)
+            if _differs(move.weight, layer, weights, min(1e-12, 1e-6 / total)):
+                yield move.weight.text
+            sources = layer[weights > 0]  # a target need only make sense where there is a weight
+            found.append(move.to.at_states(sources))
+            if _differs(move.to, sources, found[-1], 1e-12):
+                yield move.to.text
+        targets = np.round(np.concatenate(found))
+        limit = top if jumps < _UNSEEN_JUMPS else min(top, max(highest, seen[-1]))
+        work += len(layer) * len(moves)
+        layer = np.setdiff1d(targets[(targets >= 0) & (targets <= limit)].astype(np.int64), known)
+        known = np.r_[known, layer]
+        if not len(layer) or work > _MOST_VALUES:
+            return
 
 
-def misread(scenario: Scenario, seen: int, highest: int) -> str | None:
+def misread(scenario: Scenario, seen: Ints, highest: float) -> str | None:
     """A formula that was read wrongly, by more than rounding, at a state that paths may pass.
 
-    Paths have been `seen` up to that state, and are taken to stay long only up to `highest`.
+    Paths have been `seen` in those states, which are sorted, and hardly stay above `highest`.
     """
     formulas = (rate for rate in scenario.chain.rates if isinstance(rate, Formula))
     rates = (rate.spec() for rate in formulas if _is_wrong(rate, scenario.horizon))
     jumps = _wrong_jumps(scenario, seen, highest)
-    return next(chain(_wrong_constants(scenario), rates, jumps), None)
+    return next(itertools.chain(_wrong_constants(scenario), rates, jumps), None)

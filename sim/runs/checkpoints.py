@@ -9,19 +9,22 @@ A file of release 1.0 names no way of drawing. It goes on with the paths that th
 import hashlib
 import io
 import json
+import math
 import os
 import sqlite3
-import sys
 import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.lib.npyio import NpzFile
+from numpy.typing import ArrayLike
 
+from ...models.arrays import Ints
 from ...models.errors import InputError, quoted
 from ...models.queue import plain
 from ...models.scenarios.scenario import Scenario
@@ -31,7 +34,7 @@ _DRAWING = "way of drawing"
 _PRESENT_DRAWING = 2  # any change in the paths of a seed needs a new one
 _APPLICATION = 0x51424E44  # "QBND"
 _SECONDS_BETWEEN_SAVES = 1.0
-_TRIAL_PATHS, _TRIAL_TIMES = 128, 4001
+_TRIAL_PATHS, _TRIAL_TIMES, _TRIAL_SLICES = 128, 4001, 100
 _NONE = json.dumps(None)
 
 Arrays = Mapping[str, Any]
@@ -75,29 +78,37 @@ def identity_of(command: str, scenario: Scenario, released: bool | None) -> dict
     return {"command": command, "scenario": digest, _DRAWING: drawing}
 
 
-def grid_text(axes: Mapping[str, tuple[float, ...]], released: bool | None) -> str:
-    """What a checkpoint says of a sweep's grid. Release 1.0 rounded each operation of a value."""
-    if not released:
-        return repr(axes)
+def released_grid(axes: Mapping[str, tuple[float, ...]]) -> str:
+    """What release 1.0 said of a sweep's grid. It rounded each operation of a value.
+
+    A value that it misread stays true here, so that its grid is another.
+    """
     from ..released.rates import in_floats
+    from ..released.scenarios import is_misread
 
     def rounded(value: float) -> float:
-        near = in_floats(value)
+        near = value if is_misread(value) else in_floats(value)
         return int(near) if near % 1 == 0 and abs(near) < 2**53 else near
 
     return repr({name: tuple(map(rounded, values)) for name, values in axes.items()})
 
 
-def _reach(scenario: Scenario) -> tuple[int, int]:
-    """The highest state of a custom chain in a trial run, and one well above that."""
+def _trial(scenario: Scenario) -> tuple[Ints, float]:
+    """The states of a custom chain in a trial run, and one that paths will hardly pass."""
+    states = np.array([scenario.start])
     if scenario.queue.kind != "custom":
-        return 0, 0
+        return states, 0
     from ..engine.driver import engine_for
 
     edges = scenario.chain.pieces(scenario.horizon).edges[:_TRIAL_TIMES]
     times = np.union1d(edges, np.linspace(0, scenario.horizon, _TRIAL_TIMES))
-    highest = int(engine_for(scenario).paths(times, range(_TRIAL_PATHS), 0).max())
-    return highest, min(2 * highest + 10, scenario.chain.top or sys.maxsize)
+    with suppress(InputError):  # a chain that was only solved may be past simulating
+        slices = engine_for(scenario).slices(times, range(_TRIAL_PATHS), 0)
+        for work, _, logged in islice(slices, _TRIAL_SLICES):
+            states = np.union1d(states, logged)
+            if not work.alive:
+                return states, 2 * int(states[-1]) + 10
+    return states, math.inf
 
 
 def _nearest_folder(path: Path) -> Path:
@@ -159,12 +170,12 @@ class Checkpoint:
                 cause = f"it belongs to a run with another {key}; delete it or name another file"
                 raise self._refusal(cause)
 
-    def check_reading(self, scenario: Scenario, seen: int = 0) -> None:
-        """Refuse work of release 1.0, which has `seen` that state, if it misread the scenario."""
+    def check_reading(self, scenario: Scenario, seen: ArrayLike = ()) -> None:
+        """Refuse work of release 1.0, which has `seen` those states, if it misread the scenario."""
         from ..released.scenarios import misread
 
-        tried, above = _reach(scenario)
-        if text := misread(scenario, max(seen, tried), max(seen, above)):
+        tried, highest = _trial(scenario)
+        if text := misread(scenario, np.union1d(tried, np.asarray(seen, np.int64)), highest):
             raise self._refusal(
                 f"it is from release 1.0, which misread {quoted(text)}, so its numbers are not "
                 "those of this scenario; delete it or name another file"

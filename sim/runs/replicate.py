@@ -218,7 +218,7 @@ def tally(scenario: Scenario, run: Run, checkpoint: str | os.PathLike[str] | Non
         pieces = store.pieces() if store else {}
         partial = Partial.read(scenario.times, pieces[0]) if pieces else Partial()
         if store and run.released and partial.tally:
-            store.check_reading(scenario, partial.tally.largest)
+            store.check_reading(scenario, partial.tally.states)
         if partial.done and partial.done[-1].stop > run.paths.stop:
             raise InputError(
                 f"checkpoint {checkpoint}: it reaches {partial.done[-1].stop - run.paths.start:,} "

@@ -17,7 +17,8 @@ from queuebounds import Custom, Scenario, simulate, sweep
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.inputs.scenarios.grids import Grid
 from queuebounds.models.errors import InputError
-from queuebounds.sim.runs.checkpoints import Checkpoint, grid_text, kept
+from queuebounds.sim.released.rates import cells_of
+from queuebounds.sim.runs.checkpoints import Checkpoint, kept, released_grid
 from queuebounds.sim.runs.replicate import Run, tally
 from support import ROOT
 
@@ -113,6 +114,60 @@ def test_a_jump_that_was_misread_in_a_state_too_brief_to_be_seen_is_refused(tmp_
         Checkpoint(tmp_path / "run", {}).check_reading(Scenario(Custom(jumps=jumps), times=[1, 2]))
 
 
-def test_a_grid_of_formulas_is_named_as_the_release_named_it():
-    grid = Grid.read(load("ordinary"), "arrival=0.1*3,2*pi/3,1")
-    assert grid_text(grid.axes, True) == repr({"arrival": (0.1 * 3, 2 * math.pi / 3, 1)})
+UP, DOWN = ("n + 1", 2, "1"), ("n - 1", 1, "n")
+SHRINK = ("floor(0.7*n)", 1, "1")  # first misread at 90
+
+
+def judge(jumps, tmp_path, seen=(), **run):
+    queue = Custom(jumps=[dict(zip(("to", "rate", "weight"), x, strict=True)) for x in jumps])
+    Checkpoint(tmp_path / "run", {}).check_reading(Scenario(queue, **{"horizon": 1} | run), seen)
+
+
+@pytest.mark.parametrize(
+    ("jumps", "options"),
+    [
+        ([("floor(0.7*n)", 1, "min(1, max(0, n - 100000))")], {"start": 180_000}),
+        ([UP, DOWN, SHRINK], {"seen": [88]}),
+        ([("n + 1", 1e12, "1e-12 * (floor(0.7*(n + 90)) - 62) * max(0, 1 - n)")], {}),
+    ],
+)
+def test_a_misreading_is_found_in_a_high_or_stored_state_or_a_tiny_weight(jumps, options, tmp_path):
+    with pytest.raises(InputError, match=r"misread '.*floor"):
+        judge(jumps, tmp_path, **options)
+
+
+@pytest.mark.parametrize(
+    ("harmless", "harmful"),
+    [(0, 1e-3), ({"steps": [[0, 0], [10, 1]]}, {"steps": [[0, 0], [0.999, 1]]})],
+)
+def test_a_jump_counts_only_if_it_can_happen_within_the_horizon(harmless, harmful, tmp_path):
+    judge([UP, DOWN, SHRINK, ("n + 90", harmless, "1")], tmp_path)
+    with pytest.raises(InputError, match="misread 'floor"):
+        judge([UP, DOWN, SHRINK, ("n + 90", harmful, "1")], tmp_path)
+
+
+@pytest.mark.parametrize(
+    "jumps",
+    [
+        [UP, DOWN, *((f"n + {k**3}", 1e-7, "1") for k in range(2, 40))],
+        [("n + 1", 1e10, "max(0, 1 - n)"), ("n - 1", 1e10, "n")],
+    ],
+)
+def test_a_chain_too_wide_to_search_or_too_fast_to_simulate_is_still_judged(jumps, tmp_path):
+    judge(jumps, tmp_path)
+    with pytest.raises(InputError, match="misread 'floor"):
+        judge([*jumps, ("0", 1, "floor(0.7*(n + 89))")], tmp_path)
+
+
+def test_a_grid_of_formulas_is_named_and_run_as_in_the_release():
+    grid = Grid.read(load("ordinary"), "arrival=0.1*3,2*pi/3,1,0.3/0.1,floor(0.7*90)")
+    floats = (0.1 * 3, 2 * math.pi / 3, 1, 0.3 / 0.1)
+    assert released_grid(grid.given) == repr({"arrival": (*floats, 63)})  # its own had 62
+    assert repr(grid.point(3)) == "{'arrival': 3}"
+    cells, _ = cells_of(grid.scenario_at(3).chain, 1.0)
+    assert cells.coefficients[0, 0, 0] == 0.3 / 0.1 != 3
+
+
+def test_a_whole_formula_may_stand_for_a_count_in_a_grid():
+    scenario = Grid.read(load("ordinary"), ["servers=0.3/0.1", "start=2*2"]).scenario_at(0)
+    assert (scenario.queue.servers.values, scenario.start) == ((3,), 4)
