@@ -95,14 +95,16 @@ def _tables(
     """Each point's table, and how many of them the checkpoint already held."""
     tables: dict[int, pd.DataFrame] = {}
     partials = dict.fromkeys(range(len(models)), Partial())
-    for number, arrays in (store.pieces() if store else {}).items():
+    pieces = store.pieces() if store else {}
+    for number, arrays in pieces.items():
         if "t" in arrays:
             tables[number] = pd.DataFrame(arrays)
             del partials[number]
         else:
             partials[number] = Partial.read(job.earlier.get(number, models[number]).times, arrays)
-        if store and job.released:
-            store.check_reading(models[number], arrays.get("states", ()))
+    if store and job.released:  # a point not yet begun would be simulated in that release's way
+        for number in range(len(models)) if job.engine else pieces:
+            store.check_reading(models[number], pieces.get(number, {}).get("states", ()))
     resumed = len(tables)
     todo = [(n, paths) for n, partial in partials.items() for paths in partial.missing(run.paths)]
     results = spread("Sweeping", job, todo, run.workers, run.scheduler, job.engine == "compiled")

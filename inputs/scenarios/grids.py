@@ -64,7 +64,7 @@ def _values(given: object, in_unit: Callable[[str], str]) -> tuple[float, ...]:
     values = tuple(_number(in_unit(x) if isinstance(x, str) else x) for x in items)
     if not values:
         raise InputError(f"there are no values; {_FORMS}")
-    if len(set(values)) < len(values):
+    if len(set(map(_shown, values))) < len(values):
         raise InputError("a value stands twice; give each once")
     return values
 

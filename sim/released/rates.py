@@ -28,6 +28,13 @@ def values_of(tree: Tree, x: ArrayLike = 0.0) -> Floats:
         return np.array(np.broadcast_to(fold(tree, points, in_floats, _ON_FLOATS), points.shape))
 
 
+def weights_of(tree: Tree, states: Ints) -> Floats:
+    """A weight far below that of the state before was taken for rounding, and became 0."""
+    weights, before = values_of(tree, states), np.abs(values_of(tree, states - 1))
+    dropped = (states > 0) & (np.abs(weights) <= 1e-12 * before) & np.isfinite(before)
+    return np.where(dropped, 0.0, weights)
+
+
 def in_floats(number: float) -> float:
     """The same for a constant part, so 0.1 * 3 is 0.30000000000000004."""
     if not isinstance(number, Number):

@@ -8,13 +8,12 @@ import numpy as np
 
 from ...models.arrays import Floats, Ints
 from ...models.errors import InputError
-from ...models.formulas.expression import Expression
 from ...models.formulas.numbers import as_number
 from ...models.patterns import Move
 from ...models.rates.forms import Formula, Rate
 from ...models.rates.pieces import remembered_pieces
 from ...models.scenarios.scenario import Scenario
-from .rates import in_floats, pieces_of, values_of
+from .rates import in_floats, pieces_of, values_of, weights_of
 
 _ACCURACY = 1e-9
 _MOST_JUMPS, _UNSEEN_JUMPS = 250, 4
@@ -71,8 +70,7 @@ def _is_wrong(rate: Rate, horizon: float) -> bool:
     return not np.allclose(old, true, rtol=_ACCURACY, atol=_ACCURACY + error.max())
 
 
-def _differs(formula: Expression, states: Ints, values: Floats, allowed: float) -> bool:
-    old = values_of(formula.tree, states)
+def _differs(old: Floats, values: Floats, allowed: float) -> bool:
     return not np.allclose(old, values, rtol=_ACCURACY, atol=allowed, equal_nan=True)
 
 
@@ -93,11 +91,11 @@ def _wrong_jumps(scenario: Scenario, seen: Ints, highest: float) -> Iterator[str
         found = [np.zeros(0)]
         for move, total in moves:
             weights = move.weight.at_states(layer)
-            if _differs(move.weight, layer, weights, min(1e-12, 1e-6 / total)):
+            if _differs(weights_of(move.weight.tree, layer), weights, min(1e-12, 1e-6 / total)):
                 yield move.weight.text
             sources = layer[weights > 0]  # a target need only make sense where there is a weight
             found.append(move.to.at_states(sources))
-            if _differs(move.to, sources, found[-1], 1e-12):
+            if _differs(values_of(move.to.tree, sources), found[-1], 1e-12):
                 yield move.to.text
         targets = np.round(np.concatenate(found))
         limit = top if jumps < _UNSEEN_JUMPS else min(top, max(highest, seen[-1]))

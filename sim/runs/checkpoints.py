@@ -78,19 +78,28 @@ def identity_of(command: str, scenario: Scenario, released: bool | None) -> dict
     return {"command": command, "scenario": digest, _DRAWING: drawing}
 
 
+def _misreading(what: str) -> str:
+    return (
+        f"it is from release 1.0, which misread {what}, so its numbers are not those of this "
+        "scenario; delete it or name another file"
+    )
+
+
 def released_grid(axes: Mapping[str, tuple[float, ...]]) -> str:
     """What release 1.0 said of a sweep's grid. It rounded each operation of a value.
 
-    A value that it misread stays true here, so that its grid is another.
+    Raises InputError if it misread one.
     """
     from ..released.rates import in_floats
     from ..released.scenarios import is_misread
 
-    def rounded(value: float) -> float:
-        near = value if is_misread(value) else in_floats(value)
+    def rounded(name: str, value: float) -> float:
+        near = in_floats(value)
+        if is_misread(value):
+            raise InputError(f"checkpoint: {_misreading(f'{name} = {value:g} as {near:g}')}")
         return int(near) if near % 1 == 0 and abs(near) < 2**53 else near
 
-    return repr({name: tuple(map(rounded, values)) for name, values in axes.items()})
+    return repr({name: tuple(rounded(name, x) for x in own) for name, own in axes.items()})
 
 
 def _trial(scenario: Scenario) -> tuple[Ints, float]:
@@ -176,10 +185,7 @@ class Checkpoint:
 
         tried, highest = _trial(scenario)
         if text := misread(scenario, np.union1d(tried, np.asarray(seen, np.int64)), highest):
-            raise self._refusal(
-                f"it is from release 1.0, which misread {quoted(text)}, so its numbers are not "
-                "those of this scenario; delete it or name another file"
-            )
+            raise self._refusal(_misreading(quoted(text)))
 
     def pieces(self) -> dict[int, Arrays]:
         """Everything that has been saved."""

@@ -13,7 +13,7 @@ from contextlib import closing
 import pandas as pd
 import pytest
 
-from queuebounds import Custom, Scenario, simulate, sweep
+from queuebounds import Custom, Multiserver, Scenario, simulate, sweep
 from queuebounds.inputs.scenarios.files import load
 from queuebounds.inputs.scenarios.grids import Grid
 from queuebounds.models.errors import InputError
@@ -129,9 +129,10 @@ def judge(jumps, tmp_path, seen=(), **run):
         ([("floor(0.7*n)", 1, "min(1, max(0, n - 100000))")], {"start": 180_000}),
         ([UP, DOWN, SHRINK], {"seen": [88]}),
         ([("n + 1", 1e12, "1e-12 * (floor(0.7*(n + 90)) - 62) * max(0, 1 - n)")], {}),
+        ([("n + 1", 1, "floor(1 + 1e13*max(0, 1 - n))")], {}),  # it dropped the weight 1 after that
     ],
 )
-def test_a_misreading_is_found_in_a_high_or_stored_state_or_a_tiny_weight(jumps, options, tmp_path):
+def test_a_misreading_is_found_at_any_size_of_state_or_weight(jumps, options, tmp_path):
     with pytest.raises(InputError, match=r"misread '.*floor"):
         judge(jumps, tmp_path, **options)
 
@@ -160,9 +161,9 @@ def test_a_chain_too_wide_to_search_or_too_fast_to_simulate_is_still_judged(jump
 
 
 def test_a_grid_of_formulas_is_named_and_run_as_in_the_release():
-    grid = Grid.read(load("ordinary"), "arrival=0.1*3,2*pi/3,1,0.3/0.1,floor(0.7*90)")
+    grid = Grid.read(load("ordinary"), "arrival=0.1*3,2*pi/3,1,0.3/0.1")
     floats = (0.1 * 3, 2 * math.pi / 3, 1, 0.3 / 0.1)
-    assert released_grid(grid.given) == repr({"arrival": (*floats, 63)})  # its own had 62
+    assert released_grid(grid.given) == repr({"arrival": floats})
     assert repr(grid.point(3)) == "{'arrival': 3}"
     cells, _ = cells_of(grid.scenario_at(3).chain, 1.0)
     assert cells.coefficients[0, 0, 0] == 0.3 / 0.1 != 3
@@ -171,3 +172,22 @@ def test_a_grid_of_formulas_is_named_and_run_as_in_the_release():
 def test_a_whole_formula_may_stand_for_a_count_in_a_grid():
     scenario = Grid.read(load("ordinary"), ["servers=0.3/0.1", "start=2*2"]).scenario_at(0)
     assert (scenario.queue.servers.values, scenario.start) == ((3,), 4)
+
+
+def test_a_residue_that_the_release_dropped_is_no_misreading(tmp_path):
+    judge([("n + 1", 0.01, "1000*(63 - 0.7*n)"), DOWN], tmp_path, start=88)
+    with pytest.raises(InputError, match="misread 'sqrt"):  # too large to be dropped
+        judge([("n + 1", 1, "sqrt(max(0, 63 - 0.7*n))"), DOWN], tmp_path, start=88)
+
+
+@pytest.mark.parametrize(
+    ("vary", "named"), [("a=0.5,0.7", "'floor"), ("a=1,floor(0.7*90)", "a = 63 as 62")]
+)
+def test_a_sweep_is_refused_for_a_misread_point_that_it_has_not_begun(
+    vary, named, tmp_path, monkeypatch
+):
+    queue = Multiserver(arrival="floor(90*a)", service=1, servers=1, parameters={"a": 1})
+    monkeypatch.setattr("queuebounds.sim.runs.replicate.is_released", lambda _: True)
+    options = {"vary": vary, "replications": 2, "workers": 1, "checkpoint": tmp_path / "run"}
+    with pytest.raises(InputError, match=f"misread {named}"):
+        sweep(Scenario(queue, horizon=1), **options)
