@@ -91,7 +91,8 @@ def _wrong_jumps(scenario: Scenario, seen: Ints, highest: float) -> Iterator[str
         found = [np.zeros(0)]
         for move, total in moves:
             weights = move.weight.at_states(layer)
-            if _differs(weights_of(move.weight.tree, layer), weights, min(1e-12, 1e-6 / total)):
+            negligible = min(1e-12, 1e-6 / total)  # a tiny weight still counts under a huge rate
+            if _differs(weights_of(move.weight.tree, layer), weights, negligible):
                 yield move.weight.text
             sources = layer[weights > 0]  # a target need only make sense where there is a weight
             found.append(move.to.at_states(sources))
